@@ -1,0 +1,1 @@
+"""All that knows the types of tigramite and causal-learn."""

@@ -1,0 +1,1 @@
+"""Nonlinear Granger-causal discovery for time series."""

@@ -1,0 +1,75 @@
+"""Checked time series: the one form that every kind of input is turned into."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+
+from gc_plugins.arrays import Bools, Floats, Ints
+
+Components = tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Recordings of one system, stacked.
+
+    Parameters
+    ----------
+    values : ndarray of shape (T, C)
+        The recordings one below the other, a row per time step. NaN is a gap.
+    names : tuple of str
+        One distinct name per series, that is, per node of the graph.
+    lengths : tuple of int
+        The number of rows of each recording.
+    vectors : tuple, optional
+        For each series, its components as ``(column, lag)`` with ``lag >= 0``. By default series
+        ``i`` is column ``i``.
+    mask : ndarray of bool, shape (T, C), optional
+        Cells to leave out in the roles that `mask_type` names.
+    mask_type : str, default ""
+        ``"y"`` applies the mask to effects. ``"x"`` or ``"z"`` applies it to causes, since each
+        candidate is both tested and conditioned on.
+    target_rows : ndarray of bool, shape (T,), optional
+        The rows that may be predicted. The others still supply lagged values.
+    """
+
+    values: Floats
+    names: tuple[str, ...]
+    lengths: tuple[int, ...]
+    _: KW_ONLY
+    vectors: tuple[Components, ...] | None = None
+    mask: Bools | None = None
+    mask_type: str = ""
+    target_rows: Bools | None = None
+
+    @property
+    def components(self) -> tuple[Components, ...]:
+        """The ``(column, lag)`` components of each series."""
+        return self.vectors or tuple(((i, 0),) for i in range(len(self.names)))
+
+    @property
+    def recording(self) -> Ints:
+        """The recording that each row belongs to."""
+        return np.repeat(np.arange(len(self.lengths)), self.lengths)
+
+    @property
+    def step(self) -> Ints:
+        """Each row's position within its recording."""
+        starts = np.cumsum((0, *self.lengths[:-1]))
+        return np.asarray(np.arange(len(self.values)) - starts[self.recording], dtype=np.intp)
+
+    def visible(self, roles: str) -> Floats:
+        """Return the values with NaN where the mask hides them in any of `roles`."""
+        if self.mask is None or not set(roles) & set(self.mask_type):
+            return self.values
+        return np.where(self.mask, np.nan, self.values)
+
+    def select(self, nodes: Sequence[int]) -> "Series":
+        """Return the given series alone, in the given order."""
+        names = tuple(self.names[i] for i in nodes)
+        if self.vectors is not None:
+            return replace(self, names=names, vectors=tuple(self.vectors[i] for i in nodes))
+        columns = list(nodes)
+        mask = None if self.mask is None else self.mask[:, columns]
+        return replace(self, values=self.values[:, columns], names=names, mask=mask)

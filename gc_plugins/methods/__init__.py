@@ -1,0 +1,1 @@
+"""The discovery methods, each registered as any outside plugin is."""

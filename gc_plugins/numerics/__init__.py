@@ -1,0 +1,1 @@
+"""Kernels, low-rank factors and GP likelihoods: arrays in, arrays out."""

@@ -1,0 +1,25 @@
+"""Kernel matrices. Inputs are already divided by their lengthscales."""
+
+import numpy as np
+
+from gc_plugins.arrays import Floats
+
+
+def half_squared_distances(A: Floats, B: Floats) -> Floats:
+    """Return −½‖a − b‖² for all rows a of `A` and b of `B`, by one matrix product."""
+    left = np.column_stack([A, -0.5 * np.einsum("ij,ij->i", A, A), np.ones(len(A))])
+    right = np.column_stack([B, np.ones(len(B)), -0.5 * np.einsum("ij,ij->i", B, B)])
+    return left @ right.T
+
+
+def squared_exponential(A: Floats, B: Floats) -> Floats:
+    """Return exp(−r²/2), where r is the distance between a row of `A` and one of `B`."""
+    K = half_squared_distances(A, B)
+    return np.exp(K, out=K)
+
+
+def matern(A: Floats, B: Floats, nu: float = 2.5) -> Floats:
+    """Return the Matérn kernel of smoothness `nu` (0.5, 1.5 or 2.5) between rows of `A` and `B`."""
+    s = np.sqrt(np.maximum(-4 * nu * half_squared_distances(A, B), 0.0))
+    polynomial = 1 + (s if nu > 1 else 0) + (s * s / 3 if nu > 2 else 0)
+    return np.asarray(polynomial * np.exp(-s))

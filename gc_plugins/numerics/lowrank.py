@@ -1,0 +1,80 @@
+"""Low-rank factors of kernel matrices, with the rank set by an error bound."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from gc_plugins.arrays import Floats, Ints
+
+Kernel = Callable[[Floats, Floats], Floats]
+
+_BLOCK = 64
+
+
+class Factor(NamedTuple):
+    """A Nyström approximation K ≈ L Lᵀ.
+
+    Attributes
+    ----------
+    L : ndarray of shape (n, r)
+        The factor. ``L[pivots]`` is the Cholesky factor of the pivots' own kernel matrix.
+    pivots : ndarray of shape (r,)
+        The rows that serve as inducing points.
+    error : float
+        The mean of the diagonal of K − L Lᵀ, which bounds its spectral norm divided by n.
+    """
+
+    L: Floats
+    pivots: Ints
+    error: float
+
+
+def pivoted_cholesky(Z: Floats, kernel: Kernel, *, tolerance: float, max_rank: int) -> Factor:
+    """Factor the kernel matrix of `Z` without building it, in O(n·r²) time and O(n·r) memory.
+
+    Pivots are taken a block at a time so that the work is in matrix products: rows are proposed
+    in proportion to their remaining error, and LAPACK's pivoted Cholesky keeps the useful ones.
+
+    Parameters
+    ----------
+    Z : ndarray of shape (n, d)
+        The inputs, divided by their lengthscales.
+    kernel : callable
+        A stationary kernel with unit variance, such as `squared_exponential`.
+    tolerance : float
+        Stop when the mean error on the diagonal is below this.
+    max_rank : int
+        Stop at this rank in any case.
+    """
+    n = len(Z)
+    max_rank = min(max_rank, n)
+    L = np.empty((n, max_rank), order="F")
+    pivots = np.empty(max_rank, dtype=np.intp)
+    remaining = np.ones(n)
+    rank = 0
+    while rank < max_rank and remaining.mean() > tolerance:
+        proposed = _propose(remaining)
+        known = L[proposed, :rank]
+        block = kernel(Z[proposed], Z[proposed]) - known @ known.T
+        root, order, count, _ = lapack.dpstrf(block, tol=max(tolerance, 1e-13), lower=1)
+        count = min(count, max_rank - rank)
+        if count == 0 or root[0, 0] <= 1e-7:
+            break
+        new = proposed[order[:count] - 1]
+        columns = kernel(Z[new], Z).T
+        if rank:
+            columns = blas.dgemm(-1.0, L[:, :rank], L[new, :rank], 1.0, columns, 0, 1, 1)
+        columns = blas.dtrsm(1.0, root[:count, :count], columns, 1, 1, 1, 0, 1)
+        L[:, rank : rank + count], pivots[rank : rank + count] = columns, new
+        remaining = np.maximum(remaining - np.einsum("ij,ij->i", columns, columns), 0.0)
+        rank += count
+    return Factor(L[:, :rank], pivots[:rank], float(remaining.mean()))
+
+
+def _propose(remaining: Floats) -> Ints:
+    """Pick the worst row, and others evenly spaced along the cumulative error."""
+    total = np.cumsum(remaining)
+    spaced = np.searchsorted(total, (np.arange(_BLOCK) + 0.5) / _BLOCK * total[-1])
+    return np.union1d(spaced, [remaining.argmax()])

@@ -1,0 +1,133 @@
+"""Scores of an estimated graph against a true one. Self-links are never scored."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gc_plugins.arrays import Bools
+from gc_plugins.errors import InputError
+from gc_plugins.evaluation.graphs import Marks, between_series, present, summary_of
+
+
+def summary_scores(found: ArrayLike, truth: ArrayLike) -> dict[str, float]:
+    """Score a graph by its ordered pairs of series, whatever the lag.
+
+    An ``o-o`` or ``x-x`` link counts in both directions. Against an empty truth,
+    precision, recall and F1 are 1 if nothing was found and 0 otherwise.
+
+    Parameters
+    ----------
+    found, truth : array_like
+        Each an (N, N) boolean summary or an (N, N, lags) tigramite graph,
+        indexed ``[cause, effect]``.
+
+    Returns
+    -------
+    dict
+        ``precision``, ``recall``, ``f1``, ``fpr`` (the share of absent pairs that were
+        linked) and ``shd`` (the number of unordered pairs whose links differ).
+    """
+    estimate, true = _summary(found), _summary(truth)
+    _check_sizes(len(estimate), len(true))
+    hits, n_found, n_true = int((estimate & true).sum()), int(estimate.sum()), int(true.sum())
+    n_absent = len(true) * (len(true) - 1) - n_true
+    differs = estimate != true
+    both_empty = float(n_found + n_true == 0)
+    return {
+        "precision": hits / n_found if n_found else both_empty,
+        "recall": hits / n_true if n_true else both_empty,
+        "f1": _f1(hits, n_found, n_true),
+        "fpr": (n_found - hits) / n_absent if n_absent else 0.0,
+        "shd": int(np.triu(differs | differs.T).sum()),
+    }
+
+
+def summary_f1(found: ArrayLike, truth: ArrayLike) -> float:
+    """Return the F1 of :func:`summary_scores`, the paper's main score."""
+    return summary_scores(found, truth)["f1"]
+
+
+def lag_scores(found: ArrayLike, truth: ArrayLike) -> dict[str, float]:
+    """Score lagged links, lag-0 adjacency and lag-0 orientation apart, as the paper does.
+
+    Parameters
+    ----------
+    found, truth : array_like
+        tigramite graphs of shape (N, N, lags). Their numbers of lags may differ.
+
+    Returns
+    -------
+    dict
+        ``f1_lagged``: a link must have the right cause, effect and lag.
+        ``f1_adjacency``: lag-0 pairs, whatever their marks.
+        ``f1_orientation``: lag-0 pairs with the true mark, out of all the lag-0 pairs
+        found (precision) and all the true ones (recall).
+    """
+    estimate, true = _marks(found), _marks(truth)
+    _check_sizes(len(estimate), len(true))
+    depth = max(estimate.shape[2], true.shape[2])
+    lagged, true_lagged = _lagged(estimate, depth), _lagged(true, depth)
+    pairs = np.triu_indices(len(true), 1)
+    marks, true_marks = estimate[:, :, 0][pairs], true[:, :, 0][pairs]
+    adjacent, true_adjacent = marks != "", true_marks != ""
+    counts = int(adjacent.sum()), int(true_adjacent.sum())
+    return {
+        "f1_lagged": _f1(
+            int((lagged & true_lagged).sum()), int(lagged.sum()), int(true_lagged.sum())
+        ),
+        "f1_adjacency": _f1(int((adjacent & true_adjacent).sum()), *counts),
+        "f1_orientation": _f1(int((adjacent & (marks == true_marks)).sum()), *counts),
+    }
+
+
+def auroc(val_matrix: ArrayLike, graph: Marks, truth: ArrayLike) -> float:
+    """Return the chance that a true pair is ranked above an absent one.
+
+    A pair's rank is its largest absolute strength over the lags. Lag-0 strengths are
+    symmetric, so an oriented link lends its strength to its own direction only. The
+    result is NaN when the truth is empty or complete.
+    """
+    strength = np.abs(np.nan_to_num(np.asarray(val_matrix, dtype=float)))
+    strength = np.where(graph == "<--", 0.0, strength).max(axis=2)
+    true = _summary(truth)
+    linked, absent = strength[true], np.sort(strength[~true & between_series(len(true))])
+    if not linked.size or not absent.size:
+        return float("nan")
+    # Averaging the two insertion points counts a tie as half.
+    below = np.searchsorted(absent, linked, "left") + np.searchsorted(absent, linked, "right")
+    return float(below.mean() / (2 * absent.size))
+
+
+def _f1(hits: int, n_found: int, n_true: int) -> float:
+    return 2 * hits / (n_found + n_true) if n_found + n_true else 1.0
+
+
+def _summary(graph: ArrayLike) -> Bools:
+    array = np.asarray(graph)
+    if array.ndim != 2:
+        array = summary_of(_marks(array))
+    elif array.shape[0] != array.shape[1] or array.dtype.kind not in "biuf":
+        raise InputError(
+            f"A summary graph is an (N, N) array of booleans; got {array.dtype} {array.shape}."
+        )
+    return np.asarray(array.astype(bool) & between_series(len(array)))
+
+
+def _marks(graph: ArrayLike) -> Marks:
+    array = np.asarray(graph)
+    if array.ndim != 3 or array.shape[0] != array.shape[1] or array.dtype.kind not in "UO":
+        raise InputError(
+            "A tigramite graph is an (N, N, lags) array of marks such as '-->'; "
+            f"got {array.dtype} {array.shape}."
+        )
+    return array.astype("<U3")
+
+
+def _lagged(graph: Marks, depth: int) -> Bools:
+    links = np.zeros((*graph.shape[:2], depth), dtype=bool)
+    links[:, :, 1 : graph.shape[2]] = present(graph[:, :, 1:])
+    return links & between_series(len(graph))[:, :, None]
+
+
+def _check_sizes(n_found: int, n_true: int) -> None:
+    if n_found != n_true:
+        raise InputError(f"The graph has {n_found} series, but the truth has {n_true}.")

@@ -1,0 +1,40 @@
+"""Finding the columns that a user names, and naming them in messages."""
+
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+
+from gc_plugins.errors import InputError
+
+_MOST_LISTED = 12
+
+
+def listing(items: Iterable[object], *, quote: bool = True) -> str:
+    """Join `items` for a message, cutting a long list short."""
+    words = [repr(item) if quote else str(item) for item in items]
+    if len(words) > _MOST_LISTED:
+        words[_MOST_LISTED - 2 :] = [f"{len(words) - _MOST_LISTED + 2} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def locate(key: object, names: Sequence[str], option: str) -> int:
+    """Return the position of the column that `key` gives by name or, failing that, by position."""
+    text = str(key).strip()
+    if text in names:
+        return names.index(text)
+    if not isinstance(key, bool) and (isinstance(key, Integral) or text.isdecimal()):
+        position = int(text)
+        if -len(names) <= position < len(names):
+            return position % len(names)
+    raise InputError(f"{option}={key!r} is not a column. The columns are {listing(names)}.")
+
+
+def locate_all(keys: object, names: Sequence[str], option: str) -> list[int]:
+    """Return the positions of one column or of several, each once."""
+    return list(dict.fromkeys(locate(key, names, option) for key in as_list(keys)))
+
+
+def as_list(given: object) -> list[object]:
+    """Take a single value as a list of one, and None as an empty list."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

@@ -31,7 +31,9 @@ class Factor(NamedTuple):
     error: float
 
 
-def pivoted_cholesky(Z: Floats, kernel: Kernel, *, tolerance: float, max_rank: int) -> Factor:
+def pivoted_cholesky(
+    Z: Floats, kernel: Kernel, *, tolerance: float, max_rank: int, start: Ints | None = None
+) -> Factor:
     """Factor the kernel matrix of `Z` without building it, in O(n·r²) time and O(n·r) memory.
 
     Pivots are taken a block at a time so that the work is in matrix products: rows are proposed
@@ -47,6 +49,8 @@ def pivoted_cholesky(Z: Floats, kernel: Kernel, *, tolerance: float, max_rank: i
         Stop when the mean error on the diagonal is below this.
     max_rank : int
         Stop at this rank in any case.
+    start : ndarray of int, optional
+        Rows to try first, such as the pivots of a similar kernel.
     """
     n = len(Z)
     max_rank = min(max_rank, n)
@@ -55,7 +59,7 @@ def pivoted_cholesky(Z: Floats, kernel: Kernel, *, tolerance: float, max_rank: i
     remaining = np.ones(n)
     rank = 0
     while rank < max_rank and remaining.mean() > tolerance:
-        proposed = _propose(remaining)
+        proposed = start if start is not None and rank == 0 else _propose(remaining)
         known = L[proposed, :rank]
         block = kernel(Z[proposed], Z[proposed]) - known @ known.T
         root, order, count, _ = lapack.dpstrf(block, tol=max(tolerance, 1e-13), lower=1)

@@ -1,0 +1,94 @@
+"""The GP engine that all GP methods share: it picks the cheaper of two solvers."""
+
+import numpy as np
+
+from gc_plugins.arrays import Floats, Ints
+from gc_plugins.numerics.gp_exact import ExactPosterior
+from gc_plugins.numerics.gp_lowrank import LowRankPosterior
+from gc_plugins.numerics.gp_posterior import Hyper, Posterior
+from gc_plugins.numerics.kernels import squared_exponential
+from gc_plugins.numerics.lowrank import Factor, pivoted_cholesky
+
+EXACT_LIMIT = 1000  # above this many rows, "auto" builds no n×n matrix
+MAX_RANK = 256
+
+_ALWAYS_EXACT = 100  # below this many rows, finding a factor takes longer than solving exactly
+_ERROR_BUDGET = 0.05  # the trace of the kernel's error, in units of the noise variance
+_RETRY_AFTER = 8
+
+
+class GaussianProcess:
+    """GP regression on fixed data, to be evaluated at many hyperparameters.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n, d)
+    y : ndarray of shape (n,)
+    engine : {"auto", "exact", "low_rank"}, default "auto"
+        ``"low_rank"`` grows a factor until its error is small beside the noise, or its rank is
+        `max_rank`. ``"auto"`` does the same, but up to `EXACT_LIMIT` rows it solves exactly where
+        the factor would need more than a third of them.
+    basis : ndarray of shape (n, h), optional
+        Further regressors, each with a standard normal coefficient.
+    max_rank : int, default 256
+    """
+
+    def __init__(
+        self,
+        X: Floats,
+        y: Floats,
+        *,
+        engine: str = "auto",
+        basis: Floats | None = None,
+        max_rank: int = MAX_RANK,
+    ) -> None:
+        self.X, self.y, self.engine, self.max_rank = X, y, engine, max_rank
+        self.basis = np.empty((len(y), 0)) if basis is None else basis
+        self._pivots: Ints | None = None
+        self._exact_turns = 0
+
+    def posterior(self, hyper: Hyper, weights: Floats | None = None) -> Posterior:
+        """Condition on the data.
+
+        Parameters
+        ----------
+        hyper : Hyper
+        weights : ndarray of shape (n,), optional
+            Row i has the noise variance ``hyper.noise / weights[i]``.
+        """
+        noise = np.full(len(self.y), hyper.noise) if weights is None else hyper.noise / weights
+        factor = self._factor(hyper)
+        if factor is None:
+            return ExactPosterior(self.X, self.y, hyper, noise, self.basis)
+        return LowRankPosterior(self.X, self.y, hyper, noise, self.basis, factor)
+
+    def _factor(self, hyper: Hyper) -> Factor | None:
+        n = len(self.y)
+        has_choice = self.engine == "auto" and n <= EXACT_LIMIT
+        if self.engine == "exact" or (has_choice and n < _ALWAYS_EXACT):
+            return None
+        if self._exact_turns:  # a factor was too wide a moment ago, and likely still is
+            self._exact_turns -= 1
+            return None
+        live = hyper.relevance > 0
+        tolerance = max(_ERROR_BUDGET * hyper.noise / (n * hyper.variance), 1e-13)
+        max_rank = n // 3 if has_choice else self.max_rank
+        # Keeping the last pivots makes the likelihood smooth in the hyperparameters.
+        factor = pivoted_cholesky(
+            self.X[:, live] * np.sqrt(hyper.relevance[live]),
+            squared_exponential,
+            tolerance=tolerance,
+            max_rank=max_rank,
+            start=self._pivots,
+        )
+        if has_choice and len(factor.pivots) == max_rank and factor.error > tolerance:
+            self._pivots, self._exact_turns = None, _RETRY_AFTER
+            return None
+        self._pivots = factor.pivots
+        return factor
+
+
+def peak_bytes(n_rows: int, n_columns: int, engine: str, max_rank: int = MAX_RANK) -> float:
+    """Estimate the memory that fitting one `GaussianProcess` takes."""
+    exact = engine == "exact" or (engine == "auto" and n_rows <= EXACT_LIMIT)
+    return 8.0 * n_rows * (4 * n_columns + (5 * n_rows if exact else 10 * min(max_rank, n_rows)))

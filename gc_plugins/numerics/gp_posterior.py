@@ -1,0 +1,123 @@
+"""What a Gaussian process offers once its hyperparameters are set, whatever solves it."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from gc_plugins.arrays import Floats
+
+LOG_2PI = float(np.log(2 * np.pi))
+
+
+class Hyper(NamedTuple):
+    """Hyperparameters of k(x, x′) = variance · exp(−½ Σ relevance · (x − x′)²).
+
+    Attributes
+    ----------
+    relevance : ndarray of shape (d,)
+        Squared inverse lengthscales. A column with 0 is out of the model and costs nothing.
+    variance, noise : float
+        The variances of the function and of the noise.
+    """
+
+    relevance: Floats
+    variance: float
+    noise: float
+
+
+class Gradient(NamedTuple):
+    """Derivatives of the log marginal likelihood.
+
+    Attributes
+    ----------
+    relevance : ndarray of shape (d,)
+        By each relevance. Multiply by 2w for the derivative by an inverse lengthscale w.
+    log_variance, log_noise : float
+        By the logarithms of the two variances.
+    """
+
+    relevance: Floats
+    log_variance: float
+    log_noise: float
+
+
+class Gaussian(ABC):
+    """Observations y ~ N(0, C), where C is a prior covariance plus diagonal noise.
+
+    Attributes
+    ----------
+    noise : ndarray of shape (n,)
+        The noise variance of each row.
+    alpha : ndarray of shape (n,)
+        C⁻¹ y.
+    misfit, log_det : float
+        yᵀ C⁻¹ y and log |C|.
+    """
+
+    noise: Floats
+    alpha: Floats
+    misfit: float
+    log_det: float
+
+    @abstractmethod
+    def solve(self, B: Floats) -> Floats:
+        """Return C⁻¹ B for a matrix B."""
+
+    @abstractmethod
+    def precision_diagonal(self) -> Floats:
+        """Return the diagonal of C⁻¹."""
+
+    @property
+    def log_likelihood(self) -> float:
+        """The log marginal likelihood (Rasmussen and Williams, 2006, eq. 5.8)."""
+        return -0.5 * (self.misfit + self.log_det + len(self.alpha) * LOG_2PI)
+
+    @property
+    def residuals(self) -> Floats:
+        """The observations less the posterior mean."""
+        return self.noise * self.alpha
+
+    def leave_one_out(self) -> Floats:
+        """Return each row's log density given the others (ibid., eq. 5.10 to 5.12)."""
+        precision = self.precision_diagonal()
+        return np.asarray(0.5 * (np.log(precision) - self.alpha**2 / precision - LOG_2PI))
+
+
+class Posterior(Gaussian):
+    """A GP with a squared-exponential kernel and optional basis functions, given data."""
+
+    def __init__(self, X: Floats, hyper: Hyper, noise: Floats, basis: Floats) -> None:
+        self.X, self.hyper, self.noise, self.basis = X, hyper, noise, basis
+        self.Z = self.scaled(X)
+
+    def scaled(self, X: Floats) -> Floats:
+        """Return the live columns of `X`, divided by their lengthscales."""
+        live = self.hyper.relevance > 0
+        return X[:, live] * np.sqrt(self.hyper.relevance[live])
+
+    @abstractmethod
+    def gradient(self) -> Gradient:
+        """Return the derivatives of the log marginal likelihood."""
+
+    @abstractmethod
+    def kernel_times(self, B: Floats) -> Floats:
+        """Return K B, where K is the kernel matrix with its variance."""
+
+    @abstractmethod
+    def predict(self, X: Floats, basis: Floats | None = None) -> tuple[Floats, Floats]:
+        """Return the function's mean and standard deviation at new inputs and basis values."""
+
+    def information(self) -> Floats:
+        """Approximate minus the Hessian in the logarithms of (live relevances, variance, noise).
+
+        This is the average information ½ (C′α)ᵀ C⁻¹ (C′α) of Gilmour, Thompson and Cullis (1995).
+        It needs only products with K, so it costs far less than the gradient.
+        """
+        Z, a = self.Z, self.alpha[:, None]
+        d = Z.shape[1]
+        products = self.kernel_times(np.hstack([a, Z * a, Z * Z * a]))
+        plain, first, second = products[:, :1], products[:, 1 : d + 1], products[:, d + 1 :]
+        by_relevance = Z * first - 0.5 * (Z * Z * plain + second)
+        moves = np.column_stack([by_relevance, plain, self.residuals])
+        return 0.5 * moves.T @ self.solve(moves)

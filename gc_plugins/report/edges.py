@@ -1,0 +1,150 @@
+"""The edges of a graph: what each one says, and how it is drawn between its nodes."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import LinearSegmentedColormap, to_hex
+from matplotlib.patches import FancyBboxPatch
+
+from gc_plugins.arrays import Floats
+from gc_plugins.report.sheet import BLUE, GREY, MUTED, ORANGE, PAPER
+from gc_plugins.result import Link
+
+_COLOURS = LinearSegmentedColormap.from_list(
+    "strength", ["#8a3300", ORANGE, "#b4c2d0", "#4a90c9", "#0b3563"]
+)
+_SAMPLES = 160
+_CLEARANCE = 0.035
+
+
+@dataclass(frozen=True)
+class Edge:
+    """The links of one kind from one series to another, at one or more lags."""
+
+    cause: int
+    effect: int
+    mark: str = "-->"
+    lags: tuple[int, ...] = ()
+    colour: str = BLUE
+    weight: float = 0.7
+    dotted: bool = False
+
+
+class Scale(NamedTuple):
+    """The range of strengths that colours stand for; below zero only if some link is."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, links: Sequence[Link]) -> "Scale":
+        """Return the scale that covers `links`."""
+        high = max([1.0, *(abs(link.strength) for link in links)])
+        return cls(-high if any(link.strength < 0 for link in links) else 0.0, high)
+
+    def colour(self, strength: float) -> str:
+        """Return the colour for a strength."""
+        return to_hex(_COLOURS(0.5 + 0.5 * strength / self.high))
+
+    def edge(self, links: Sequence[Link]) -> Edge:
+        """Join links of one pair and mark into an edge that looks like the strongest of them."""
+        best = max(links, key=lambda link: abs(link.strength))
+        lags = tuple(sorted(link.lag for link in links))
+        weight = abs(best.strength) / self.high
+        return Edge(*best.cell[:2], best.mark, lags, self.colour(best.strength), weight)
+
+    def summary_edges(self, links: Iterable[Link]) -> list[Edge]:
+        """Return an edge for each pair and mark."""
+
+        def key(link: Link) -> tuple[int, int, str]:
+            return *link.cell[:2], link.mark
+
+        return [self.edge(list(group)) for _, group in groupby(sorted(links, key=key), key)]
+
+
+class Node(NamedTuple):
+    """A box with round corners: its centre, and half of its width and height."""
+
+    centre: Floats
+    half: Floats
+
+    @property
+    def rounding(self) -> float:
+        """The radius of the corners."""
+        return min(float(self.half.min()), 0.24)
+
+    def distance(self, points: Floats) -> Floats:
+        """Return how far each point lies outside the box; it is negative inside."""
+        beyond = np.abs(points - self.centre) - self.half + self.rounding
+        return np.asarray(np.linalg.norm(np.maximum(beyond, 0), axis=-1) - self.rounding)
+
+    def draw(self, axes: Axes, *, faint: bool = False) -> None:
+        """Draw the box."""
+        x, y = self.centre - self.half
+        style = f"round,pad=0,rounding_size={self.rounding}"
+        face, rim = ("white", GREY) if faint else (PAPER, MUTED)
+        width, height = 2 * self.half
+        axes.add_artist(FancyBboxPatch((x, y), width, height, style, fc=face, ec=rim, zorder=3))
+
+
+def curve(start: Node, control: Floats, end: Node) -> Floats:
+    """Return points on the parabola from rim to rim that leans towards `control`."""
+    t = np.linspace(0, 1, _SAMPLES)[:, None]
+    points = (1 - t) ** 2 * start.centre + 2 * t * (1 - t) * control + t**2 * end.centre
+    return points[(start.distance(points) > _CLEARANCE) & (end.distance(points) > _CLEARANCE)]
+
+
+def loop(node: Node, outward: Floats, radius: float) -> Floats:
+    """Return points on a loop that leaves `node` on its `outward` side and comes back."""
+    ray = node.centre + np.linspace(0, 2 * node.half.max(), _SAMPLES)[:, None] * outward
+    centre = ray[np.argmax(node.distance(ray) > 0)] + 0.6 * radius * outward
+    angles = np.arctan2(-outward[1], -outward[0]) - np.linspace(0, 2 * np.pi, _SAMPLES)
+    points = centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    return np.asarray(points[node.distance(points) > _CLEARANCE / 3])
+
+
+def draw_edges(axes: Axes, routes: Iterable[tuple[Edge, Floats]], size: float = 1.0) -> None:
+    """Draw each edge along its points, the strong over the weak, with its marks at the ends."""
+    lines, widths, colours, dashes, heads, head_colours = [], [], [], [], [], []
+    for edge, points in sorted(routes, key=lambda route: route[0].weight):
+        along = np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1).cumsum()
+        if edge.mark == "-->":
+            length = min(size * (0.1 + 0.05 * edge.weight), 0.22 * along[-1])
+            shaft = _at(points, along, np.linspace(0, along[-1] - 0.9 * length, 24))
+            heads.append(_head(_at(points, along, along[-1:] - length)[0], points[-1]))
+            head_colours.append(edge.colour)
+        else:
+            shaft = _at(points, along, np.linspace(0.04 * size, along[-1] - 0.04 * size, 24))
+            style = {"mec": edge.colour, "mfc": "white", "mew": 1.6 * size, "ms": 7 * size}
+            axes.plot(*shaft[[0, -1]].T, edge.mark[0], zorder=2.5, **style)  # type: ignore[arg-type]
+        lines.append(shaft)
+        widths.append(size * (1.0 + 1.4 * edge.weight))
+        colours.append(edge.colour)
+        dashes.append(":" if edge.dotted else "-" if edge.mark == "-->" else "--")
+    if lines:
+        shafts = LineCollection(lines, linewidths=widths, colors=colours, linestyles=dashes)
+        axes.add_collection(shafts, autolim=False)
+    if heads:
+        tips = PolyCollection(heads, facecolors=head_colours, edgecolors="none", zorder=2.4)
+        axes.add_collection(tips, autolim=False)
+
+
+def lag_label(lags: Sequence[int]) -> str:
+    """Write lags briefly, as in ``1–3, 12``."""
+    runs = [[lag for _, lag in run] for _, run in groupby(enumerate(lags), lambda x: x[1] - x[0])]
+    words = [f"{r[0]}–{r[-1]}" if len(r) > 2 else ", ".join(map(str, r)) for r in runs]
+    return ", ".join(words if len(words) <= 4 else [*words[:3], "…"])
+
+
+def _at(points: Floats, along: Floats, distances: Floats) -> Floats:
+    return np.column_stack([np.interp(distances, along, axis) for axis in points.T])
+
+
+def _head(base: Floats, tip: Floats) -> Floats:
+    wing = 0.38 * (tip - base)[::-1] * (-1, 1)
+    return np.array([tip, base + wing, base - wing])

@@ -1,0 +1,133 @@
+"""The lag graph: arrows through time for a few series, and a grid of lags for many."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.collections import LineCollection, PolyCollection
+
+from gc_plugins.arrays import Floats
+from gc_plugins.report.edges import Node, Scale, curve, draw_edges
+from gc_plugins.report.lettering import Lettering
+from gc_plugins.report.ring import FEW
+from gc_plugins.report.sheet import INK, MUTED, PAPER, RULE, Panel, Place, canvas
+from gc_plugins.result import Link, Result, list_links
+
+_MOST_COLUMNS, _MOST_ARROWS = 16, 60
+
+
+def lag_panel(result: Result, lettering: Lettering) -> Panel:
+    """Return the panel that shows at which lags the links are."""
+    links = list_links(result)
+    labels = lettering.labels(result.var_names, 24)
+    lags = sorted({0, min(1, result.tau_max), result.tau_max, *(link.lag for link in links)})
+    if len(labels) > FEW or len(links) > _MOST_ARROWS or len(lags) > _MOST_COLUMNS:
+        return _grid(links, labels, lettering)
+    if result.tau_max <= 5:
+        lags = list(range(result.tau_max + 1))
+    return _timeline(links, labels, lags[::-1], lettering)
+
+
+def moment(lag: int) -> str:
+    """Name the time step that is `lag` steps back."""
+    return f"t−{lag}" if lag else "t"
+
+
+def _timeline(
+    links: Sequence[Link], labels: Sequence[str], lags: Sequence[int], lettering: Lettering
+) -> Panel:
+    n = len(labels)
+    indent = max(lettering.extent(label, 11)[0] for label in labels) + 0.35
+    across, down = float(np.clip(4.2 / len(lags), 0.55, 1.5)), float(np.clip(3.2 / n, 0.5, 0.95))
+    # Arrows fan out in the last gap, so it is the widest.
+    offsets = across * np.arange(len(lags), dtype=float)
+    offsets[-1] += max(1.4 - across, 0) * (len(lags) > 1)
+    bulge = max((_bulge(link, down) for link in links if link.lag == 0), default=0.0) / 2
+    width, height = indent + offsets[-1] + bulge + 0.25, down * (n - 1) + 1.15
+    xs = dict(zip(lags, offsets + indent - width / 2, strict=True))
+    ys = height / 2 - 0.45 - down * np.arange(n)
+    half = np.full(2, 0.11)
+    nodes = {(i, lag): Node(np.array([xs[lag], ys[i]]), half) for i in range(n) for lag in lags}
+
+    def route(link: Link) -> Floats:
+        start, end = nodes[link.cell[0], link.lag], nodes[link.cell[1], 0]
+        middle = (start.centre + end.centre) / 2
+        if link.lag == 0:
+            return curve(start, middle + np.array([_bulge(link, down), 0]), end)
+        others = [node for node in nodes.values() if node is not start and node is not end]
+        # The flattest bow that passes no other node, which it might be taken to come from.
+        lifts = down * np.array([0, 0.3, -0.3, 0.6, -0.6, 0.85, -0.85])
+        bows = [curve(start, middle + np.array([0, lift]), end) for lift in lifts]
+        room = [min([0.07, *(node.distance(bow).min() for node in others)]) for bow in bows]
+        return bows[int(np.argmax(room))]
+
+    def draw(place: Place) -> None:
+        axes = canvas(place, width, height)
+        scale = Scale.of(links)
+        draw_edges(axes, [(scale.edge([link]), route(link)) for link in links], 0.85)
+        causes = {(link.cell[0], link.lag) for link in links}
+        for (i, lag), node in nodes.items():
+            node.draw(axes, faint=lag > 0 and (i, lag) not in causes)
+        for y, label in zip(ys, labels, strict=True):
+            axes.text(indent - width / 2 - 0.25, y, label, size=11, ha="right", va="center")
+        for lag, x in xs.items():
+            axes.text(x, ys[-1] - 0.5, moment(lag), color=MUTED, ha="center")
+        for deeper, lag in pairwise(lags):
+            if deeper - lag > 1:
+                axes.text((xs[deeper] + xs[lag]) / 2, ys[-1] - 0.5, "…", color=MUTED, ha="center")
+
+    return Panel(width, height, draw, "Lag graph", "Links into the present step, t")
+
+
+def _bulge(link: Link, down: float) -> float:
+    return 0.3 + 0.3 * down * abs(link.cell[0] - link.cell[1])
+
+
+def _grid(links: Sequence[Link], labels: Sequence[str], lettering: Lettering) -> Panel:
+    n = len(labels)
+    side = 0.32 if n <= 15 else 0.2 if n <= 50 else 0.125
+    size = min(10.0, 45 * side + 1)
+    indent = max(lettering.extent(label, size)[0] for label in labels) + 0.45
+    cells = defaultdict(list)
+    for link in links:
+        cause, effect, _ = link.cell
+        cells[cause, effect].append(link)
+        if link.mark != "-->":
+            cells[effect, cause].append(link)
+
+    def draw(place: Place) -> None:
+        axes = place(indent, 0.1, n * side, n * side)
+        axes.set(xlim=(0, n), ylim=(n, 0), xticks=[], yticks=[])
+        axes.spines[:].set(visible=True, color=RULE)
+        rules = [rule for k in range(n) for rule in ([(k, 0), (k, n)], [(0, k), (n, k)])]
+        heavy = [0.9 if k // 2 % 5 == 0 else 0.3 for k in range(2 * n)]
+        axes.add_collection(LineCollection(rules, colors=RULE, linewidths=heavy), autolim=False)
+        scale = Scale.of(links)
+        colours = dict.fromkeys(((i, i) for i in range(n)), PAPER)
+        for (i, j), group in cells.items():
+            edge, text = scale.edge(group), _cell_text(group)
+            colours[i, j] = edge.colour
+            ink = "white" if edge.weight > 0.4 else INK
+            fitting = min(size - 1, 100 * side / len(text))
+            axes.text(j + 0.5, i + 0.53, text, size=fitting, color=ink, ha="center", va="center")
+        squares = [[(j, i), (j + 1, i), (j + 1, i + 1), (j, i + 1)] for i, j in colours]
+        axes.add_collection(PolyCollection(squares, fc=list(colours.values())), autolim=False)
+        pad, far = 0.06 / side, (indent - 0.12) / side
+        for k, label in enumerate(labels):
+            axes.text(-pad, k + 0.5, label, size=size, ha="right", va="center")
+            axes.text(k + 0.5, n + pad, label, size=size, ha="center", va="top", rotation=90)
+        axes.text(-far, n / 2, "cause", color=MUTED, ha="center", va="center", rotation=90)
+        axes.text(n / 2, n + far, "effect", color=MUTED, ha="center", va="center")
+
+    note = "A cell gives the strongest lag"
+    if any(len(group) > 1 for group in cells.values()):
+        note += "; + there are more"
+    if any(link.mark != "-->" for link in links):
+        note += "; ? direction unknown"
+    return Panel(indent + n * side + 0.05, indent + n * side + 0.1, draw, "Lags by pair", note)
+
+
+def _cell_text(links: Sequence[Link]) -> str:
+    best = max(links, key=lambda link: abs(link.strength))
+    return f"{best.lag}{'?' * (best.mark != '-->')}{'+' * (len(links) > 1)}"

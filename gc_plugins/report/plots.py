@@ -1,0 +1,151 @@
+"""Pictures of a result and of a comparison."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gc_plugins.arrays import Bools
+from gc_plugins.errors import InputError
+from gc_plugins.files import PathLike, check_figure_path
+from gc_plugins.report.edges import Edge, Scale
+from gc_plugins.report.key import key_panel, mark_entries
+from gc_plugins.report.lags import lag_panel
+from gc_plugins.report.lettering import Lettering
+from gc_plugins.report.ring import Ring
+from gc_plugins.report.shapes import MOST_SHAPES, shaped_links, shapes_panel
+from gc_plugins.report.sheet import BLUE, GREY, MUTED, ORANGE, Panel, compose
+from gc_plugins.report.text import count
+from gc_plugins.result import Result, list_links
+
+if TYPE_CHECKING:
+    from gc_plugins.evaluation.comparison import Comparison
+
+PARTS = ("summary", "lags", "shapes")
+
+_SHAPES_BESIDE_GRAPHS = 24
+_PAGE_WIDTH = 11.5
+
+
+def plot_result(
+    result: Result, path: PathLike | None = None, *, parts: str | Sequence[str] | None = None
+) -> Figure:
+    """Draw the chosen parts of a result on one figure: see `Result.plot`."""
+    chosen = _choose_parts(result, parts)
+    if path is not None:
+        check_figure_path(path)
+    lettering = Lettering([*result.var_names, result.method])
+    return compose(result_rows(result, chosen, lettering), lettering, path, window=True)
+
+
+def plot_comparison(comparison: "Comparison", path: PathLike | None = None) -> Figure:
+    """Draw each method's summary graph, and the true one, side by side on one layout."""
+    if path is not None:
+        check_figure_path(path)
+    lettering = Lettering([*comparison.var_names, *comparison.results, *comparison.errors])
+    return compose(comparison_rows(comparison, lettering), lettering, path, window=True)
+
+
+def result_rows(result: Result, parts: Sequence[str], lettering: Lettering) -> list[list[Panel]]:
+    """Return the panels of a result: the graphs, their key, and the shapes beneath."""
+    links = list_links(result)
+    scale = Scale.of(links)
+    graphs, marks = [], [link.mark for link in links]
+    if "summary" in parts:
+        ring, edges = Ring(result.var_names, result.summary, lettering), scale.summary_edges(links)
+        note = f"{lettering.drawable(result.method)}: {count(len(links), 'link')}"
+        note += "; numbers are lags" * ring.shows_lags(edges)
+        graphs.append(ring.panel(edges, "Summary graph", note))
+    if "lags" in parts:
+        graphs.append(lag_panel(result, lettering))
+    width = sum(panel.width for panel in graphs)
+    rows = [graphs] if graphs else []
+    if graphs and links:
+        rows.append([key_panel(mark_entries(marks), scale, lettering, width)])
+    if "shapes" in parts:
+        most = _SHAPES_BESIDE_GRAPHS if graphs else MOST_SHAPES
+        width = max(width, 7.0) if graphs else _PAGE_WIDTH
+        rows.append([shapes_panel(result, lettering, width=width, most=most)])
+    return rows
+
+
+def comparison_rows(comparison: "Comparison", lettering: Lettering) -> list[list[Panel]]:
+    """Return a grid of summary graphs, coloured by the truth or else by agreement, and its key."""
+    truth = comparison.truth
+    summaries = [result.summary for result in comparison.results.values()]
+    n = len(comparison.var_names)
+    votes = sum(summaries, np.zeros((n, n), dtype=int))
+    reference = votes == len(summaries) if truth is None else truth.summary
+    ring = Ring(comparison.var_names, (votes > 0) | reference, lettering)
+    panels, marks = [], set()
+    if truth is not None:
+        edges = _judged(Result(truth.graph), reference)
+        edges = edges if truth.has_lags else [replace(edge, lags=()) for edge in edges]
+        panels.append(ring.panel(edges, "True graph", _tally(truth.summary, None)))
+    titles = lettering.labels([*comparison.results, *comparison.errors], 36)
+    for title, result in zip(titles, comparison.results.values(), strict=False):
+        edges = _judged(result, reference)
+        marks |= {edge.mark for edge in edges}
+        if truth is not None:
+            missed = np.argwhere(reference & ~result.summary & ~np.eye(n, dtype=bool)).tolist()
+            edges += [replace(_MISSED, cause=i, effect=j) for i, j in missed]
+        note = _tally(result.summary, None if truth is None else reference)
+        note += "; numbers are lags" * (ring.shows_lags(edges) and not panels)
+        panels.append(ring.panel(edges, title, note))
+    for title in titles[len(summaries) :]:
+        panels.append(Panel(ring.width, 0.1, lambda place: None, title, "failed: see the table"))
+    widest = max(ring.width, 2.8)
+    columns = math.ceil(len(panels) / math.ceil(len(panels) / max(int(14 // widest), 2)))
+    panels = [replace(panel, room=widest) for panel in panels]
+    entries = _colour_entries(truth is not None) + mark_entries(marks - {"-->"})
+    key = key_panel(entries, None, lettering, columns * widest)
+    return [*(panels[k : k + columns] for k in range(0, len(panels), columns)), [key]]
+
+
+_MISSED = Edge(0, 1, colour=MUTED, weight=0.2, dotted=True)
+_SELF = Edge(0, 1, colour=GREY, weight=0.2)
+
+
+def _judged(result: Result, reference: Bools) -> list[Edge]:
+    """Return a result's edges, blue where `reference` has them: strengths do not compare."""
+    links = list_links(result)
+    edges = []
+    for edge in Scale.of(links).summary_edges(links):
+        i, j = edge.cause, edge.effect
+        agrees = reference[i, j] or (edge.mark != "-->" and reference[j, i])
+        look = _SELF if i == j else Edge(i, j, colour=BLUE if agrees else ORANGE)
+        edges.append(replace(edge, colour=look.colour, weight=look.weight))
+    return edges
+
+
+def _tally(found: Bools, truth: Bools | None) -> str:
+    between = ~np.eye(len(found), dtype=bool)
+    if truth is None:
+        return f"{count(int((found & between).sum()), 'edge')} between series"
+    kinds = {"right": found & truth, "false": found & ~truth, "missed": ~found & truth}
+    return ", ".join(f"{(cells & between).sum()} {kind}" for kind, cells in kinds.items())
+
+
+def _colour_entries(with_truth: bool) -> list[tuple[Edge, str]]:
+    words = ("true", "false") if with_truth else ("found by every method", "found by some")
+    entries = [(Edge(0, 1), words[0]), (Edge(0, 1, colour=ORANGE), words[1])]
+    return [*entries, *[(_MISSED, "missed")] * with_truth, (_SELF, "own past")]
+
+
+def _choose_parts(result: Result, parts: str | Sequence[str] | None) -> list[str]:
+    available = [part for part in PARTS if part != "shapes" or shaped_links(result)]
+    if parts is None:
+        return available
+    chosen = list(parts) if isinstance(parts, Iterable) and not isinstance(parts, str) else [parts]
+    if not chosen or any(part not in PARTS for part in chosen):
+        valid = ", ".join(map(repr, PARTS))
+        raise InputError(f"parts={parts!r} is not valid: give one or more of {valid}.")
+    if not set(chosen) & set(available):
+        raise InputError(
+            "This result has no fitted shapes to draw. The GP methods, such as gp_search, give "
+            "one for each link that they find."
+        )
+    return [part for part in available if part in chosen]

@@ -1,0 +1,156 @@
+"""The summary graph: a node per series on a ring, and an edge wherever any lag has a link."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gc_plugins.arrays import Bools, Floats, Ints
+from gc_plugins.report.edges import Edge, Node, curve, draw_edges, lag_label, loop
+from gc_plugins.report.lettering import Lettering
+from gc_plugins.report.sheet import MUTED, Panel, Place, canvas
+
+# Up to this many series, names fit inside the nodes and lags on the edges.
+FEW = 10
+_MOST_LABELS = 36
+
+
+class Ring:
+    """A layout of series, on which any number of graphs can be drawn alike.
+
+    Parameters
+    ----------
+    names : sequence of str
+        The series.
+    linked : ndarray of bool, shape (N, N)
+        The pairs that any of the graphs links. They are seated close together.
+    lettering : Lettering
+        The fonts.
+    """
+
+    def __init__(self, names: Sequence[str], linked: Bools, lettering: Lettering) -> None:
+        n = len(names)
+        self.few = n <= FEW
+        self.font_size = 11.0 if self.few else 10.0 if n <= 50 else 8.5
+        self.labels = lettering.labels(names, 14, 3) if self.few else lettering.labels(names, 24)
+        sizes = np.array([lettering.extent(label, self.font_size) for label in self.labels])
+        first = {2: np.pi, 4: 0.75 * np.pi}.get(n, np.pi / 2)
+        angles = first - 2 * np.pi * seat(linked) / n
+        self.outward = np.column_stack([np.cos(angles), np.sin(angles)])
+        if self.few:
+            halves = np.maximum(sizes / 2 + (0.13, 0.09), 0.24)
+            radius = _radius_for(self.outward, halves)
+            self.loop_radius = 0.16
+            reach = halves + 0.42
+        else:
+            spacing = 0.42 if n <= 20 else 0.36 if n <= 50 else 0.26
+            radius = max(spacing * n / (2 * np.pi), 2.0)
+            halves = np.full((n, 2), 0.075 if n <= 50 else 0.055)
+            self.loop_radius = float(halves[0, 0])
+            reach = np.abs(self.outward) * (sizes[:, :1] + 0.26) + 0.12
+        centres = radius * self.outward
+        low, high = (centres - reach).min(axis=0), (centres + reach).max(axis=0)
+        self.width, self.height = map(float, high - low)
+        self.middle = -(low + high) / 2
+        self.nodes = [Node(*box) for box in zip(centres + self.middle, halves, strict=True)]
+
+    def panel(self, edges: Sequence[Edge], title: str, note: str) -> Panel:
+        """Return the panel that shows `edges` on this layout."""
+        return Panel(self.width, self.height, partial(self._draw, edges), title, note)
+
+    def shows_lags(self, edges: Sequence[Edge]) -> bool:
+        """Tell whether there is room to write the lags on `edges`."""
+        return self.few and 0 < len(edges) <= _MOST_LABELS
+
+    def _draw(self, edges: Sequence[Edge], place: Place) -> None:
+        axes = canvas(place, self.width, self.height)
+        sharing = Counter(frozenset((edge.cause, edge.effect)) for edge in edges)
+        routes = [(e, self._route(e, sharing[frozenset((e.cause, e.effect))] > 1)) for e in edges]
+        draw_edges(axes, routes, 1.0 if self.few else 0.75 if len(edges) < 150 else 0.55)
+        for node, label, outward in zip(self.nodes, self.labels, self.outward, strict=True):
+            node.draw(axes)
+            if self.few:
+                x, y = node.centre
+                axes.text(x, y, label, size=self.font_size, ha="center", va="center_baseline")
+            else:
+                self._write_radially(axes, node.centre + 0.24 * outward, outward, label)
+        if self.shows_lags(edges):
+            self._write_lags(axes, routes)
+
+    def _route(self, edge: Edge, shared: bool) -> Floats:
+        start, end = self.nodes[edge.cause], self.nodes[edge.effect]
+        if edge.cause == edge.effect:
+            return loop(start, self.outward[edge.cause], self.loop_radius)
+        chord, control = end.centre - start.centre, (start.centre + end.centre) / 2
+        length = float(np.linalg.norm(chord))
+        inward = self.middle - control
+        if not self.few:
+            # Even neighbours are joined by a bow, which has room for an arrowhead.
+            depth = max(float(np.linalg.norm(inward)), 1e-9)
+            control = control + inward * min(0.75, (0.35 + 0.4 * length) / depth)
+        elif len(self.nodes) > 6 and any(
+            node.distance(curve(start, control, end)).min() < 0.12
+            for node in self.nodes
+            if node is not start and node is not end
+        ):
+            control = control + 0.5 * inward
+        if shared and edge.mark == "-->":
+            control = control + (0.48 if self.few else 0.2) * chord[::-1] * (-1, 1) / length
+        return curve(start, control, end)
+
+    def _write_radially(self, axes: Axes, at: Floats, outward: Floats, label: str) -> None:
+        flipped = outward[0] < -1e-9
+        angle = np.degrees(np.arctan2(outward[1], outward[0])) + 180 * flipped
+        text = axes.text(at[0], at[1], label, size=self.font_size, rotation=angle)
+        text.set(ha="right" if flipped else "left", va="center", rotation_mode="anchor")
+
+    def _write_lags(self, axes: Axes, routes: Sequence[tuple[Edge, Floats]]) -> None:
+        taken = [node.centre[None] for node in self.nodes]
+        for edge, points in routes:
+            if not edge.lags:
+                continue
+            if edge.cause == edge.effect:
+                spot = points[len(points) // 2]
+            else:
+                # The spot nearest the middle that is clear of other edges and their labels.
+                shares = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.18])
+                spots = points[(shares * len(points)).astype(int)]
+                others = np.vstack([*taken, *(p for e, p in routes if e is not edge)])
+                room = np.linalg.norm(spots[:, None] - others, axis=2).min(axis=1)
+                spot = spots[np.argmax(np.minimum(room, 0.2))]
+            taken.append(spot + 0.1 * np.array([(1, 0), (-1, 0), (0, 1), (0, -1)]))
+            box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
+            text = axes.text(spot[0], spot[1], lag_label(edge.lags), size=9, color=MUTED, bbox=box)
+            text.set(ha="center", va="center_baseline")
+
+
+def seat(linked: Bools) -> Ints:
+    """Give each series a seat on the ring, swapping pairs for as long as edges get shorter."""
+    n = len(linked)
+    seats = np.arange(n)
+    if n <= 5:
+        return seats
+    weight = ((linked | linked.T) & ~np.eye(n, dtype=bool)).astype(float)
+    for _ in range(5 * n):
+        distance = np.abs(np.sin(np.pi * (seats[:, None] - seats) / n))
+        cost = weight @ distance  # of series i in the seat of series j
+        saving = cost.diagonal()[:, None] - cost
+        saving = (saving + saving.T - 2 * weight * distance).round(9)
+        i, j = np.unravel_index(np.argmax(saving), saving.shape)
+        if saving[i, j] <= 0:
+            break
+        seats[[i, j]] = seats[[j, i]]
+    return seats
+
+
+def _radius_for(outward: Floats, halves: Floats) -> float:
+    """Return the smallest radius that leaves room for an edge between any two nodes."""
+    n = len(outward)
+    if n == 1:
+        return 0.0
+    first, second = np.triu_indices(n, 1)
+    apart = np.maximum(np.abs(outward[first] - outward[second]), 1e-9)
+    needed = (halves[first] + halves[second] + 0.55) / apart
+    return max(float(needed.min(axis=1).max()), 0.8 + 0.11 * n)

@@ -1,0 +1,64 @@
+"""The fitted shape of each link, with its uncertainty."""
+
+import math
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from gc_plugins.findings import Shape
+from gc_plugins.report.lags import moment
+from gc_plugins.report.lettering import Lettering
+from gc_plugins.report.sheet import BLUE, GREY, MUTED, Panel, Place
+from gc_plugins.report.text import strongest
+from gc_plugins.result import Link, Result, list_links
+
+# A picture of more shapes than this takes too long to draw, and cannot be read.
+MOST_SHAPES = 200
+
+_WIDTH, _HEIGHT = 2.35, 2.15
+
+
+def shaped_links(result: Result) -> list[Link]:
+    """List the links that have a shape; an undecided link may have one in each direction."""
+    links = []
+    for link in list_links(result):
+        links.append(link)
+        if link.mark != "-->":
+            cell = link.cell[1], link.cell[0], 0
+            links.append(link._replace(cause=link.effect, effect=link.cause, cell=cell))
+    return [link for link in links if link.cell in result.shapes]
+
+
+def shapes_panel(result: Result, lettering: Lettering, *, width: float, most: int) -> Panel:
+    """Return a grid, about `width` inches wide, of the shapes of the `most` strongest links."""
+    links = shaped_links(result)
+    shown = strongest(links, most)
+    labels = lettering.labels(result.var_names, 16)
+    rows = math.ceil(len(shown) / max(round(width / _WIDTH), 2))
+    columns = math.ceil(len(shown) / rows)
+
+    def draw(place: Place) -> None:
+        for k, link in enumerate(shown):
+            row, column = divmod(k, columns)
+            axes = place(_WIDTH * column + 0.72, _HEIGHT * row + 0.22, _WIDTH - 0.85, _HEIGHT - 0.7)
+            _draw_shape(axes, result.shapes[link.cell])
+            axes.set_xlabel(f"{labels[link.cell[0]]} ({moment(link.lag)})", labelpad=3)
+            axes.set_ylabel(f"{labels[link.cell[1]]} (t)", labelpad=3)
+
+    title = "Fitted shapes"
+    if len(shown) < len(links):
+        title += f": {len(shown)} of {len(links)} links, the strongest between series first"
+    note = "Effect against cause, other causes held at typical values; band: ±2 standard deviations"
+    return Panel(_WIDTH * columns, _HEIGHT * rows, draw, title, note)
+
+
+def _draw_shape(axes: Axes, shape: Shape) -> None:
+    x, mean, sd = shape
+    axes.fill_between(x, mean - 2 * sd, mean + 2 * sd, color=BLUE, alpha=0.16, linewidth=0)
+    # An on/off cause has a value at two points only.
+    axes.plot(x, mean, color=BLUE, linewidth=1.8, marker="o" if len(x) <= 5 else "", markersize=4)
+    axes.margins(x=0.04 if len(x) <= 5 else 0)
+    axes.tick_params(color=GREY, labelcolor=MUTED, labelsize=8, length=2.5, pad=2)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.get_offset_text().set(size=8, color=MUTED)

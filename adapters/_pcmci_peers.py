@@ -1,0 +1,178 @@
+"""tigramite's PCMCI and PCMCI+ as methods."""
+
+import copy
+from collections.abc import Mapping
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gc_plugins.data.design import Design
+from gc_plugins.data.series import Series
+from gc_plugins.errors import InputError
+from gc_plugins.findings import Findings
+from gc_plugins.parallel import Context
+from gc_plugins.plugin import Method, Option
+
+# Each test's module and class in tigramite.independence_tests, and the extra packages it needs.
+_TESTS = {
+    "parcorr": ("parcorr", "ParCorr", ()),
+    "robust_parcorr": ("robust_parcorr", "RobustParCorr", ()),
+    "parcorr_wls": ("parcorr_wls", "ParCorrWLS", ()),
+    "parcorr_mult": ("parcorr_mult", "ParCorrMult", ()),
+    "gpdc": ("gpdc", "GPDC", ("dcor", "numba")),
+    "cmiknn": ("cmiknn", "CMIknn", ("numba",)),
+    "cmisymb": ("cmisymb", "CMIsymb", ("numba",)),
+    "gsquared": ("gsquared", "Gsquared", ()),
+}
+_UNIVARIATE = ("par_corr", "par_corr_wls", "robust_par_corr", "regressionCI", "gsquared", "gp_dc")
+
+
+def _run(
+    algorithm: str, design: Design, context: Context, *, cond_ind_test: Any, **options: Any
+) -> Findings:
+    import tigramite.pcmci
+
+    from ._dataframe import to_dataframe
+    from ._results import extras_by_name
+
+    test = _make_test(cond_ind_test, design.series)
+    lags = np.flatnonzero(design.allowed.any(axis=(0, 1)))
+    try:
+        pcmci = tigramite.pcmci.PCMCI(to_dataframe(design.series), test)
+        results = getattr(pcmci, algorithm)(
+            link_assumptions=_link_assumptions(design),
+            tau_min=int(lags[0]),
+            tau_max=design.tau_max,
+            **options,
+        )
+    except (ValueError, IndexError, NotImplementedError) as error:
+        raise InputError(
+            f"tigramite's {algorithm} cannot run on this data with these settings: {error}"
+        ) from error
+    graph = results["graph"]
+    return Findings(
+        (graph != "") & (graph != "<--"),
+        # A test that has no degrees of freedom left answers NaN, which is no evidence.
+        np.nan_to_num(results["val_matrix"]),
+        p_values=np.nan_to_num(results["p_matrix"], nan=1.0),
+        conflicts=graph[:, :, 0] == "x-x",
+        diagnostics=extras_by_name(results, design.names),
+    )
+
+
+def _make_test(given: Any, series: Series) -> Any:
+    has_vectors = any(len(part) > 1 for part in series.components)
+    if isinstance(given, str):
+        key = "parcorr_mult" if has_vectors and given.lower() == "parcorr" else given.lower()
+        module, name, _ = _TESTS[key]
+        test = getattr(import_module(f"tigramite.independence_tests.{module}"), name)()
+    else:
+        test = copy.deepcopy(given)
+    if has_vectors and test.measure in _UNIVARIATE:
+        raise InputError(
+            f"{type(test).__name__} would compare single columns of the vector_vars, not whole "
+            "vectors. Use cond_ind_test='parcorr_mult' or 'cmiknn'."
+        )
+    if series.mask_type:
+        test.set_mask_type(series.mask_type)
+    return test
+
+
+def _link_assumptions(design: Design) -> dict[int, dict[tuple[int, int], str]]:
+    """Write the knowledge in tigramite's form and order; the order breaks its ties."""
+    allowed, required = design.allowed, design.required
+    assumptions: dict[int, dict[tuple[int, int], str]] = {j: {} for j in range(design.n_series)}
+    for i, j, lag in np.ndindex(allowed.shape):
+        forward, backward = allowed[i, j, lag], lag == 0 and allowed[j, i, 0]
+        if forward or backward:
+            middle = "-" if required[i, j, lag] or (backward and required[j, i, 0]) else "?"
+            tail, head = "oo" if forward and backward else "->" if forward else "<-"
+            assumptions[j][i, -lag] = tail + middle + head
+    return assumptions
+
+
+def _check(options: Mapping[str, Any]) -> None:
+    _check_test(options["cond_ind_test"])
+    pc_alpha = options["pc_alpha"]
+    levels = list(pc_alpha) if isinstance(pc_alpha, list | tuple | np.ndarray) else [pc_alpha]
+    valid = levels and all(isinstance(a, Real) and 0 <= float(a) <= 1 for a in levels)
+    if pc_alpha is not None and not valid:
+        raise InputError(
+            f"pc_alpha={pc_alpha!r} is not valid: give a number from 0 to 1, a list of them to "
+            "choose from, or None."
+        )
+
+
+def _check_test(test: Any) -> None:
+    if not isinstance(test, str | type) and hasattr(test, "run_test"):
+        return
+    if not isinstance(test, str) or test.lower() not in _TESTS:
+        raise InputError(
+            f"cond_ind_test={test!r} is not valid: give one of {', '.join(_TESTS)}, or an "
+            "instance of one of tigramite's tests, such as ParCorr()."
+        )
+    if missing := [name for name in _TESTS[test.lower()][2] if find_spec(name) is None]:
+        raise InputError(
+            f"cond_ind_test={test!r} needs the gpdc extra ({' and '.join(missing)}), which is not "
+            'installed. Run pip install dcor numba, or pip install ".[gpdc]" in the gc-plugins '
+            "source folder."
+        )
+
+
+def _limit(name: str, what: str) -> Option:
+    return Option(name, None, f"The most {what}.", choices=(None,), type=int, minimum=0)
+
+
+_TEST = Option(
+    "cond_ind_test", "parcorr", f"The test: {', '.join(_TESTS)}, or an instance of tigramite's."
+)
+_SHARED = (
+    Option("fdr_method", "none", "How p-values are adjusted.", choices=("none", "fdr_bh", None)),
+    _limit("max_conds_dim", "conditions in one test"),
+    Option("max_combinations", 1, "Condition sets tried per size.", type=int, minimum=1),
+    _limit("max_conds_py", "parents of the effect to condition on"),
+    _limit("max_conds_px", "parents of the cause to condition on"),
+)
+
+PCMCI = Method(
+    "pcmci",
+    "tigramite's PCMCI. Its links at lag 0 have no direction; tau_min=1 leaves them out.",
+    partial(_run, "run_pcmci"),
+    options=(
+        _TEST,
+        Option("pc_alpha", 0.2, "The level for choosing conditions; a list or None optimises it."),
+        Option("alpha_level", 0.05, "The level of the final tests.", type=float, minimum=0),
+        *_SHARED,
+    ),
+    lag0=True,
+    p_values=True,
+    lag0_form="pcmci_plus",
+    check=_check,
+)
+
+PCMCI_PLUS = Method(
+    "pcmci_plus",
+    "tigramite's PCMCI+, which also orients links at lag 0.",
+    partial(_run, "run_pcmciplus"),
+    options=(
+        _TEST,
+        Option("pc_alpha", 0.01, "The level of all tests; a list or None optimises it."),
+        Option(
+            "contemp_collider_rule",
+            "majority",
+            "How colliders at lag 0 are judged.",
+            choices=("majority", "conservative", "none", None),
+        ),
+        Option("conflict_resolution", True, "Mark conflicting directions as x-x.", type=bool),
+        Option("reset_lagged_links", False, "Test all lagged links again in step 2.", type=bool),
+        *_SHARED,
+        _limit("max_conds_px_lagged", "parents of a lagged cause to condition on"),
+    ),
+    lag0=True,
+    p_values=True,
+    check=_check,
+)

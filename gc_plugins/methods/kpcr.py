@@ -1,0 +1,95 @@
+"""Kernel principal component regression with an F-test (Murphy and Benavoli 2026)."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from gc_plugins.arrays import Floats, Ints
+from gc_plugins.data.design import Design
+from gc_plugins.findings import Findings
+from gc_plugins.hookspecs import hookimpl
+from gc_plugins.methods.kernel_space import CUT, ENGINE, KernelSpace, kernel_memory
+from gc_plugins.methods.series_tests import SeriesTest, SeriesTests, level_options, nested_test
+from gc_plugins.numerics.components import centre, residualise
+from gc_plugins.numerics.kernels import matern, squared_exponential
+from gc_plugins.numerics.lowrank import Kernel
+from gc_plugins.numerics.nested import ROUNDING_FLOOR, Smoother, f_test
+from gc_plugins.parallel import Context
+from gc_plugins.plugin import Method, Option
+
+_KERNELS: dict[str, Kernel] = {
+    "squared_exponential": squared_exponential,
+    "matern52": matern,
+    "matern32": partial(matern, nu=1.5),
+    "matern12": partial(matern, nu=0.5),
+}
+
+
+def run(
+    design: Design,
+    context: Context,
+    *,
+    alpha: float,
+    correction: str,
+    kernel: str,
+    lengthscale_factor: float | str,
+    eigenvalue_cut: float,
+    engine: str,
+) -> Findings:
+    """Test each series' past given that of all others, on the kernel's leading components."""
+    smoother = Smoother(_KERNELS[kernel], exact=engine == "exact")
+    test: SeriesTest = partial(nested_test, smoother)
+    if not isinstance(lengthscale_factor, str):
+        space = KernelSpace(_KERNELS[kernel], lengthscale_factor, eigenvalue_cut, engine)
+        test = partial(compare_projections, space)
+    confirm = lengthscale_factor == "auto"
+    return SeriesTests(test, smoother, alpha, correction, confirm).run(design, context)
+
+
+def compare_projections(
+    space: KernelSpace, X: Floats, Y: Floats, drivers: Sequence[Ints]
+) -> Floats:
+    """Make the paper's F-test, between projections on two separately truncated kernels."""
+    (n, d), Y = X.shape, centre(Y)
+
+    def project(columns: Floats) -> tuple[Floats, int]:
+        U = space.components(columns, d).U
+        return np.sum(residualise(Y, U) ** 2, axis=0), U.shape[1]
+
+    unrestricted, p_u = project(X)
+    models = (project(np.delete(X, columns, axis=1)) for columns in drivers)
+    return np.array(
+        [f_test(ssr, unrestricted, p_u - p_r, n - p_u, ROUNDING_FLOOR) for ssr, p_r in models]
+    )
+
+
+@hookimpl
+def gc_plugins_methods() -> list[Method]:
+    """Provide ``kpcr``."""
+    options = (
+        *level_options("bonferroni"),
+        Option("kernel", "squared_exponential", "The kernel.", choices=tuple(_KERNELS)),
+        Option(
+            "lengthscale_factor",
+            "auto",
+            'The lengthscale per lagged value, C; "auto" also chooses the rank and nests the models.',
+            choices=("auto",),
+            type=float,
+            minimum=0,
+            exclusive=True,
+        ),
+        CUT,
+        ENGINE,
+    )
+    return [
+        Method(
+            "kpcr",
+            "Kernel principal component regression with an F-test: fast, with p-values.",
+            run,
+            options=options,
+            p_values=True,
+            min_rows=20,
+            memory=kernel_memory,
+        )
+    ]

@@ -1,0 +1,245 @@
+"""What the methods that test a whole series share: corrections, and finding the lags."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gc_plugins.arrays import Bools, Floats, Ints
+from gc_plugins.data.design import Design, Regression
+from gc_plugins.errors import warn
+from gc_plugins.findings import Findings, Selection
+from gc_plugins.numerics.nested import Smoother
+from gc_plugins.numerics.stepwise import Stepwise
+from gc_plugins.parallel import Context
+from gc_plugins.plugin import Option
+
+# test(X, Y, drivers) returns the p-value of each group of columns of X for each column of Y,
+# given all other columns; NaN where the two models cannot be compared.
+SeriesTest = Callable[[Floats, Floats, Sequence[Ints]], Floats]
+
+_DRIVERS_PER_TASK = 6
+# Series this close to a link are conditioned on while lags are sought, lest others stand in.
+_PLAUSIBLE = 0.05
+
+
+def level_options(correction: str) -> tuple[Option, Option]:
+    """Declare ``alpha`` and ``correction``, with the given default for the latter."""
+    return (
+        Option(
+            "alpha",
+            0.05,
+            "The significance level.",
+            type=float,
+            minimum=0,
+            maximum=1,
+            exclusive=True,
+        ),
+        Option(
+            "correction",
+            correction,
+            "How to allow for testing many pairs of series.",
+            choices=("bonferroni", "fdr", "none"),
+        ),
+    )
+
+
+class _Task(NamedTuple):
+    """Some drivers, and the regressions that can share their models."""
+
+    regressions: list[Regression]
+    drivers: Ints
+
+
+class _Lags(NamedTuple):
+    """Each link's own test given the chosen links, and each driver's second test (or 0)."""
+
+    p_values: Floats
+    strength: Floats
+    residuals: Floats
+    retests: Floats
+
+
+@dataclass(frozen=True)
+class SeriesTests:
+    """Decide each pair by one test of the whole series, then find the lags that carry the link.
+
+    Parameters
+    ----------
+    test : callable
+        The whole-series test, a `SeriesTest`.
+    smoother : Smoother
+        The regression with which lags are told apart.
+    alpha : float
+        The significance level.
+    correction : {"bonferroni", "fdr", "none"}
+        The allowance for testing many pairs.
+    confirm : bool, default False
+        Whether a link must pass a second test, given only the effect's other causes.
+    """
+
+    test: SeriesTest
+    smoother: Smoother
+    alpha: float
+    correction: str
+    confirm: bool = False
+
+    def run(self, design: Design, context: Context) -> Findings:
+        """Test all pairs. The links are the cells whose adjusted p-value is within `alpha`."""
+        regressions = design.regressions()
+        p_values = self._test_series(design, regressions, context)
+        adjusted, factor = self._adjust(design, p_values)
+        work = [
+            (r, p_values[:, r.output], adjusted[:, r.output] <= self.alpha) for r in regressions
+        ]
+        lags = context.map(partial(self._find_lags, factor), work, label="lags")
+        p_values = np.maximum(p_values, np.column_stack([found.retests for found in lags]))
+        adjusted, factor = self._adjust(design, p_values)
+        selections = [
+            self._select(regression, found, adjusted[:, regression.output], factor)
+            for regression, found in zip(regressions, lags, strict=True)
+        ]
+        findings = Findings.collect(design, regressions, selections)
+        pairs = _by_pair(design, p_values)
+        untested = np.where(design.required.any(axis=2), 0.0, 1.0)
+        return replace(findings, pair_p_values=np.where(np.isnan(pairs), untested, pairs))
+
+    def _test_series(
+        self, design: Design, regressions: list[Regression], context: Context
+    ) -> Floats:
+        """Return the p-values by driver and regression, with NaN where nothing is to be tested."""
+        tasks = _share_work(regressions)
+        p_values = np.full((design.n_series, len(regressions)), np.nan)
+        failed = 0
+        for task, found in zip(
+            tasks, context.map(self._run_task, tasks, label="tests"), strict=True
+        ):
+            outputs = [regression.output for regression in task.regressions]
+            p_values[np.ix_(task.drivers, outputs)] = np.nan_to_num(found, nan=1.0)
+            failed += int(np.isnan(found).sum())
+        if failed:
+            warn(
+                f"{failed} of {np.sum(p_values >= 0)} tests could not be made, because the driver "
+                "added no direction or no rows were left over; they count as no link. Lower "
+                'tau_max, or use method="kpcr" with its default lengthscale.'
+            )
+        return p_values
+
+    def _run_task(self, task: _Task) -> Floats:
+        first = task.regressions[0]
+        owner = np.where(first.required, -1, first.causes)[first.link]
+        Y = np.column_stack([regression.y for regression in task.regressions])
+        return self.test(first.X, Y, [np.flatnonzero(owner == driver) for driver in task.drivers])
+
+    def _adjust(self, design: Design, p_values: Floats) -> tuple[Floats, float]:
+        """Return adjusted p-values by driver and regression, and the factor for follow-up tests.
+
+        The family is the pairs of different series. A series' own past, and the lags within a
+        link, are held to the threshold that this family sets.
+        """
+        pairs = _by_pair(design, p_values)
+        family = ~np.isnan(pairs) & ~np.eye(len(pairs), dtype=bool)
+        factor = 1.0 if self.correction == "none" else max(float(family.sum()), 1.0)
+        adjusted = pairs * factor
+        if self.correction == "fdr":
+            stepped = benjamini_hochberg(pairs[family])
+            factor /= max(int(np.sum(stepped <= self.alpha)), 1)
+            adjusted = pairs * factor
+            adjusted[family] = stepped
+        # Of a vector's components, the most significant speaks for the pair.
+        own = np.minimum(p_values * np.bincount(design.effect)[design.effect], 1.0)
+        adjusted, pairs = adjusted[:, design.effect], pairs[:, design.effect]
+        adjusted = np.where(own == pairs, adjusted, np.maximum(adjusted, own * factor))
+        return np.minimum(adjusted, 1.0), factor
+
+    def _find_lags(self, factor: float, work: tuple[Regression, Floats, Bools]) -> _Lags:
+        regression, p_values, linked = work
+        causes, required = regression.causes, regression.required
+        retests = np.zeros(len(linked))
+        if not len(causes):
+            return _Lags(np.empty(0), np.empty(0), regression.y, retests)
+        search = Stepwise(self.smoother, regression.X, regression.y, regression.link)
+        threshold = self.alpha / _lag_factor(regression, factor)
+        pool = (linked | (p_values <= _PLAUSIBLE))[causes]
+        chosen = search.grow(required, pool, threshold)
+        # Causes that act only together cannot enter one by one.
+        unplaced = linked[causes] & ~required & ~np.isin(causes, causes[chosen & ~required])
+        if unplaced.any() and search.test_together(unplaced, chosen) <= self.alpha / factor:
+            chosen = search.grow(
+                search.prune(chosen | unplaced, required, threshold), pool, threshold
+            )
+        chosen = search.prune(chosen, required, threshold)
+        if self.confirm:
+            for driver in np.flatnonzero(linked):
+                retests[driver] = _retest(search, (causes == driver) & ~required, chosen)
+        evidence = search.test_each(np.ones_like(chosen), chosen)
+        return _Lags(*evidence, search.fit(chosen).residuals[:, 0], retests)
+
+    def _select(
+        self, regression: Regression, lags: _Lags, adjusted: Floats, factor: float
+    ) -> Selection:
+        """Give a driver's best lag the driver's p-value; the others must also pass on their own."""
+        causes, required = regression.causes, regression.required
+        own = np.minimum(lags.p_values * _lag_factor(regression, factor), 1.0)
+        order = np.lexsort((-lags.strength, lags.p_values, required))
+        own[order[np.unique(causes[order], return_index=True)[1]]] = 0.0
+        p_values = np.where(required, 0.0, np.maximum(own, adjusted[causes]))
+        # Findings.collect allows for a vector's components, which has been done here already.
+        width = np.sum(regression.design.effect == regression.effect)
+        return Selection(
+            p_values <= self.alpha,
+            lags.strength,
+            p_values=p_values / width,
+            residuals=lags.residuals,
+        )
+
+
+def benjamini_hochberg(p_values: Floats) -> Floats:
+    """Adjust p-values for the false discovery rate, without the slow import of scipy.stats."""
+    order = np.argsort(p_values)[::-1]
+    adjusted = np.empty_like(p_values)
+    ranks = np.arange(len(order), 0, -1)
+    adjusted[order] = np.minimum.accumulate(p_values[order] * len(order) / ranks)
+    return adjusted
+
+
+def _retest(search: Stepwise, links: Bools, chosen: Bools) -> float:
+    """Test a driver given the other drivers' chosen links: by its best lag, or all together."""
+    if (links & chosen).any():
+        return float(min(search.test_each(links & chosen, chosen).p_values.min() * links.sum(), 1))
+    return search.test_together(links, chosen)
+
+
+def _lag_factor(regression: Regression, factor: float) -> float:
+    """Allow also for a driver's several lags, and for a vector's several components."""
+    width = np.sum(regression.design.effect == regression.effect)
+    return float(factor * width * np.bincount(regression.causes).max(initial=1))
+
+
+def _by_pair(design: Design, p_values: Floats) -> Floats:
+    """Combine the components of each vector effect by Bonferroni's rule."""
+    starts = np.flatnonzero(np.diff(design.effect, prepend=-1))
+    smallest = np.fmin.reduceat(p_values, starts, axis=1)
+    return np.asarray(np.minimum(smallest * np.bincount(design.effect), 1.0))
+
+
+def _share_work(regressions: list[Regression]) -> list[_Task]:
+    """Group the regressions that have the same rows, candidates and required links."""
+    groups: dict[tuple[bytes, ...], list[Regression]] = {}
+    for regression in regressions:
+        parts = (regression.rows, regression.columns, regression.required)
+        groups.setdefault(tuple(part.tobytes() for part in parts), []).append(regression)
+    tasks = []
+    for group in groups.values():
+        drivers = np.unique(group[0].causes[~group[0].required])
+        starts = range(0, len(drivers), _DRIVERS_PER_TASK)
+        tasks += [_Task(group, drivers[start : start + _DRIVERS_PER_TASK]) for start in starts]
+    return tasks
+
+
+def nested_test(smoother: Smoother, X: Floats, Y: Floats, drivers: Sequence[Ints]) -> Floats:
+    """Test each driver against `smoother`'s regression on all other columns."""
+    fits = ((smoother.fit(np.delete(X, columns, axis=1), Y), columns) for columns in drivers)
+    return np.vstack([fit.test(X, [columns]).p_values for fit, columns in fits])

@@ -1,0 +1,222 @@
+"""F-tests between regressions that nest by construction.
+
+The restricted model is a set of orthonormal directions. The unrestricted model is that same set
+with the directions that some further columns add, so the test is exact under Gaussian noise.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+from gc_plugins.arrays import Floats, Ints
+from gc_plugins.numerics.components import centre, kernel_components, principal_components
+from gc_plugins.numerics.lowrank import Kernel
+
+# Residual variance below these shares of the effect's is rounding or truncation, not signal.
+ROUNDING_FLOOR = 1e-14
+TRUNCATION_FLOOR = 1e-9
+
+_LENGTHSCALE = 3.0  # times the root of the number of columns
+_CUT = 1e-9
+_CURVE_LENGTHSCALE = 2.0
+_POWERS = (2, 3, 4)
+_MIN_PARTNERS = 5
+_MAX_PRODUCTS = 256
+_RIDGE = 1e-13
+_BATCH_CELLS = 2**18
+_EXTRA = 1.0
+
+
+class Evidence(NamedTuple):
+    """The outcome of testing g groups of columns against k effects.
+
+    Attributes
+    ----------
+    p_values : ndarray of shape (g, k)
+    strength : ndarray of shape (g, k)
+        The partial multiple correlation, less what chance alone would give.
+    """
+
+    p_values: Floats
+    strength: Floats
+
+
+def f_test(
+    restricted: Floats, unrestricted: Floats, added: Ints | int, left: Ints | int, floor: float
+) -> Floats:
+    """Return the p-values for a fall in the sum of squared residuals; NaN if there is no test.
+
+    Parameters
+    ----------
+    restricted, unrestricted : ndarray
+        The two models' sums of squared residuals.
+    added, left : int or ndarray of int
+        The degrees of freedom that the larger model adds, and those that it leaves.
+    floor : float
+        The smallest noise variance to assume.
+    """
+    possible = np.minimum(added, left) > 0
+    added, left = np.maximum(added, 1), np.maximum(left, 1)
+    gain = np.maximum(restricted - unrestricted, 0.0) / added
+    p_values = fdtrc(added, left, gain / np.maximum(unrestricted / left, floor))
+    return np.where(possible, p_values, np.nan)
+
+
+@dataclass(frozen=True)
+class Smoother:
+    """Kernel principal component regression whose lengthscale and rank follow from the data.
+
+    Parameters
+    ----------
+    kernel : callable or None
+        A stationary kernel, or None for linear regression.
+    exact : bool, default False
+        Whether to decompose the whole kernel matrix.
+    """
+
+    kernel: Kernel | None
+    exact: bool = False
+
+    @property
+    def floor(self) -> float:
+        """The smallest noise variance that tests assume."""
+        return ROUNDING_FLOOR if self.kernel is None else TRUNCATION_FLOOR
+
+    def fit(self, X: Floats, Y: Floats) -> "Fit":
+        """Regress each standardised column of `Y`, shape (n, k), on `X`, shape (n, d)."""
+        (n, d), Y = X.shape, centre(Y)
+        U = principal_components(centre(X)).U
+        if self.kernel is None:
+            return Fit(self, U, Y, np.full(Y.shape[1], U.shape[1]), U[:, :0])
+        # Half of the rows are always left for the test.
+        U = U[:, : n // 2]
+        linear = U.shape[1]
+        if 0 < linear < n // 2:
+            Z = X / (_LENGTHSCALE * np.sqrt(d))
+            rank = None if self.exact else max_rank(n)
+            curved = kernel_components(Z, self.kernel, cut=_CUT, max_rank=rank, beyond=U).U
+            U = np.hstack([U, curved[:, : min(n // 2 - linear, max_rank(n))]])
+        ranks = _choose_ranks(U, Y, linear)
+        return Fit(self, U[:, : ranks.max()], Y, ranks, U[:, : max(linear, _MIN_PARTNERS)])
+
+
+def max_rank(n_rows: int) -> int:
+    """Return the most kernel components that a `Smoother` uses. It stops growing with the rows."""
+    return 128 if n_rows <= 1000 else 256
+
+
+class Fit:
+    """Restricted models for k effects, against which further columns are tested.
+
+    Parameters
+    ----------
+    smoother : Smoother
+        What made the fit.
+    U : ndarray of shape (n, s)
+        Orthonormal, centred directions.
+    Y : ndarray of shape (n, k)
+        The centred effects.
+    ranks : ndarray of shape (k,)
+        How many of the directions each effect uses.
+    partners : ndarray of shape (n, t)
+        The directions with which tested columns may interact.
+    """
+
+    def __init__(
+        self, smoother: Smoother, U: Floats, Y: Floats, ranks: Ints, partners: Floats
+    ) -> None:
+        self._smoother, self._U, self._ranks = smoother, np.ascontiguousarray(U), ranks
+        self._partners = np.ascontiguousarray(partners.T)
+        used = np.arange(U.shape[1])[:, None] < ranks
+        self.residuals: Floats = Y - U @ (used * (U.T @ Y))
+
+    def test(self, X: Floats, groups: Sequence[Ints]) -> Evidence:
+        """Test what each group of columns of `X` would add to the fit."""
+        evidence = np.empty((2, len(groups), len(self._ranks)))
+        sizes = np.array([len(group) for group in groups])
+        for size in set(sizes.tolist()):
+            alike = np.flatnonzero(sizes == size)
+            step = max(_BATCH_CELLS // (len(X) * size * (4 + len(self._partners))), 1)
+            for start in range(0, len(alike), step):
+                batch = alike[start : start + step]
+                columns = X.T[np.array([groups[g] for g in batch])]
+                evidence[:, batch] = self.test_directions(self._directions(columns))
+        return Evidence(*evidence)
+
+    def test_directions(self, blocks: Sequence[Floats]) -> Evidence:
+        """Test blocks of directions, each of shape (g, q, n), one on top of the other.
+
+        Successive F-tests are independent under the null, so Šidák's rule combines them exactly.
+        """
+        A = np.concatenate(blocks, axis=1)
+        ends = np.cumsum([block.shape[1] for block in blocks]) - 1
+        gains, counts = (total[:, ends] for total in self._explained(A))
+        before = np.sum(self.residuals**2, axis=0)
+        after = np.maximum(before - gains, 0.0)
+        free = len(self._U) - 1 - self._ranks
+        floor = self._smoother.floor
+        added = np.diff(counts, axis=1, prepend=0)
+        tests = f_test(
+            after + np.diff(gains, axis=1, prepend=0), after, added, free - counts, floor
+        )
+        smallest = np.fmin.reduce(tests, axis=1, initial=1 - 1e-16)
+        p_values = -np.expm1(np.maximum((tests >= 0).sum(axis=1), 1) * np.log1p(-smallest))
+        share = gains / np.maximum(before, floor * len(self._U))
+        chance = np.minimum(np.maximum(counts - 1, 0) / np.maximum(free, 1), 0.999)
+        strength = np.sqrt(np.clip((share - chance) / (1 - chance), 0, 1).max(axis=1))
+        return Evidence(p_values, strength)
+
+    def _explained(self, A: Floats) -> tuple[Floats, Ints]:
+        """Return the running sum of squares and of degrees of freedom; both of shape (g, q, k)."""
+        g, q, n = A.shape
+        flat = A.reshape(g * q, n)
+        size = np.sqrt(np.einsum("ij,ij->i", flat, flat)) + 1e-150
+        flat -= flat.mean(axis=1, keepdims=True)
+        flat /= size[:, None]
+        reach = (flat @ self.residuals).reshape(g, q, -1)
+        inside = flat @ self._U
+        outside = (flat - inside @ self._U.T).reshape(g, q, n)
+        gram = outside @ outside.transpose(0, 2, 1) + _RIDGE * np.eye(q)
+        gains, counts = np.empty(reach.shape), np.empty(reach.shape, dtype=np.intp)
+        for rank in set(self._ranks.tolist()):
+            effects = self._ranks == rank
+            unused = inside[:, rank:].reshape(g, q, -1)
+            root = np.linalg.cholesky(gram + unused @ unused.transpose(0, 2, 1))
+            # A direction that the earlier ones span is left with little more than the ridge.
+            new = np.diagonal(root, axis1=1, axis2=2)[:, :, None] ** 2 > 100 * _RIDGE
+            gains[:, :, effects] = new * np.linalg.solve(root, reach[:, :, effects]) ** 2
+            counts[:, :, effects] = new
+        return gains.cumsum(axis=1), counts.cumsum(axis=1)
+
+    def _directions(self, x: Floats) -> list[Floats]:
+        """Expand columns of shape (g, m, n) into the leading terms that they add to the kernel.
+
+        The squared exponential is a product over columns, with features xᵖ·exp(−x²/2ℓ²) in each.
+        So a column adds a straight line, then curves, then products with the other columns.
+        """
+        g, m, n = x.shape
+        if self._smoother.kernel is None or m * len(_POWERS) > n // 4:
+            return [x]
+        curves = [x * x * np.exp(x * x / (-2 * _CURVE_LENGTHSCALE**2))]
+        for _ in _POWERS[1:]:
+            curves.append(curves[-1] * x)
+        room = min(n // 4 - m * len(_POWERS), _MAX_PRODUCTS)
+        first, second = np.nonzero(np.tri(m, k=-1) * (m * (m - 1) // 2 <= room))
+        partners = self._partners[: (room - len(first)) // m]
+        across = (x[:, :, None] * partners).reshape(g, -1, n)
+        products = np.concatenate([x[:, first] * x[:, second], across], axis=1)
+        return [x, np.concatenate(curves, axis=1), products]
+
+
+def _choose_ranks(U: Floats, Y: Floats, fewest: int) -> Ints:
+    """Give each effect the number of leading directions that minimises the corrected AIC."""
+    n, most = U.shape
+    explained = np.vstack([np.zeros(Y.shape[1]), (U.T @ Y) ** 2]).cumsum(axis=0)
+    variance = np.maximum((np.sum(Y**2, axis=0) - explained) / n, 1e-3 * TRUNCATION_FLOOR)
+    ranks = np.arange(most + 1)[:, None]
+    score = np.log(variance) + 2 * (ranks + 2) / np.maximum(n - ranks - 3, 1)
+    best = score[fewest:].argmin(axis=0)
+    return np.asarray(np.minimum(fewest + (best * _EXTRA).astype(np.intp), most))

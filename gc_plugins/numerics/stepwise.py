@@ -1,0 +1,90 @@
+"""Stepwise choice of the links that predict one effect, by nested F-tests."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gc_plugins.arrays import Bools, Floats, Ints
+from gc_plugins.numerics.nested import Evidence, Fit, Smoother
+
+_KEPT_FITS = 8
+
+
+class Stepwise:
+    """Tests of candidate links for one effect, each given some of the others.
+
+    Parameters
+    ----------
+    smoother : Smoother
+        The kind of regression.
+    X : ndarray of shape (n, d)
+        The standardised candidates.
+    y : ndarray of shape (n,)
+        The standardised effect.
+    link : ndarray of shape (d,)
+        The link that each column belongs to, counted from 0 and in rising order.
+    """
+
+    def __init__(self, smoother: Smoother, X: Floats, y: Floats, link: Ints) -> None:
+        self._smoother, self._X, self._Y = smoother, np.asfortranarray(X), y[:, None]
+        self._link = link
+        self._columns = np.split(np.arange(len(link)), np.flatnonzero(np.diff(link)) + 1)
+        self._fits: dict[bytes, Fit] = {}
+        self._tests: dict[bytes, Floats] = {}
+
+    def fit(self, given: Bools) -> Fit:
+        """Regress the effect on the marked links."""
+        key = given.tobytes()
+        if key not in self._fits:
+            if len(self._fits) == _KEPT_FITS:
+                del self._fits[next(iter(self._fits))]
+            self._fits[key] = self._smoother.fit(self._X[:, given[self._link]], self._Y)
+        return self._fits[key]
+
+    def test_together(self, links: Bools, given: Bools) -> float:
+        """Return the p-value of the marked links as one group, given the rest of `given`."""
+        if links.sum() == 1:
+            return float(self.test_each(links, given).p_values[links][0])
+        group = np.flatnonzero(links[self._link])
+        return float(self.fit(given & ~links).test(self._X, [group]).p_values[0, 0])
+
+    def test_each(self, links: Bools, given: Bools) -> Evidence:
+        """Test each marked link given the rest of `given`. Other links get p = 1, strength 0."""
+        evidence = np.array([np.ones(len(links)), np.zeros(len(links))])
+        outside = np.flatnonzero(links & ~given)
+        evidence[:, outside] = self._added(outside, given)
+        for link in np.flatnonzero(links & given):
+            evidence[:, [link]] = self._added([link], given & (np.arange(len(given)) != link))
+        return Evidence(*evidence)
+
+    def grow(self, chosen: Bools, pool: Bools, threshold: float) -> Bools:
+        """Add the best link from `pool` for as long as its p-value is within `threshold`."""
+        chosen = chosen.copy()
+        while (pool & ~chosen).any():
+            p_values, strength = self.test_each(pool & ~chosen, chosen)
+            best = np.lexsort((-strength, p_values))[0]
+            if p_values[best] > threshold:
+                break
+            chosen[best] = True
+        return chosen
+
+    def prune(self, chosen: Bools, fixed: Bools, threshold: float) -> Bools:
+        """Drop links, other than the `fixed`, until all p-values are within `threshold`."""
+        chosen = chosen.copy()
+        while True:
+            p_values = self.test_each(chosen & ~fixed, chosen).p_values
+            weak = np.flatnonzero(chosen & ~fixed & (p_values > threshold))
+            if not len(weak):
+                return chosen
+            # Links can stand in for each other, so only the weakest third goes at once.
+            order = np.argsort(-p_values[weak], kind="stable")
+            chosen[weak[order[: max(len(weak) // 3, 1)]]] = False
+
+    def _added(self, links: Sequence[int] | Ints, given: Bools) -> Floats:
+        """Return p-values and strengths, shape (2, len(links)), computing each only once."""
+        known = self._tests.setdefault(given.tobytes(), np.full((2, len(given)), np.nan))
+        missing = [link for link in links if np.isnan(known[0, link])]
+        if missing:
+            evidence = self.fit(given).test(self._X, [self._columns[link] for link in missing])
+            known[:, missing] = np.array(evidence)[:, :, 0]
+        return known[:, links]

@@ -7,12 +7,12 @@ import numpy as np
 
 from gc_plugins.errors import InputError
 from gc_plugins.evaluation.simulation import Simulation, System, whole_number
-from gc_plugins.evaluation.systems import gc_plugins_systems
+from gc_plugins.registry import gather, suggestion
 
 
 def systems() -> dict[str, System]:
     """List the systems that `simulate` knows, by name, outside plugins' included."""
-    return {system.name: system for system in gc_plugins_systems()}
+    return gather("gc_plugins_systems", System)
 
 
 def simulate(system: str, steps: int = 250, seed: int = 0, **options: Any) -> Simulation:
@@ -53,7 +53,10 @@ def resolve_system(name: str, given: Mapping[str, Any]) -> tuple[System, dict[st
     """Return a system and its options with the defaults filled in."""
     known = systems()
     if not isinstance(name, str) or name not in known:
-        raise InputError(f"There is no system {name!r}. The systems are {', '.join(known)}.")
+        raise InputError(
+            f"There is no system {name!r}.{suggestion(str(name), known)} "
+            f"The systems are {', '.join(known)}."
+        )
     defaults = known[name].options
     for option in given:
         if option not in defaults:

@@ -7,6 +7,11 @@ from gc_plugins.arrays import Bools
 from gc_plugins.errors import InputError
 from gc_plugins.evaluation.graphs import Marks, between_series, present, summary_of
 
+SCORES = (
+    *("precision", "recall", "f1", "fpr", "shd", "auroc"),
+    *("f1_lagged", "f1_adjacency", "f1_orientation"),
+)
+
 
 def summary_scores(found: ArrayLike, truth: ArrayLike) -> dict[str, float]:
     """Score a graph by its ordered pairs of series, whatever the lag.

@@ -1,0 +1,132 @@
+"""Names with options, as `compare` and `benchmark` take them, and one timed run of a method."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from gc_plugins.api import KEYWORDS, discover
+from gc_plugins.data.ingest import READ_OPTIONS
+from gc_plugins.errors import InputError, collect_warnings
+from gc_plugins.evaluation.cells import outside_source
+from gc_plugins.plugin import Method
+from gc_plugins.registry import get_method
+from gc_plugins.result import Result
+
+
+class Outcome(NamedTuple):
+    """A run's result, or why there is none."""
+
+    result: Result | None
+    seconds: float
+    error: str
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A method with its options, under the label that tables show."""
+
+    label: str
+    method: str | Method
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def check(self) -> None:
+        """Refuse an unknown method, a bad option or a missing package."""
+        if misplaced := [name for name in self.options if name in READ_OPTIONS]:
+            raise InputError(
+                f"{misplaced[0]} cannot differ between methods, for the data is read once."
+            )
+        get_method(self.method).resolve_options(self._own_options())
+
+    def settings(self) -> dict[str, Any]:
+        """Return the name and every option, defaults included."""
+        # Reading saved figures must not need the packages that made them.
+        method = replace(get_method(self.method), check=None)
+        return {
+            "name": method.name,
+            "options": {**self.options, **method.resolve_options(self._own_options())},
+            "source": outside_source(method.run),
+        }
+
+    def lag0_form(self) -> "Contender":
+        """Return the sister method with lag 0, if there is one, with the options it shares."""
+        method = get_method(self.method)
+        if method.lag0_form is None:
+            return self
+        valid = {*KEYWORDS, *(option.name for option in get_method(method.lag0_form).options)}
+        options = {k: v for k, v in self.options.items() if k in valid and k != "tau_min"}
+        return Contender(self.label, method.lag0_form, options)
+
+    def run(self, data: Any, **shared: Any) -> Outcome:
+        """Run the method. Its doubts stay on the result, and a failure is returned."""
+        start = time.perf_counter()
+        result, message = None, ""
+        try:
+            with collect_warnings():
+                result = discover(data, self.method, **{**shared, **self.options})
+        except InputError as error:
+            message = str(error) or "InputError"
+        except Exception as error:
+            message = f"{type(error).__name__}: {error}"
+        return Outcome(result, time.perf_counter() - start, message)
+
+    def _own_options(self) -> dict[str, Any]:
+        return {name: value for name, value in self.options.items() if name not in KEYWORDS}
+
+
+def read_contenders(methods: Any) -> list[Contender]:
+    """Check a list of names and ``(name, options)``, or a mapping from labels."""
+    if isinstance(methods, Mapping):
+        contenders = [_labelled(str(label), value) for label, value in methods.items()]
+    else:
+        specs = read_specs(methods, "method")
+        names = [get_method(method).name for method, _ in specs]
+        contenders = [
+            Contender(label_of(name, options) if names.count(name) > 1 else name, method, options)
+            for name, (method, options) in zip(names, specs, strict=True)
+        ]
+    if not contenders:
+        raise InputError("Name at least one method.")
+    refuse_repeats(contender.label for contender in contenders)
+    for contender in contenders:
+        contender.check()
+    return contenders
+
+
+def read_specs(specs: Any, kind: str) -> list[tuple[Any, dict[str, Any]]]:
+    """Turn a name, a ``(name, options)`` or a list of these into a list of pairs."""
+    single = isinstance(specs, str) or not isinstance(specs, Iterable) or _is_pair(specs)
+    return [_spec(spec, kind) for spec in ([specs] if single else specs)]
+
+
+def label_of(name: str, options: Mapping[str, Any]) -> str:
+    """Write a name and its options as the command line takes them."""
+    plain = (str, int, float, type(None), list, tuple)
+    texts = [f"{k}={v if isinstance(v, plain) else type(v).__name__}" for k, v in options.items()]
+    return f"{name}:{','.join(texts)}" if texts else name
+
+
+def refuse_repeats(labels: Iterable[str]) -> None:
+    """Refuse two rows or columns with one label."""
+    for label, count in Counter(labels).items():
+        if count > 1:
+            raise InputError(f"{label} is listed {count} times. List it once, or vary its options.")
+
+
+def _is_pair(spec: Any) -> bool:
+    return isinstance(spec, tuple | list) and len(spec) == 2 and isinstance(spec[1], Mapping)
+
+
+def _spec(spec: Any, kind: str) -> tuple[Any, dict[str, Any]]:
+    if isinstance(spec, str | Method):
+        return spec, {}
+    if _is_pair(spec):
+        return spec[0], dict(spec[1])
+    raise InputError(f"Give each {kind} as its name or as (name, options); got {spec!r}.")
+
+
+def _labelled(label: str, value: Any) -> Contender:
+    if value is None or isinstance(value, Mapping):
+        return Contender(label, label, dict(value or {}))
+    return Contender(label, *_spec(value, "method"))

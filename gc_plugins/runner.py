@@ -1,0 +1,76 @@
+"""Running a method under its contract: read-only input and checked output."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gc_plugins.data.design import Design
+from gc_plugins.data.series import Series
+from gc_plugins.errors import InputError
+from gc_plugins.findings import Findings, Shape
+from gc_plugins.parallel import Context, one_thread
+from gc_plugins.plugin import Method
+
+Record = TypeVar("Record", Design, Series)
+
+
+def run_method(
+    method: Method, design: Design, context: Context, options: Mapping[str, Any]
+) -> Findings:
+    """Run `method` on `design`, and return findings that are well formed."""
+    guarded = _read_only(replace(design, series=_read_only(design.series)))
+    with one_thread():
+        findings = method.run(guarded, context, **options)
+    try:
+        return _checked(findings, design)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The method {method.name!r} returned findings that cannot be used: {error}. "
+            "This is a fault in its plugin; choose another method."
+        ) from error
+
+
+def _read_only(record: Record) -> Record:
+    views = {}
+    for field in fields(record):
+        if isinstance(array := getattr(record, field.name), np.ndarray):
+            views[field.name] = np.broadcast_to(array, array.shape)  # a read-only view
+    return replace(record, **views)  # type: ignore[arg-type]
+
+
+def _checked(findings: object, design: Design) -> Findings:
+    """Return `findings` with arrays of the right type, or raise what is wrong with them."""
+    if not isinstance(findings, Findings):
+        raise TypeError(f"expected gc_plugins.Findings, got {type(findings).__name__}")
+    cube, pairs = design.allowed.shape, design.allowed.shape[:2]
+    layout = {
+        "links": (cube, bool),
+        "strength": (cube, float),
+        "p_values": (cube, float),
+        "pair_p_values": (pairs, float),
+        "conflicts": (pairs, bool),
+        "residuals": (design.Y.shape, float),
+    }
+    arrays: dict[str, Any] = {}
+    for name, (shape, kind) in layout.items():
+        if getattr(findings, name) is None and name not in ("links", "strength"):
+            continue
+        array = np.asarray(getattr(findings, name))
+        if array.shape != shape:
+            raise ValueError(f"{name} has shape {array.shape} in place of {shape}")
+        if array.dtype.kind not in "biuf":
+            raise TypeError(f"{name} must hold {kind.__name__} values")
+        if name != "residuals" and not np.isfinite(array).all():
+            raise ValueError(f"{name} holds NaN or infinity")
+        if kind is bool and not np.isin(array, (0, 1)).all():
+            raise ValueError(f"{name} must hold True or False")
+        # Strengths may be signed, as tigramite's and causal-learn's coefficients are.
+        if name.endswith("p_values") and ((array < 0) | (array > 1 + 1e-9)).any():
+            raise ValueError(f"{name} must lie between 0 and 1")
+        arrays[name] = array.astype(kind)
+    shapes = {
+        cell: Shape(*np.array(shape, dtype=float)) for cell, shape in dict(findings.shapes).items()
+    }
+    return replace(findings, **arrays, shapes=shapes, diagnostics=dict(findings.diagnostics))

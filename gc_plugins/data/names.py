@@ -16,7 +16,7 @@ def listing(items: Iterable[object], *, quote: bool = True) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def locate(key: object, names: Sequence[str], option: str) -> int:
+def locate(key: object, names: Sequence[str], option: str, *, noun: str = "column") -> int:
     """Return the position of the column that `key` gives by name or, failing that, by position."""
     text = str(key).strip()
     if text in names:
@@ -25,7 +25,7 @@ def locate(key: object, names: Sequence[str], option: str) -> int:
         position = int(text)
         if -len(names) <= position < len(names):
             return position % len(names)
-    raise InputError(f"{option}={key!r} is not a column. The columns are {listing(names)}.")
+    raise InputError(f"{option}={key!r} is not a {noun}. The {noun}s are {listing(names)}.")
 
 
 def locate_all(keys: object, names: Sequence[str], option: str) -> list[int]:

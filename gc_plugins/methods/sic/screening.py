@@ -1,0 +1,118 @@
+"""Cheap estimates of what each column would add to a model, with no refitting."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gc_plugins.arrays import Bools, Floats, Ints
+from gc_plugins.methods.sic.ascent import Fit
+from gc_plugins.numerics.gp_lowrank import FeatureModel
+from gc_plugins.numerics.gp_posterior import Gaussian
+
+_N_CURVES = 4
+_BLOCK_CELLS = 500_000  # columns are screened in blocks of about this many values
+
+
+class Prospects(NamedTuple):
+    """For each column, the estimated gain in log likelihood and a relevance to start it from."""
+
+    gain: Floats
+    relevance: Floats
+
+
+def prospects(fit: Fit, columns: Bools) -> Prospects:
+    """Estimate what each marked column would add to `fit`; the others get a gain of −∞.
+
+    The likelihood's slope at relevance 0 sees linear effects and interactions with the columns
+    in the model. It is blind to even effects, which a few additive curves catch.
+    """
+    X = fit.gp.X
+    gain, relevance = np.full(X.shape[1], -np.inf), np.zeros(X.shape[1])
+    for block in _blocks(np.flatnonzero(columns), len(X)):
+        curved = _by_curves(fit.posterior, _curves(X[:, block]))
+        sloped = _by_slope(fit, block)
+        gain[block], relevance[block] = np.where(curved.gain > sloped.gain, curved, sloped)
+    return Prospects(gain, relevance)
+
+
+def best_product(fit: Fit, columns: Bools) -> tuple[Ints, float, float]:
+    """Find the two marked columns whose product best explains the residuals of `fit`.
+
+    Returns
+    -------
+    pair : ndarray of shape (2,)
+    gain, relevance : float
+        As in `Prospects`, for the two together.
+    """
+    U, alpha = np.tanh(0.5 * fit.gp.X[:, columns]), fit.posterior.alpha
+    U -= U.mean(axis=0)
+    squares = U * U
+    size = squares.T @ squares * np.mean(alpha**2)
+    chi2 = np.triu((U.T @ (U * alpha[:, None])) ** 2 / (size + 1e-12), 1)
+    best = float(chi2.max())
+    pair = np.flatnonzero(columns)[list(np.unravel_index(chi2.argmax(), chi2.shape))]
+    return pair, float(_evidence(np.array(best), 1)), float(np.sqrt(best * fit.noise / len(U)))
+
+
+def shortlist(X: Floats, y: Floats, start: Bools, size: int) -> Bools:
+    """Add up to `size` columns to those of `start`, by forward selection of additive curves."""
+    n, d = X.shape
+    curves, listed, noise = _curves(X), start.copy(), 1.0
+    for _ in range(min(size, d - int(start.sum()))):
+        features = np.hstack([np.ones((n, 1)), curves[:, listed].reshape(n, -1)])
+        for _ in range(2):  # the first pass only finds the size of the noise
+            model = FeatureModel(features, y, np.full(n, noise))
+            noise = max(float(np.mean(model.residuals**2)), 1e-3)
+        gain = np.where(listed, -np.inf, _by_curves(model, curves).gain)
+        if gain.max() < 1:
+            break
+        listed[gain.argmax()] = True
+    return listed
+
+
+def _blocks(columns: Ints, n_rows: int) -> list[Ints]:
+    width = max(_BLOCK_CELLS // n_rows, 1)
+    return [columns[start : start + width] for start in range(0, len(columns), width)]
+
+
+def _curves(X: Floats) -> Floats:
+    """Return ever wigglier functions of each column, shape (n, d, _N_CURVES)."""
+    u = np.tanh(0.6 * X)
+    square = u * u
+    return np.stack([X, 2 * square - 1, u * (4 * square - 3), 8 * square * (square - 1) + 1], -1)
+
+
+def _by_curves(model: Gaussian, curves: Floats) -> Prospects:
+    """Score each column by the best number of its leading curves."""
+    n = len(curves)
+    solved = model.solve(curves.reshape(n, -1)).reshape(curves.shape)
+    gram = curves.transpose(1, 2, 0) @ solved.transpose(1, 0, 2)
+    # The ridge is a unit prior on the coefficients; it also covers columns with few values.
+    root = np.linalg.cholesky(gram + np.eye(_N_CURVES))
+    scores = np.linalg.solve(root, np.tensordot(model.alpha, curves, 1)[..., None])[..., 0]
+    chi2 = np.cumsum(scores**2, axis=1)
+    gains = _evidence(chi2, np.arange(1, _N_CURVES + 1))
+    best = gains.argmax(axis=1)
+    explained = chi2[np.arange(len(best)), best] * model.noise[0] / n
+    # The kernel gives a line a variance of r, and a bend one of about r².
+    return Prospects(gains.max(axis=1), np.where(best == 0, explained, np.sqrt(explained)))
+
+
+def _by_slope(fit: Fit, columns: Ints) -> Prospects:
+    """Score each column by the slope and the average information at relevance 0."""
+    X, posterior = fit.gp.X[:, columns], fit.posterior
+    alpha = posterior.alpha[:, None]
+    first, second = np.hsplit(posterior.kernel_times(np.hstack([X * alpha, X * X * alpha])), 2)
+    moves = X * first - 0.5 * (X * X * posterior.kernel_times(alpha) + second)
+    information = 0.5 * np.einsum("ij,ij->j", moves, posterior.solve(moves)) + 1e-12
+    slope = fit.gradient.relevance[columns]
+    # Were the effect linear with the statistic χ², slope² / information would be (χ² − 1)² / 2χ².
+    t = 1 + slope**2 / information
+    chi2 = (t + np.sqrt(t * t - 1)) ** np.sign(slope)
+    return Prospects(_evidence(chi2, 1), np.maximum(slope, 0) / information * np.sqrt(chi2))
+
+
+def _evidence(chi2: Floats, df: int | Ints) -> Floats:
+    """Return the gain under the best prior variance; negative where χ² is below chance."""
+    ratio = np.maximum(chi2 / df, 1e-300)
+    return np.asarray(0.5 * df * np.sign(ratio - 1) * (ratio - 1 - np.log(ratio)))

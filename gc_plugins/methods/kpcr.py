@@ -1,6 +1,7 @@
 """Kernel principal component regression with an F-test (Murphy and Benavoli 2026)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,13 @@ from gc_plugins.data.design import Design
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
 from gc_plugins.methods.kernel_space import CUT, ENGINE, KernelSpace, kernel_memory
-from gc_plugins.methods.series_tests import SeriesTest, SeriesTests, level_options, nested_test
+from gc_plugins.methods.series_tests import (
+    SeriesTest,
+    SeriesTests,
+    Tested,
+    level_options,
+    nested_test,
+)
 from gc_plugins.numerics.components import centre, residualise
 from gc_plugins.numerics.kernels import matern, squared_exponential
 from gc_plugins.numerics.lowrank import Kernel
@@ -44,12 +51,13 @@ def run(
         space = KernelSpace(_KERNELS[kernel], lengthscale_factor, eigenvalue_cut, engine)
         test = partial(compare_projections, space)
     confirm = lengthscale_factor == "auto"
-    return SeriesTests(test, smoother, alpha, correction, confirm).run(design, context)
+    robust = replace(smoother, robust=True)
+    return SeriesTests(test, robust, alpha, correction, confirm).run(design, context)
 
 
 def compare_projections(
     space: KernelSpace, X: Floats, Y: Floats, drivers: Sequence[Ints]
-) -> Floats:
+) -> Tested:
     """Make the paper's F-test, between projections on two separately truncated kernels."""
     (n, d), Y = X.shape, centre(Y)
 
@@ -59,9 +67,8 @@ def compare_projections(
 
     unrestricted, p_u = project(X)
     models = (project(np.delete(X, columns, axis=1)) for columns in drivers)
-    return np.array(
-        [f_test(ssr, unrestricted, p_u - p_r, n - p_u, ROUNDING_FLOOR) for ssr, p_r in models]
-    )
+    tests = [f_test(ssr, unrestricted, p_u - p_r, n - p_u, ROUNDING_FLOOR) for ssr, p_r in models]
+    return Tested(np.array(tests))
 
 
 @hookimpl

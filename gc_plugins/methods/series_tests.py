@@ -1,6 +1,6 @@
 """What the methods that test a whole series share: corrections, and finding the lags."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -16,13 +16,28 @@ from gc_plugins.numerics.stepwise import Stepwise
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Option
 
-# test(X, Y, drivers) returns the p-value of each group of columns of X for each column of Y,
-# given all other columns; NaN where the two models cannot be compared.
-SeriesTest = Callable[[Floats, Floats, Sequence[Ints]], Floats]
-
 _DRIVERS_PER_TASK = 6
 # Series this close to a link are conditioned on while lags are sought, lest others stand in.
 _PLAUSIBLE = 0.05
+
+
+class Tested(NamedTuple):
+    """The whole-series tests of g drivers against k effects.
+
+    Attributes
+    ----------
+    p_values : ndarray of shape (g, k)
+        NaN where the two models cannot be compared.
+    statistics : mapping of str to ndarray of shape (g, k), optional
+        Figures for the diagnostics.
+    """
+
+    p_values: Floats
+    statistics: Mapping[str, Floats] = {}
+
+
+# test(X, Y, drivers) tests each group of columns of X, given the others, against each column of Y.
+SeriesTest = Callable[[Floats, Floats, Sequence[Ints]], Tested]
 
 
 def level_options(correction: str) -> tuple[Option, Option]:
@@ -89,7 +104,7 @@ class SeriesTests:
     def run(self, design: Design, context: Context) -> Findings:
         """Test all pairs. The links are the cells whose adjusted p-value is within `alpha`."""
         regressions = design.regressions()
-        p_values = self._test_series(design, regressions, context)
+        p_values, statistics = self._test_series(design, regressions, context)
         adjusted, factor = self._adjust(design, p_values)
         work = [
             (r, p_values[:, r.output], adjusted[:, r.output] <= self.alpha) for r in regressions
@@ -104,30 +119,36 @@ class SeriesTests:
         findings = Findings.collect(design, regressions, selections)
         pairs = _by_pair(design, p_values)
         untested = np.where(design.required.any(axis=2), 0.0, 1.0)
-        return replace(findings, pair_p_values=np.where(np.isnan(pairs), untested, pairs))
+        return replace(
+            findings,
+            pair_p_values=np.where(np.isnan(pairs), untested, pairs),
+            diagnostics={name: _by_name(design, table) for name, table in statistics.items()},
+        )
 
     def _test_series(
         self, design: Design, regressions: list[Regression], context: Context
-    ) -> Floats:
-        """Return the p-values by driver and regression, with NaN where nothing is to be tested."""
+    ) -> Tested:
+        """Return the outcome by driver and regression, with NaN where nothing is to be tested."""
         tasks = _share_work(regressions)
         p_values = np.full((design.n_series, len(regressions)), np.nan)
+        statistics: dict[str, Floats] = {}
         failed = 0
-        for task, found in zip(
-            tasks, context.map(self._run_task, tasks, label="tests"), strict=True
-        ):
-            outputs = [regression.output for regression in task.regressions]
-            p_values[np.ix_(task.drivers, outputs)] = np.nan_to_num(found, nan=1.0)
-            failed += int(np.isnan(found).sum())
+        outcomes = context.map(self._run_task, tasks, label="tests")
+        for task, found in zip(tasks, outcomes, strict=True):
+            cells = np.ix_(task.drivers, [regression.output for regression in task.regressions])
+            p_values[cells] = np.nan_to_num(found.p_values, nan=1.0)
+            failed += int(np.isnan(found.p_values).sum())
+            for name, values in found.statistics.items():
+                statistics.setdefault(name, np.zeros_like(p_values))[cells] = values
         if failed:
             warn(
                 f"{failed} of {np.sum(p_values >= 0)} tests could not be made, because the driver "
                 "added no direction or no rows were left over; they count as no link. Lower "
                 'tau_max, or use method="kpcr" with its default lengthscale.'
             )
-        return p_values
+        return Tested(p_values, statistics)
 
-    def _run_task(self, task: _Task) -> Floats:
+    def _run_task(self, task: _Task) -> Tested:
         first = task.regressions[0]
         owner = np.where(first.required, -1, first.causes)[first.link]
         Y = np.column_stack([regression.y for regression in task.regressions])
@@ -141,7 +162,7 @@ class SeriesTests:
         """
         pairs = _by_pair(design, p_values)
         family = ~np.isnan(pairs) & ~np.eye(len(pairs), dtype=bool)
-        factor = 1.0 if self.correction == "none" else max(float(family.sum()), 1.0)
+        factor = pair_factor(design, self.correction)
         adjusted = pairs * factor
         if self.correction == "fdr":
             stepped = benjamini_hochberg(pairs[family])
@@ -166,7 +187,7 @@ class SeriesTests:
         chosen = search.grow(required, pool, threshold)
         # Causes that act only together cannot enter one by one.
         unplaced = linked[causes] & ~required & ~np.isin(causes, causes[chosen & ~required])
-        if unplaced.any() and search.test_together(unplaced, chosen) <= self.alpha / factor:
+        if unplaced.any() and search.test_together(unplaced, chosen)[0] <= self.alpha / factor:
             chosen = search.grow(
                 search.prune(chosen | unplaced, required, threshold), pool, threshold
             )
@@ -174,8 +195,8 @@ class SeriesTests:
         if self.confirm:
             for driver in np.flatnonzero(linked):
                 retests[driver] = _retest(search, (causes == driver) & ~required, chosen)
-        evidence = search.test_each(np.ones_like(chosen), chosen)
-        return _Lags(*evidence, search.fit(chosen).residuals[:, 0], retests)
+        own, strength, _ = search.test_each(np.ones_like(chosen), chosen)
+        return _Lags(own, strength, search.fit(chosen).residuals[:, 0], retests)
 
     def _select(
         self, regression: Regression, lags: _Lags, adjusted: Floats, factor: float
@@ -196,6 +217,12 @@ class SeriesTests:
         )
 
 
+def pair_factor(design: Design, correction: str) -> float:
+    """Return Bonferroni's factor: the number of ordered pairs to test, or 1 for no correction."""
+    tested = (design.allowed & ~design.required).any(axis=2) & ~np.eye(design.n_series, dtype=bool)
+    return 1.0 if correction == "none" else max(float(tested.sum()), 1.0)
+
+
 def benjamini_hochberg(p_values: Floats) -> Floats:
     """Adjust p-values for the false discovery rate, without the slow import of scipy.stats."""
     order = np.argsort(p_values)[::-1]
@@ -209,7 +236,7 @@ def _retest(search: Stepwise, links: Bools, chosen: Bools) -> float:
     """Test a driver given the other drivers' chosen links: by its best lag, or all together."""
     if (links & chosen).any():
         return float(min(search.test_each(links & chosen, chosen).p_values.min() * links.sum(), 1))
-    return search.test_together(links, chosen)
+    return search.test_together(links, chosen)[0]
 
 
 def _lag_factor(regression: Regression, factor: float) -> float:
@@ -223,6 +250,14 @@ def _by_pair(design: Design, p_values: Floats) -> Floats:
     starts = np.flatnonzero(np.diff(design.effect, prepend=-1))
     smallest = np.fmin.reduceat(p_values, starts, axis=1)
     return np.asarray(np.minimum(smallest * np.bincount(design.effect), 1.0))
+
+
+def _by_name(design: Design, table: Floats) -> dict[str, dict[str, float]]:
+    """Key a table by cause and effect, taking the largest figure among a vector's components."""
+    return {
+        cause: {name: float(row[design.effect == j].max()) for j, name in enumerate(design.names)}
+        for cause, row in zip(design.names, table, strict=True)
+    }
 
 
 def _share_work(regressions: list[Regression]) -> list[_Task]:
@@ -239,7 +274,7 @@ def _share_work(regressions: list[Regression]) -> list[_Task]:
     return tasks
 
 
-def nested_test(smoother: Smoother, X: Floats, Y: Floats, drivers: Sequence[Ints]) -> Floats:
+def nested_test(smoother: Smoother, X: Floats, Y: Floats, drivers: Sequence[Ints]) -> Tested:
     """Test each driver against `smoother`'s regression on all other columns."""
     fits = ((smoother.fit(np.delete(X, columns, axis=1), Y), columns) for columns in drivers)
-    return np.vstack([fit.test(X, [columns]).p_values for fit, columns in fits])
+    return Tested(np.vstack([fit.test(X, [columns]).p_values for fit, columns in fits]))

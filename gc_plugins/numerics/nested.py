@@ -28,6 +28,7 @@ _MAX_PRODUCTS = 256
 _RIDGE = 1e-13
 _BATCH_CELLS = 2**18
 _EXTRA = 1.0
+_HC = 2
 
 
 class Evidence(NamedTuple):
@@ -38,10 +39,13 @@ class Evidence(NamedTuple):
     p_values : ndarray of shape (g, k)
     strength : ndarray of shape (g, k)
         The partial multiple correlation, less what chance alone would give.
+    aic_fall : ndarray of shape (g, k)
+        How far the columns lower the AIC.
     """
 
     p_values: Floats
     strength: Floats
+    aic_fall: Floats
 
 
 def f_test(
@@ -75,10 +79,17 @@ class Smoother:
         A stationary kernel, or None for linear regression.
     exact : bool, default False
         Whether to decompose the whole kernel matrix.
+    robust : bool, default False
+        Whether tests allow for heavy tails and uneven noise. This makes them a little
+        conservative, and works for one effect at a time.
+    rank : int, optional
+        The most kernel components; `max_rank` by default.
     """
 
     kernel: Kernel | None
     exact: bool = False
+    robust: bool = False
+    rank: int | None = None
 
     @property
     def floor(self) -> float:
@@ -96,11 +107,17 @@ class Smoother:
         linear = U.shape[1]
         if 0 < linear < n // 2:
             Z = X / (_LENGTHSCALE * np.sqrt(d))
-            rank = None if self.exact else max_rank(n)
-            curved = kernel_components(Z, self.kernel, cut=_CUT, max_rank=rank, beyond=U).U
-            U = np.hstack([U, curved[:, : min(n // 2 - linear, max_rank(n))]])
+            rank = self.rank or max_rank(n)
+            points = None if self.exact else rank
+            curved = kernel_components(Z, self.kernel, cut=_CUT, max_rank=points, beyond=U).U
+            U = np.hstack([U, curved[:, : min(n // 2 - linear, rank)]])
         ranks = _choose_ranks(U, Y, linear)
         return Fit(self, U[:, : ranks.max()], Y, ranks, U[:, : max(linear, _MIN_PARTNERS)])
+
+
+def bowl(x: Floats) -> Floats:
+    """Return the squared-exponential kernel's quadratic feature, x²·exp(−x²/2ℓ²)."""
+    return np.asarray(x * x * np.exp(x * x / (-2 * _CURVE_LENGTHSCALE**2)))
 
 
 def max_rank(n_rows: int) -> int:
@@ -135,7 +152,7 @@ class Fit:
 
     def test(self, X: Floats, groups: Sequence[Ints]) -> Evidence:
         """Test what each group of columns of `X` would add to the fit."""
-        evidence = np.empty((2, len(groups), len(self._ranks)))
+        evidence = np.empty((3, len(groups), len(self._ranks)))
         sizes = np.array([len(group) for group in groups])
         for size in set(sizes.tolist()):
             alike = np.flatnonzero(sizes == size)
@@ -151,26 +168,40 @@ class Fit:
 
         Successive F-tests are independent under the null, so Šidák's rule combines them exactly.
         """
-        A = np.concatenate(blocks, axis=1)
-        ends = np.cumsum([block.shape[1] for block in blocks]) - 1
-        gains, counts = (total[:, ends] for total in self._explained(A))
-        before = np.sum(self.residuals**2, axis=0)
-        after = np.maximum(before - gains, 0.0)
-        free = len(self._U) - 1 - self._ranks
-        floor = self._smoother.floor
-        added = np.diff(counts, axis=1, prepend=0)
-        tests = f_test(
-            after + np.diff(gains, axis=1, prepend=0), after, added, free - counts, floor
-        )
+        n, floor = len(self._U), self._smoother.floor
+        ends = np.cumsum([block.shape[1] for block in blocks])
+        gains, added, inflation = self._explain(np.concatenate(blocks, axis=1), ends)
+        before = np.maximum(np.sum(self.residuals**2, axis=0), n * floor)
+        after = np.maximum(before - gains.cumsum(axis=1), n * floor)
+        gains = np.minimum(gains, before - after)
+        free, used = n - 1 - self._ranks, added.cumsum(axis=1)
+        tests = f_test(after + gains / inflation, after, added, free - used, floor)
         smallest = np.fmin.reduce(tests, axis=1, initial=1 - 1e-16)
         p_values = -np.expm1(np.maximum((tests >= 0).sum(axis=1), 1) * np.log1p(-smallest))
-        share = gains / np.maximum(before, floor * len(self._U))
-        chance = np.minimum(np.maximum(counts - 1, 0) / np.maximum(free, 1), 0.999)
-        strength = np.sqrt(np.clip((share - chance) / (1 - chance), 0, 1).max(axis=1))
-        return Evidence(p_values, strength)
+        chance = np.clip((used - 1) / np.maximum(free, 1), 0, 0.999)
+        share = np.clip((1 - after / before - chance) / (1 - chance), 0, 1)
+        fall = n * np.log(before / after) - 2 * used
+        return Evidence(p_values, np.sqrt(share.max(axis=1)), fall.max(axis=1))
 
-    def _explained(self, A: Floats) -> tuple[Floats, Ints]:
-        """Return the running sum of squares and of degrees of freedom; both of shape (g, q, k)."""
+    def promise(self, X: Floats, curves: Floats) -> Floats:
+        """Guess what each column would add to the first effect's fit, far faster than `test`.
+
+        Parameters
+        ----------
+        X : ndarray of shape (n, d)
+            Centred columns.
+        curves : ndarray of shape (n, d)
+            An even function of each, centred and of unit length.
+        """
+        e, size = self.residuals[:, 0], np.einsum("ij,ij->j", X, X) + 1e-150
+        new = np.maximum(size - np.sum((self._U.T @ X) ** 2, axis=0), 1e-9 * size)
+        products = ((self._partners * e) @ X) ** 2 * (len(X) / size)
+        return np.asarray(
+            (e @ X) ** 2 / new + (e @ curves) ** 2 + 0.5 * products.max(axis=0, initial=0.0)
+        )
+
+    def _explain(self, A: Floats, ends: Ints) -> tuple[Floats, Ints, Floats | float]:
+        """Return each block's sum of squares, degrees of freedom and noise inflation (g, b, k)."""
         g, q, n = A.shape
         flat = A.reshape(g * q, n)
         size = np.sqrt(np.einsum("ij,ij->i", flat, flat)) + 1e-150
@@ -178,18 +209,23 @@ class Fit:
         flat /= size[:, None]
         reach = (flat @ self.residuals).reshape(g, q, -1)
         inside = flat @ self._U
-        outside = (flat - inside @ self._U.T).reshape(g, q, n)
-        gram = outside @ outside.transpose(0, 2, 1) + _RIDGE * np.eye(q)
-        gains, counts = np.empty(reach.shape), np.empty(reach.shape, dtype=np.intp)
-        for rank in set(self._ranks.tolist()):
+        flat -= inside @ self._U.T
+        gram = A @ A.transpose(0, 2, 1) + _RIDGE * np.eye(q)
+        weights, counts = np.empty(reach.shape), np.empty(reach.shape)
+        for rank in sorted(set(self._ranks.tolist())):
             effects = self._ranks == rank
             unused = inside[:, rank:].reshape(g, q, -1)
             root = np.linalg.cholesky(gram + unused @ unused.transpose(0, 2, 1))
             # A direction that the earlier ones span is left with little more than the ridge.
             new = np.diagonal(root, axis1=1, axis2=2)[:, :, None] ** 2 > 100 * _RIDGE
-            gains[:, :, effects] = new * np.linalg.solve(root, reach[:, :, effects]) ** 2
-            counts[:, :, effects] = new
-        return gains.cumsum(axis=1), counts.cumsum(axis=1)
+            whiten = new * np.linalg.inv(root)
+            weights[:, :, effects], counts[:, :, effects] = whiten @ reach[:, :, effects], new
+        member = np.diff(np.arange(q) < ends[:, None], axis=0, prepend=False).astype(float)
+        added = (member @ counts).astype(np.intp)
+        inflation: Floats | float = 1.0
+        if self._smoother.robust:
+            inflation = _inflation(whiten @ A, weights, member, self.residuals[:, 0])
+        return member @ weights**2, added, inflation
 
     def _directions(self, x: Floats) -> list[Floats]:
         """Expand columns of shape (g, m, n) into the leading terms that they add to the kernel.
@@ -200,7 +236,7 @@ class Fit:
         g, m, n = x.shape
         if self._smoother.kernel is None or m * len(_POWERS) > n // 4:
             return [x]
-        curves = [x * x * np.exp(x * x / (-2 * _CURVE_LENGTHSCALE**2))]
+        curves = [bowl(x)]
         for _ in _POWERS[1:]:
             curves.append(curves[-1] * x)
         room = min(n // 4 - m * len(_POWERS), _MAX_PRODUCTS)
@@ -209,6 +245,20 @@ class Fit:
         across = (x[:, :, None] * partners).reshape(g, -1, n)
         products = np.concatenate([x[:, first] * x[:, second], across], axis=1)
         return [x, np.concatenate(curves, axis=1), products]
+
+
+def _inflation(Q: Floats, weights: Floats, member: Floats, residuals: Floats) -> Floats:
+    """Return how much noisier than the average the rows that carry each block are; at least 1.
+
+    `Q` holds orthonormal directions (g, q, n), `weights` the effect's coordinates on them
+    (g, q, 1) and `member` their blocks (b, q). The noise is judged by leave-one-out residuals, so
+    that an outlier cannot hide by being fitted.
+    """
+    leverage = member @ Q**2
+    squares = (residuals - (member.cumsum(axis=0) * weights.transpose(0, 2, 1)) @ Q) ** 2
+    left_out = squares / np.maximum(1 - member.cumsum(axis=0) @ Q**2, 1e-6) ** _HC
+    carried = np.sum(leverage * left_out, axis=2) / np.maximum(leverage.sum(axis=2), 1e-150)
+    return np.asarray(np.maximum(carried / np.maximum(squares.mean(axis=2), 1e-150), 1))[:, :, None]
 
 
 def _choose_ranks(U: Floats, Y: Floats, fewest: int) -> Ints:

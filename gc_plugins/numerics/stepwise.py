@@ -41,16 +41,18 @@ class Stepwise:
             self._fits[key] = self._smoother.fit(self._X[:, given[self._link]], self._Y)
         return self._fits[key]
 
-    def test_together(self, links: Bools, given: Bools) -> float:
-        """Return the p-value of the marked links as one group, given the rest of `given`."""
+    def test_together(self, links: Bools, given: Bools) -> tuple[float, float]:
+        """Return the p-value and the fall in AIC of the marked links, given the rest of `given`."""
         if links.sum() == 1:
-            return float(self.test_each(links, given).p_values[links][0])
-        group = np.flatnonzero(links[self._link])
-        return float(self.fit(given & ~links).test(self._X, [group]).p_values[0, 0])
+            p_value, _, fall = self._added(np.flatnonzero(links), given & ~links)
+        else:
+            group = np.flatnonzero(links[self._link])
+            p_value, _, fall = self.fit(given & ~links).test(self._X, [group])
+        return p_value.item(), fall.item()
 
     def test_each(self, links: Bools, given: Bools) -> Evidence:
         """Test each marked link given the rest of `given`. Other links get p = 1, strength 0."""
-        evidence = np.array([np.ones(len(links)), np.zeros(len(links))])
+        evidence = np.tile([[1.0], [0.0], [0.0]], len(links))
         outside = np.flatnonzero(links & ~given)
         evidence[:, outside] = self._added(outside, given)
         for link in np.flatnonzero(links & given):
@@ -61,7 +63,7 @@ class Stepwise:
         """Add the best link from `pool` for as long as its p-value is within `threshold`."""
         chosen = chosen.copy()
         while (pool & ~chosen).any():
-            p_values, strength = self.test_each(pool & ~chosen, chosen)
+            p_values, strength, _ = self.test_each(pool & ~chosen, chosen)
             best = np.lexsort((-strength, p_values))[0]
             if p_values[best] > threshold:
                 break
@@ -81,8 +83,8 @@ class Stepwise:
             chosen[weak[order[: max(len(weak) // 3, 1)]]] = False
 
     def _added(self, links: Sequence[int] | Ints, given: Bools) -> Floats:
-        """Return p-values and strengths, shape (2, len(links)), computing each only once."""
-        known = self._tests.setdefault(given.tobytes(), np.full((2, len(given)), np.nan))
+        """Return the evidence as an array of shape (3, len(links)), computing each part once."""
+        known = self._tests.setdefault(given.tobytes(), np.full((3, len(given)), np.nan))
         missing = [link for link in links if np.isnan(known[0, link])]
         if missing:
             evidence = self.fit(given).test(self._X, [self._columns[link] for link in missing])

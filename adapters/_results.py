@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gc_plugins.errors import InputError, warn
-from gc_plugins.marks import MIRROR, Marks, check_graph
+from gc_plugins.marks import Marks, check_graph
 from gc_plugins.result import Result
 
 # What a result makes of the marks of a partial ancestral graph at lag 0.
@@ -24,8 +24,8 @@ def to_results(result: Result) -> dict[str, Any]:
     Returns
     -------
     dict
-        ``graph``, ``p_matrix``, ``val_matrix`` and ``conf_matrix``, and for ``pcmci_plus`` also
-        ``sepsets``, ``ambiguous_triples`` and any ``optimal_alpha``.
+        ``graph``, ``p_matrix``, ``val_matrix`` and ``conf_matrix``, and where the method
+        gave them ``sepsets``, ``ambiguous_triples`` and ``optimal_alpha``.
     """
     check_result(result)
     results: dict[str, Any] = {
@@ -46,9 +46,10 @@ def to_results(result: Result) -> dict[str, Any]:
             results["sepsets"][(index[cause], -lag), index[effect]] = [
                 (index[name], -depth) for name, depth in nodes
             ]
+    if "ambiguous_triples" in result.diagnostics:
         results["ambiguous_triples"] = [
             ((index[first], -lag), index[middle], index[last])
-            for first, lag, middle, last in extras["ambiguous_triples"]
+            for first, lag, middle, last in result.diagnostics["ambiguous_triples"]
         ]
     if "optimal_alpha" in extras:
         results["optimal_alpha"] = extras["optimal_alpha"]
@@ -105,6 +106,7 @@ def nearest_marks(graph: Marks) -> Marks:
 def extras_by_name(results: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
     """Return the diagnostics from which `to_results` restores tigramite's other keys."""
     extras: dict[str, Any] = {}
+    diagnostics: dict[str, Any] = {"tigramite": extras}
     if (bounds := results.get("conf_matrix")) is not None:
         extras["confidence"] = [
             (names[i], names[j], lag, *bounds[i, j, lag].tolist())
@@ -117,13 +119,13 @@ def extras_by_name(results: Mapping[str, Any], names: Sequence[str]) -> dict[str
             for ((i, lag), j), nodes in results["sepsets"].items()
             if nodes
         ]
-        extras["ambiguous_triples"] = [
+        diagnostics["ambiguous_triples"] = [
             (names[i], -int(lag), names[k], names[j])
             for (i, lag), k, j in results["ambiguous_triples"]
         ]
     if "optimal_alpha" in results:
         extras["optimal_alpha"] = float(results["optimal_alpha"])
-    return {"tigramite": extras} if extras else {}
+    return diagnostics if extras else {}
 
 
 def empty_sepsets(result: Result, tau_min: int) -> dict[tuple[tuple[int, int], int], list[Any]]:
@@ -146,10 +148,11 @@ def _as_marks(given: Any) -> Marks:
     if graph.ndim != 3 or graph.shape[0] != graph.shape[1] or not graph.size:
         raise InputError(f"The graph has shape {graph.shape}: it must be (N, N, tau_max + 1).")
     if graph.dtype.kind not in "biuf":
-        return graph.astype(str).astype(np.promote_types(graph.astype(str).dtype, "<U3"))
+        text = graph.astype(str)
+        return text.astype(np.promote_types(text.dtype, "<U3"))
     marks = np.where(graph != 0, "-->", "")
     now = graph[:, :, 0] != 0
-    marks[now.T, 0] = MIRROR["-->"]
+    marks[now.T, 0] = "<--"
     marks[now & now.T, 0] = "o-o"
     return marks
 

@@ -1,0 +1,132 @@
+"""causal-learn's graphs as a `Result`."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from causallearn.graph.GeneralGraph import GeneralGraph
+
+from gc_plugins.data.names import listing
+from gc_plugins.errors import InputError, warn
+from gc_plugins.marks import MIRROR
+from gc_plugins.result import Result
+
+from ._window import lag_suffix, split_lag, window_names
+
+_TAIL, _ARROW, _CIRCLE, _TAIL_AND_ARROW, _TWO_ARROWS = -1, 1, 2, 4, 5
+# The marks at a's and b's end of an edge, and what a result makes of it when both are at time t.
+_MARKS = {
+    (_TAIL, _ARROW): "-->",
+    (_TAIL, _TAIL): "o-o",
+    (_CIRCLE, _CIRCLE): "o-o",
+    (_ARROW, _ARROW): "x-x",
+}
+_NEAREST = {
+    (_CIRCLE, _ARROW): "-->",
+    (_TAIL, _CIRCLE): "-->",
+    (_TAIL_AND_ARROW, _TWO_ARROWS): "-->",
+    (_TAIL_AND_ARROW, _TAIL_AND_ARROW): "o-o",
+}
+
+
+def from_general_graph(graph: Any, *, var_names: Sequence[str] | None = None) -> Result:
+    """Turn a window graph into a `Result`, to plot, save or compare it.
+
+    Parameters
+    ----------
+    graph : GeneralGraph, or an object that has one as ``.G``
+        With nodes ``NAME``, ``NAME_lag1`` and so on, in any order. Without lagged nodes, all its
+        edges are at lag 0.
+    var_names : sequence of str, optional
+        The series in the order wanted. If no node has one of these names, they replace the
+        nodes' names in order.
+
+    Returns
+    -------
+    Result
+    """
+    graph = getattr(graph, "G", graph)
+    if not isinstance(graph, GeneralGraph):
+        raise InputError(f"Expected causal-learn's GeneralGraph, not a {type(graph).__name__}.")
+    nodes = [str(node.get_name()) for node in graph.get_nodes()]
+    if len(set(nodes)) < len(nodes) or not nodes:
+        raise InputError(
+            "The graph needs nodes with distinct names; causal-learn merges the others."
+        )
+    names, labels = _series(nodes, None if var_names is None else list(map(str, var_names)))
+    suffix = lag_suffix(names)
+    places = [split_lag(node, names, suffix) or (names.index(node), 0) for node in nodes]
+    return Result(_read_edges(graph.graph, nodes, places, len(names)), var_names=labels)
+
+
+def _series(nodes: list[str], wanted: list[str] | None) -> tuple[list[str], list[str]]:
+    """Return the series as the nodes name them, and as the result is to."""
+    if wanted is not None:
+        suffix = lag_suffix(wanted)
+        if all(node in wanted or split_lag(node, wanted, suffix) for node in nodes):
+            return wanted, wanted
+    names = _own_series(nodes)
+    if wanted is not None and (len(wanted) != len(names) or set(wanted) & set(names)):
+        raise InputError(
+            f"The graph is about {listing(names)}, but the series are {listing(wanted)}. Give "
+            "both the same names."
+        )
+    return names, wanted or names
+
+
+def _own_series(nodes: list[str]) -> list[str]:
+    # A whole window in the usual order is recognised whatever suffix its names called for.
+    for n in (n for n in range(1, len(nodes)) if len(nodes) % n == 0):
+        if window_names(nodes[:n], len(nodes) // n - 1) == nodes:
+            return nodes[:n]
+    stems = [re.sub(r"(?<=.)(_lag[0-9]{1,4})+\Z", "", node) for node in nodes]
+    names = list(dict.fromkeys([*(node for node in nodes if node in stems), *stems]))
+    if odd := [node for node in nodes if node not in names and not split_lag(node, names, "_lag")]:
+        raise InputError(f"Cannot tell the series and lag of the node {odd[0]!r}: give var_names.")
+    return names
+
+
+def _read_edges(ends: Any, nodes: list[str], places: list[tuple[int, int]], n: int) -> Any:
+    marks = np.full((n, n, max(lag for _, lag in places) + 1), "", dtype="<U3")
+    changed, past = [], []
+    for pair in np.argwhere(np.triu((ends != 0) | (ends.T != 0))).tolist():
+        a, b = sorted(pair, key=lambda node: -places[node][1])
+        (cause, cause_lag), (effect, effect_lag) = places[a], places[b]
+        lag, edge = cause_lag - effect_lag, f"{nodes[a]!r} to {nodes[b]!r}"
+        mark, exact = _mark(int(ends[a, b]), int(ends[b, a]))
+        if effect_lag:
+            past.append((edge, (cause, effect, lag)))
+        elif (cause, lag) == (effect, 0):
+            raise InputError(
+                f"The graph has an edge from {edge}. Give self-lags a node, such as "
+                f"{nodes[a] + '_lag1'!r}."
+            )
+        elif lag:
+            marks[cause, effect, lag] = "-->"
+            exact &= mark in ("-->", "o-o")  # time orients an edge that was left open
+        else:
+            marks[cause, effect, 0], marks[effect, cause, 0] = mark, MIRROR[mark]
+        if not exact and not effect_lag:
+            changed.append(edge)
+    if changed:
+        warn(
+            f"A result cannot hold the marks of the edges {listing(changed, quote=False)}. Lagged "
+            "links now point forward in time, and those at lag 0 have the nearest mark."
+        )
+    if lost := [edge for edge, cell in past if not marks[cell]]:
+        warn(
+            "Only links into time t are read, so these edges between lagged nodes are left out: "
+            f"{listing(lost, quote=False)}."
+        )
+    return marks
+
+
+def _mark(at_a: int, at_b: int) -> tuple[str, bool]:
+    """Return the mark from a to b, and whether it says what the endpoints do."""
+    for table in (_MARKS, _NEAREST):
+        if (at_a, at_b) in table:
+            return table[at_a, at_b], table is _MARKS
+        if (at_b, at_a) in table:
+            return MIRROR[table[at_b, at_a]], table is _MARKS
+    raise InputError(f"The graph's matrix holds the endpoints {at_a} and {at_b}, which is no edge.")

@@ -12,12 +12,12 @@ from gc_plugins.numerics.gp import GaussianProcess
 from gc_plugins.numerics.gp_lowrank import LowRankPosterior
 from gc_plugins.numerics.gp_posterior import Gradient, Hyper, Posterior
 
-# A relevance is 1 / lengthscale². Lengthscales and the noise variance lie in [0.01, 1e4].
-DEAD, MAX_RELEVANCE = 1e-8, 1e4
+# A relevance is 1 / lengthscale². The shortest lengthscale is 0.01, and a link needs one below 50.
+MAX_RELEVANCE, THRESHOLD = 0.01**-2, 50.0**-2
 MIN_NOISE, MAX_NOISE = 1e-2, 1e4
-THRESHOLD = 50.0**-2
 
 _LONGEST_STEP = 0.85  # before stretching; it changes a parameter about sevenfold
+_FADED = 0.2  # the share of its offset at which a falling relevance becomes 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Fit:
 
     @property
     def relevance(self) -> Floats:
-        """Each column's relevance: 0 if it is out, `DEAD` if it is idle but may return."""
+        """Each column's relevance, which is 0 if it is out of the model."""
         return self.posterior.hyper.relevance
 
     @property
@@ -99,9 +99,7 @@ class SmoothL0(NamedTuple):
         return np.asarray(by_link[self.link])
 
     def _size(self, relevance: Floats) -> Floats:
-        # Measured from the bound, or a column with the longest lengthscale would pay in full.
-        above = np.maximum(relevance - DEAD, 0.0)
-        return np.asarray(np.bincount(self.link, above, len(self.price)), dtype=float)
+        return np.asarray(np.bincount(self.link, relevance, len(self.price)), dtype=float)
 
 
 def climb(
@@ -119,7 +117,7 @@ def climb(
     Parameters
     ----------
     fit : Fit
-        The start. Columns with relevance 0 stay out.
+        The start. Columns with relevance 0 stay out, and those that fade on the way join them.
     penalty : SmoothL0, optional
     tolerance : float, default 0.03
         Stop when a step promises less than this.
@@ -151,11 +149,11 @@ def _coordinates(fit: Fit) -> tuple[Floats, Floats, Floats, Floats]:
     """Return the free parameters, their offsets, and their lower and upper bounds.
 
     Steps are taken in log(parameter + offset). A relevance's offset is the size at which the data
-    begin to notice it, so the bound is one step away and not infinitely many.
+    begin to notice it, so that 0 is one step away and not infinitely many.
     """
     free = np.append(fit.relevance[fit.relevance > 0], fit.noise)
     offset, low, high = np.empty((3, len(free)))
-    offset[:-1], low[:-1], high[:-1] = fit.noise / len(fit.gp.y), DEAD, MAX_RELEVANCE
+    offset[:-1], low[:-1], high[:-1] = fit.noise / len(fit.gp.y), 0.0, MAX_RELEVANCE
     offset[-1], low[-1], high[-1] = 0.0, MIN_NOISE, MAX_NOISE
     return free, offset, low, high
 
@@ -190,7 +188,7 @@ def _advance(fit: Fit, step: Floats) -> Fit:
     free, offset, low, high = _coordinates(fit)
     factor = (1 - np.minimum(np.abs(step), _LONGEST_STEP)) ** -np.sign(step)
     moved = np.minimum((free + offset) * factor - offset, high)
-    moved = np.where(moved < low * (1 + 1e-6), low, moved)
+    moved = np.where((step <= 0) & (moved < low * (1 + 1e-6) + _FADED * offset), low, moved)
     relevance = np.zeros(len(fit.relevance))
     relevance[fit.relevance > 0] = moved[:-1]
     return Fit.at(fit.gp, relevance, float(moved[-1]))

@@ -9,8 +9,8 @@ from gc_plugins.methods.sic.ascent import Fit
 from gc_plugins.numerics.gp_lowrank import FeatureModel
 from gc_plugins.numerics.gp_posterior import Gaussian
 
-_N_CURVES = 4
-_BLOCK_CELLS = 500_000  # columns are screened in blocks of about this many values
+_N_PARTNERS = 4
+_BLOCK_CELLS = 250_000  # columns are screened in blocks of about this many values
 
 
 class Prospects(NamedTuple):
@@ -23,15 +23,18 @@ class Prospects(NamedTuple):
 def prospects(fit: Fit, columns: Bools) -> Prospects:
     """Estimate what each marked column would add to `fit`; the others get a gain of −∞.
 
-    The likelihood's slope at relevance 0 sees linear effects and interactions with the columns
-    in the model. It is blind to even effects, which a few additive curves catch.
+    A column is scored by a few curves of its own, and by its products with the fitted values and
+    with the most relevant columns in the model.
     """
     X = fit.gp.X
     gain, relevance = np.full(X.shape[1], -np.inf), np.zeros(X.shape[1])
+    leading = np.argsort(-fit.relevance)[: min(np.count_nonzero(fit.relevance), _N_PARTNERS)]
+    fitted = fit.gp.y - fit.posterior.residuals
+    partners = np.column_stack([np.ones(len(X)), fitted, np.tanh(0.6 * X[:, leading])])
     for block in _blocks(np.flatnonzero(columns), len(X)):
         curved = _by_curves(fit.posterior, _curves(X[:, block]))
-        sloped = _by_slope(fit, block)
-        gain[block], relevance[block] = np.where(curved.gain > sloped.gain, curved, sloped)
+        crossed = _by_curves(fit.posterior, X[:, block, None] * partners[:, None])
+        gain[block], relevance[block] = np.where(curved.gain > crossed.gain, curved, crossed)
     return Prospects(gain, relevance)
 
 
@@ -76,7 +79,7 @@ def _blocks(columns: Ints, n_rows: int) -> list[Ints]:
 
 
 def _curves(X: Floats) -> Floats:
-    """Return ever wigglier functions of each column, shape (n, d, _N_CURVES)."""
+    """Return ever wigglier functions of each column, shape (n, d, 4)."""
     u = np.tanh(0.6 * X)
     square = u * u
     return np.stack([X, 2 * square - 1, u * (4 * square - 3), 8 * square * (square - 1) + 1], -1)
@@ -84,32 +87,18 @@ def _curves(X: Floats) -> Floats:
 
 def _by_curves(model: Gaussian, curves: Floats) -> Prospects:
     """Score each column by the best number of its leading curves."""
-    n = len(curves)
+    n, _, count = curves.shape
     solved = model.solve(curves.reshape(n, -1)).reshape(curves.shape)
     gram = curves.transpose(1, 2, 0) @ solved.transpose(1, 0, 2)
     # The ridge is a unit prior on the coefficients; it also covers columns with few values.
-    root = np.linalg.cholesky(gram + np.eye(_N_CURVES))
+    root = np.linalg.cholesky(gram + np.eye(count))
     scores = np.linalg.solve(root, np.tensordot(model.alpha, curves, 1)[..., None])[..., 0]
     chi2 = np.cumsum(scores**2, axis=1)
-    gains = _evidence(chi2, np.arange(1, _N_CURVES + 1))
+    gains = _evidence(chi2, np.arange(1, count + 1))
     best = gains.argmax(axis=1)
     explained = chi2[np.arange(len(best)), best] * model.noise[0] / n
     # The kernel gives a line a variance of r, and a bend one of about r².
     return Prospects(gains.max(axis=1), np.where(best == 0, explained, np.sqrt(explained)))
-
-
-def _by_slope(fit: Fit, columns: Ints) -> Prospects:
-    """Score each column by the slope and the average information at relevance 0."""
-    X, posterior = fit.gp.X[:, columns], fit.posterior
-    alpha = posterior.alpha[:, None]
-    first, second = np.hsplit(posterior.kernel_times(np.hstack([X * alpha, X * X * alpha])), 2)
-    moves = X * first - 0.5 * (X * X * posterior.kernel_times(alpha) + second)
-    information = 0.5 * np.einsum("ij,ij->j", moves, posterior.solve(moves)) + 1e-12
-    slope = fit.gradient.relevance[columns]
-    # Were the effect linear with the statistic χ², slope² / information would be (χ² − 1)² / 2χ².
-    t = 1 + slope**2 / information
-    chi2 = (t + np.sqrt(t * t - 1)) ** np.sign(slope)
-    return Prospects(_evidence(chi2, 1), np.maximum(slope, 0) / information * np.sqrt(chi2))
 
 
 def _evidence(chi2: Floats, df: int | Ints) -> Floats:

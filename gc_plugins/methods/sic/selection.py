@@ -8,7 +8,7 @@ from gc_plugins.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Regression
 from gc_plugins.findings import Selection
 from gc_plugins.methods.gp_common import link_shapes, link_strength
-from gc_plugins.methods.sic.ascent import DEAD, THRESHOLD, Fit, SmoothL0, climb
+from gc_plugins.methods.sic.ascent import THRESHOLD, Fit, SmoothL0, climb
 from gc_plugins.methods.sic.screening import Prospects, best_product, prospects, shortlist
 from gc_plugins.numerics.gp import EXACT_LIMIT, GaussianProcess
 
@@ -19,6 +19,7 @@ _STAGE_TOLERANCE = 0.3
 _THINNING = 5  # a long series starts from the answer on every fifth row
 _WORTH_TRYING = 0.5  # the share of its price that a link's estimated gain must reach
 _MAX_FAILURES = 3  # additions tried in vain before the rest are taken to fail too
+_LEAST_RISE = 0.01
 _RIVAL = 0.7  # the share of a parent's estimated gain that earns a trial in its place
 
 
@@ -64,17 +65,13 @@ def optimise(X: Floats, y: Floats, link: Ints, required: Bools, engine: str) -> 
     if len(y) > EXACT_LIMIT:
         # Irregular steps keep the thinned rows from falling on one phase of a cycle.
         rows = np.arange(len(y)) * (np.sqrt(5) - 1) / 2 % 1 < 1 / _THINNING
-        fit, source = None, optimise(X[rows], y[rows], link, required, engine).fit
+        rough = optimise(X[rows], y[rows], link, required, engine).fit
+        fit = Fit.at(gp, rough.relevance, rough.noise)
     else:
-        working = np.ones(len(required), dtype=bool)
+        working = np.ones(len(link), dtype=bool)
         if len(link) > _SHORTLIST:
-            listed = shortlist(X, y, required[link], _SHORTLIST)
-            working = np.isin(np.arange(len(required)), link[listed])
-        fit = source = telescope(Fit.fresh(gp, working[link]), link, price)
-    alive = required | (largest_by_link(source.relevance, link) > DEAD)
-    relevance = source.relevance * alive[link]
-    if fit is None or (relevance != fit.relevance).any():
-        fit = Fit.at(gp, relevance, source.noise)
+            working = np.isin(link, link[shortlist(X, y, required[link], _SHORTLIST)])
+        fit = telescope(Fit.fresh(gp, working), link, price)
     search = Search(climb(fit), link, price)
     search.run()
     return search
@@ -109,6 +106,7 @@ class Search:
         """Move to better models until no neighbour is one."""
         while better := next(filter(self._improves, self._neighbours()), None):
             self.fit = better
+            self._likelihoods[self._members(better.relevance).tobytes()] = better.log_likelihood
 
     def objective(self, fit: Fit) -> float:
         """Return the log likelihood less the prices of the links in `fit`."""
@@ -132,7 +130,7 @@ class Search:
         return largest_by_link(relevance, self.link) > 0
 
     def _improves(self, rival: Fit) -> bool:
-        return self.objective(rival) > self.objective(self.fit)
+        return self.objective(rival) > self.objective(self.fit) + _LEAST_RISE
 
     def _neighbours(self) -> Iterator[Fit]:
         yield from self._additions()
@@ -144,7 +142,7 @@ class Search:
                     yield from self._swap(without, int(k))
 
     def _additions(self) -> Iterator[Fit]:
-        outside = self.fit.relevance == 0
+        outside = ~self._members(self.fit.relevance)[self.link]
         found = prospects(self.fit, outside)
         self._estimates = largest_by_link(found.gain, self.link)
         for k in np.argsort(self.price - self._estimates)[:_MAX_FAILURES]:
@@ -158,11 +156,12 @@ class Search:
                 yield from self._refit(self.fit, joined)
 
     def _swap(self, without: Fit, dropped: int) -> Iterator[Fit]:
-        if (self.fit.relevance > 0).all():
+        if self._members(self.fit.relevance).all():
             return
-        found = prospects(without, without.relevance == 0)
+        found = prospects(without, ~self._members(without.relevance)[self.link])
         gain = largest_by_link(found.gain, self.link)
-        own, gain[dropped] = gain[dropped], -np.inf
+        own = gain[dropped]
+        gain[self._members(self.fit.relevance)] = -np.inf
         if gain.max() > max(_RIVAL * own, _WORTH_TRYING * self.price[dropped]):
             yield from self._refit(without, self._joined(without, found, int(gain.argmax())))
 

@@ -110,6 +110,7 @@ def time_of_day(parts: dict[str, Floats]) -> Floats | float:
 
 def from_digits(values: Floats) -> Floats | None:
     """Read numbers such as 202401, 20240131 or 202401312359 as dates, if they all are."""
+    values = np.where(np.isfinite(values), values, np.nan)
     known = values[~np.isnan(values)]
     if not len(known) or (known % 1).any() or known.min() < 1e5:
         return None

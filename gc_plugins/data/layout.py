@@ -144,7 +144,8 @@ class _Layout:
         if is_time_name(row[0]) and row[0].strip():
             return False
         if not values and not words:
-            return len(row) == self.width and any(self.kind(cell) == "missing" for cell in row)
+            # Dashes alone are a rule, or the units of plain numbers.
+            return len(row) == self.width and any(cell.strip(" -–—") for cell in row)
         below_header = any(self.spans(r) and not self.count(r)[0] for r in self.rows[:i])
         labelled = any(
             usual == "date" and self.kind(cell) == "text"
@@ -170,10 +171,9 @@ class _Layout:
         for last in range(len(self.rows) - 1, start, -1):
             row = self.rows[last]
             labels = [cell.strip() for cell in row if self.kind(cell) == "text"]
-            values, words = self.count(row)
-            if labels and _SUMMARY.fullmatch(labels[0]) and words:
+            if labels and _SUMMARY.fullmatch(labels[0]) and labels[0] not in self.rows[last - 1]:
                 warn(f"{self.name(last)} was left out: {labels[0]!r} marks it as a summary.")
-            elif values or not labels or self.spans(row):
+            elif self.count(row)[0] or not labels or self.spans(row):
                 return last
         return start
 

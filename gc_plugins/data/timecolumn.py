@@ -182,7 +182,7 @@ class TimeFinder:
         for i in free:
             if (part := _PART_NAMES.get(self.keys[i])) is not None and part not in parts:
                 values = self._part(i)
-                if not np.nan_to_num(values % 1).any():
+                if not _has_fractions(values):
                     parts[part] = i
         if len(parts) == 1 and "year" not in parts:  # a lone day or hour may count on and on
             (i,) = parts.values()
@@ -227,7 +227,7 @@ class TimeFinder:
             accepted = _evenness(steps) > 0.7 or (forward == 1 and (counter or i == 0))
             accepted |= gridded and len(ticks) == len(self.table) - 1
             accepted |= key.startswith("unnamed") or self.table.names[i] == ""
-            accepted &= not (counter and np.nan_to_num(clock.times % 1).any() and not gridded)
+            accepted &= not (counter and _has_fractions(clock.times) and not gridded)
         if accepted:
             self.taken.add(i)
             return clock
@@ -287,6 +287,10 @@ def _key(name: str) -> str:
     if name.strip() == "T":  # in capitals this is a temperature, unless its spacing says not
         return "temperature"
     return re.sub(r"[(\[].*[)\]]|[\W_]", "", name.lower())
+
+
+def _has_fractions(values: Floats) -> bool:
+    return bool((values[np.isfinite(values)] % 1).any())
 
 
 def _evenness(steps: Floats) -> float:

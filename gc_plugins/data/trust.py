@@ -1,9 +1,109 @@
-"""Warnings about data that breaks the methods' assumptions."""
+"""Warnings, each with its remedy, about data that breaks the methods' assumptions."""
+
+from collections.abc import Iterable
+
+import numpy as np
 
 from gc_plugins.data.design import Design
+from gc_plugins.data.names import listing
+from gc_plugins.data.residuals import Residuals
+from gc_plugins.data.stationarity import Diagnosis, diagnose
+from gc_plugins.errors import warn
 from gc_plugins.findings import Findings
 from gc_plugins.plugin import Method
 
+# The chance that one check raises a false alarm, over all series together.
+_LEVEL = 0.005
+
 
 def check(design: Design, findings: Findings, method: Method) -> None:
-    """Warn about what makes `findings` doubtful."""
+    """Warn of trends, unit roots, shared seasons, too short a lag and unseen lag-0 links.
+
+    Parameters
+    ----------
+    design : Design
+        What the method was given.
+    findings : Findings
+        What it found, in the terms of `design`.
+    method : Method
+        The method.
+    """
+    if not design.Y.size:
+        return
+    series = design.series
+    values = (series.visible("xyz") - design.center) / design.scale
+    rows, step, level = np.sort(design.rows), series.step, _LEVEL / len(design.effect)
+    found = [
+        diagnose(values[:, c], rows, step, level) for part in series.components for c, _ in part
+    ]
+    blamed = _trends(design, found) | _unit_roots(design, found) | _seasons(design, found)
+
+    residuals = Residuals(design, findings)
+    # What is not stationary leaves autocorrelation too, and a deeper lag is not the cure for it.
+    lags = {k: lag for k, lag in residuals.autocorrelated(_LEVEL).items() if k not in blamed}
+    if lags:
+        warn(
+            f"The residuals of {_names(design, lags)} are autocorrelated (most at lag "
+            f"{max(lags.values())}), so the lag may be too short and other series may stand in "
+            f"for the missing past. Raise tau_max above {design.tau_max}."
+        )
+    if not method.lag0:
+        _simultaneous(design, residuals, method)
+
+
+def _names(design: Design, outputs: Iterable[int]) -> str:
+    return listing(dict.fromkeys(design.names[design.effect[output]] for output in outputs))
+
+
+def _trends(design: Design, found: list[Diagnosis]) -> set[int]:
+    outputs = [k for k, diagnosis in enumerate(found) if diagnosis.trend]
+    if outputs:
+        warn(
+            f"There is a trend in {_names(design, outputs)}, which can make unrelated series look "
+            "linked. Remove it with detrend=True, or with difference=True if it is not straight."
+        )
+    return set(outputs)
+
+
+def _unit_roots(design: Design, found: list[Diagnosis]) -> set[int]:
+    """Warn if any series is clearly too persistent, and then name all that may be."""
+    if not any(diagnosis.persistent for diagnosis in found):
+        return set()
+    outputs = [k for k, diagnosis in enumerate(found) if diagnosis.wanders]
+    warn(
+        f"There may be a unit root in {_names(design, outputs)}: a series that wanders or trends "
+        "like a random walk is not stationary, and draws false links. Analyse the changes with "
+        "difference=True."
+    )
+    return set(outputs)
+
+
+def _seasons(design: Design, found: list[Diagnosis]) -> set[int]:
+    """Warn of the season that most series share, if two do."""
+    frequency = np.array([diagnosis.frequency or np.nan for diagnosis in found])
+    resolution = 1 / max(design.series.lengths)
+    alike = np.abs(frequency[:, None] - frequency) < resolution
+    outputs = np.flatnonzero(alike[alike.sum(axis=1).argmax()])
+    if len(set(design.effect[outputs])) < 2:
+        return set()
+    period = 1 / float(np.median(frequency[outputs]))
+    if abs(1 / round(period) - 1 / period) < resolution / 5:
+        period = round(period)
+    warn(
+        f"A season of about {period:.5g} steps is shared by {_names(design, outputs)}, and acts "
+        f"as a hidden common cause. Unless the series drive that cycle themselves, remove it with "
+        f"season={period:.5g}."
+    )
+    return set(outputs.tolist())
+
+
+def _simultaneous(design: Design, residuals: Residuals, method: Method) -> None:
+    pairs = [sorted(design.effect[list(pair)]) for pair in residuals.simultaneous(_LEVEL)]
+    named = dict.fromkeys(f"{design.names[a]!r}–{design.names[b]!r}" for a, b in pairs if a != b)
+    if named:
+        warn(
+            f"There is strong dependence at lag 0 in {listing(named, quote=False)}, which "
+            f"{method.name} cannot see and may report as lagged links. To find contemporaneous "
+            f"links, use method={method.lag0_form or 'gp_search_plus'!r}; a hidden common cause "
+            "would look the same."
+        )

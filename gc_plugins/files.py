@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 PathLike: TypeAlias = str | os.PathLike[str]
 
 FIGURE_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "tif", "tiff", "webp")
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 
 
 def as_path(path: PathLike) -> Path:
@@ -86,7 +86,7 @@ def write_figure(path: PathLike, figure: "Figure", *, dpi: float = 200) -> None:
 def spreadsheet_text(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would take for a formula.
 
-    The marks ``-->`` and ``<--`` are left alone, so that programs can compare them.
+    The mark ``-->``, which is no formula, is left alone so that programs can match it.
     """
     return f"'{text}" if _FORMULA.match(text) and text != "-->" else text
 

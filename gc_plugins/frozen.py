@@ -88,7 +88,7 @@ def _freeze_key(key: Any) -> Any:
 def _describe(value: Any) -> str:
     """Name a foreign object and its settings, without the address that changes from run to run."""
     if inspect.isroutine(value) or inspect.isclass(value):
-        return f"{value.__module__}.{value.__qualname__}"
+        return f"{getattr(value, '__module__', 'builtins')}.{value.__qualname__}"
     text = repr(value)
     if " at 0x" not in text:
         return text

@@ -122,6 +122,8 @@ def _rebuild(document: dict[str, Any]) -> Result:
     for name, types in _ENTRIES.items():
         if not isinstance(document[name], types):
             raise ValueError(f"the entry {name!r} is of the wrong type")
+    if not all(isinstance(text, str) for text in document["var_names"] + document["warnings"]):
+        raise ValueError("its names or warnings are not all text")
     arguments = {name: _decode(document[name]) for name in _ENTRIES}
     arguments["shapes"] = {
         shape["cell"]: Shape(*(shape[part] for part in Shape._fields))

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, to_hex
-from matplotlib.patches import FancyBboxPatch
+from matplotlib.patches import Polygon
 
 from gc_plugins.arrays import Floats
-from gc_plugins.report.sheet import BLUE, GREY, MUTED, ORANGE, PAPER
+from gc_plugins.report.sheet import BLUE, MUTED, ORANGE, PAPER
 from gc_plugins.result import Link
 
 _COLOURS = LinearSegmentedColormap.from_list(
@@ -83,13 +83,12 @@ class Node(NamedTuple):
         beyond = np.abs(points - self.centre) - self.half + self.rounding
         return np.asarray(np.linalg.norm(np.maximum(beyond, 0), axis=-1) - self.rounding)
 
-    def draw(self, axes: Axes, *, faint: bool = False) -> None:
+    def draw(self, axes: Axes) -> None:
         """Draw the box."""
-        x, y = self.centre - self.half
-        style = f"round,pad=0,rounding_size={self.rounding}"
-        face, rim = ("white", GREY) if faint else (PAPER, MUTED)
-        width, height = 2 * self.half
-        axes.add_artist(FancyBboxPatch((x, y), width, height, style, fc=face, ec=rim, zorder=3))
+        angles = np.linspace(0, 2 * np.pi, 48, endpoint=False) + np.pi / 48
+        circle = np.column_stack([np.cos(angles), np.sin(angles)])
+        rim = self.centre + np.sign(circle) * (self.half - self.rounding) + self.rounding * circle
+        axes.add_artist(Polygon(rim, fc=PAPER, ec=MUTED, zorder=3))
 
 
 def curve(start: Node, control: Floats, end: Node) -> Floats:
@@ -114,14 +113,14 @@ def draw_edges(axes: Axes, routes: Iterable[tuple[Edge, Floats]], size: float = 
     for edge, points in sorted(routes, key=lambda route: route[0].weight):
         along = np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1).cumsum()
         if edge.mark == "-->":
-            length = min(size * (0.1 + 0.05 * edge.weight), 0.22 * along[-1])
+            length = min(size**0.5 * (0.11 + 0.04 * edge.weight), 0.24 * along[-1])
             shaft = _at(points, along, np.linspace(0, along[-1] - 0.9 * length, 24))
             heads.append(_head(_at(points, along, along[-1:] - length)[0], points[-1]))
             head_colours.append(edge.colour)
         else:
             shaft = _at(points, along, np.linspace(0.04 * size, along[-1] - 0.04 * size, 24))
-            style = {"mec": edge.colour, "mfc": "white", "mew": 1.6 * size, "ms": 7 * size}
-            axes.plot(*shaft[[0, -1]].T, edge.mark[0], zorder=2.5, **style)  # type: ignore[arg-type]
+            (ends,) = axes.plot(*shaft[[0, -1]].T, edge.mark[0], zorder=2.5)
+            ends.set(mec=edge.colour, mfc="white", mew=1.6 * size, ms=7 * size)
         lines.append(shaft)
         widths.append(size * (1.0 + 1.4 * edge.weight))
         colours.append(edge.colour)

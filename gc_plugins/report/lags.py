@@ -21,17 +21,28 @@ def lag_panel(result: Result, lettering: Lettering) -> Panel:
     """Return the panel that shows at which lags the links are."""
     links = list_links(result)
     labels = lettering.labels(result.var_names, 24)
-    lags = sorted({0, min(1, result.tau_max), result.tau_max, *(link.lag for link in links)})
-    if len(labels) > FEW or len(links) > _MOST_ARROWS or len(lags) > _MOST_COLUMNS:
-        return _grid(links, labels, lettering)
-    if result.tau_max <= 5:
-        lags = list(range(result.tau_max + 1))
-    return _timeline(links, labels, lags[::-1], lettering)
+    if has_arrows(result):
+        return _timeline(links, labels, _columns(result), lettering)
+    return _grid(links, labels, lettering)
+
+
+def has_arrows(result: Result) -> bool:
+    """Tell whether a result is small enough for its lags to be drawn as arrows."""
+    few_links = len(list_links(result)) <= _MOST_ARROWS
+    return len(result.var_names) <= FEW and few_links and len(_columns(result)) <= _MOST_COLUMNS
 
 
 def moment(lag: int) -> str:
     """Name the time step that is `lag` steps back."""
     return f"t−{lag}" if lag else "t"
+
+
+def _columns(result: Result) -> list[int]:
+    """List the lags to draw, deepest first; of many, only the ends and those with a link."""
+    linked = (result.graph != "").any(axis=(0, 1))
+    deepest = result.tau_max
+    lags = range(deepest, -1, -1)
+    return [lag for lag in lags if deepest <= 5 or linked[lag] or lag in (0, 1, deepest)]
 
 
 def _timeline(
@@ -42,13 +53,14 @@ def _timeline(
     across, down = float(np.clip(4.2 / len(lags), 0.55, 1.5)), float(np.clip(3.2 / n, 0.5, 0.95))
     # Arrows fan out in the last gap, so it is the widest.
     offsets = across * np.arange(len(lags), dtype=float)
-    offsets[-1] += max(1.4 - across, 0) * (len(lags) > 1)
+    offsets[-1] += max(1.2 + 0.08 * n - across, 0) * (len(lags) > 1)
     bulge = max((_bulge(link, down) for link in links if link.lag == 0), default=0.0) / 2
     width, height = indent + offsets[-1] + bulge + 0.25, down * (n - 1) + 1.15
     xs = dict(zip(lags, offsets + indent - width / 2, strict=True))
     ys = height / 2 - 0.45 - down * np.arange(n)
-    half = np.full(2, 0.11)
-    nodes = {(i, lag): Node(np.array([xs[lag], ys[i]]), half) for i in range(n) for lag in lags}
+    half = np.full(2, 0.1)
+    busy = sorted({(link.cell[0], link.lag) for link in links} | {(i, 0) for i in range(n)})
+    nodes = {(i, lag): Node(np.array([xs[lag], ys[i]]), half) for i, lag in busy}
 
     def route(link: Link) -> Floats:
         start, end = nodes[link.cell[0], link.lag], nodes[link.cell[1], 0]
@@ -66,9 +78,10 @@ def _timeline(
         axes = canvas(place, width, height)
         scale = Scale.of(links)
         draw_edges(axes, [(scale.edge([link]), route(link)) for link in links], 0.85)
-        causes = {(link.cell[0], link.lag) for link in links}
-        for (i, lag), node in nodes.items():
-            node.draw(axes, faint=lag > 0 and (i, lag) not in causes)
+        for x in xs.values():
+            axes.plot(np.full(n, x), ys, "o", color=RULE, markersize=4, zorder=1)
+        for node in nodes.values():
+            node.draw(axes)
         for y, label in zip(ys, labels, strict=True):
             axes.text(indent - width / 2 - 0.25, y, label, size=11, ha="right", va="center")
         for lag, x in xs.items():
@@ -81,7 +94,7 @@ def _timeline(
 
 
 def _bulge(link: Link, down: float) -> float:
-    return 0.3 + 0.3 * down * abs(link.cell[0] - link.cell[1])
+    return 0.4 + 0.25 * down * abs(link.cell[0] - link.cell[1])
 
 
 def _grid(links: Sequence[Link], labels: Sequence[str], lettering: Lettering) -> Panel:

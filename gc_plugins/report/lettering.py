@@ -1,7 +1,6 @@
 """Users' names as labels: shortened to fit, in fonts that have their characters."""
 
 import re
-import textwrap
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import cache
@@ -59,21 +58,19 @@ class Lettering:
 
 
 def _fit(name: str, columns: int, lines: int) -> str:
-    letters = columns * len(name) // max(width(name), len(name), 1) or 1
+    letters = max(columns * len(name) // max(width(name), len(name), 1), 3)
     if len(name) <= letters:
         return name
-    if len(name) > letters * lines:
+    if lines == 1:
         # Long names tend to differ at one end or the other, so the middle goes.
-        tail = (letters * lines - 1) // 2
-        name = f"{name[: letters * lines - 1 - tail]}…{name[len(name) - tail :]}"
-    wrapped: list[str] = []
-    for word in re.findall(r"[^ _/\-…]*[ _/\-…]*", name):
-        if wrapped and len((wrapped[-1] + word).rstrip()) <= letters:
-            wrapped[-1] += word
-        else:
-            wrapped += textwrap.wrap(word, letters + 1, drop_whitespace=False)
+        return f"{name[: letters // 2]}…{name[-((letters - 1) // 2) :]}"
+    wrapped = [""]
+    for word in re.findall(rf"[^ _/-]{{1,{letters + 4}}}[ _/-]?|.", name):
+        if wrapped[-1] and len((wrapped[-1] + word).rstrip()) > letters:
+            wrapped.append("")
+        wrapped[-1] += word
     if len(wrapped) > lines:
-        wrapped = [name[start : start + letters] for start in range(0, len(name), letters)]
+        wrapped[lines - 1 :] = [f"…{''.join(wrapped[lines - 1 :])[-letters:].lstrip()}"]
     return "\n".join(line.strip() for line in wrapped)
 
 
@@ -93,7 +90,8 @@ def _font_with(character: str) -> str | None:
 @cache
 def _families() -> list[str]:
     """List the installed families, those that look like the base font first."""
-    names = {font.name for font in font_manager.fontManager.ttflist if font.weight in (400, 500)}
+    fonts = font_manager.fontManager.ttflist
+    names = {font.name for font in fonts if font.style == "normal" and font.weight in (400, 500)}
     # A last-resort font claims every character and draws a box; TeX's map theirs in their own way.
     real = (name for name in names if not re.search(r"last ?resort|^cm\w+10$", name, re.I))
     others = sorted(real, key=lambda name: ("Sans" not in name, "Mono" in name, name))

@@ -13,7 +13,7 @@ from gc_plugins.errors import InputError
 from gc_plugins.files import PathLike, check_figure_path
 from gc_plugins.report.edges import Edge, Scale
 from gc_plugins.report.key import key_panel, mark_entries
-from gc_plugins.report.lags import lag_panel
+from gc_plugins.report.lags import has_arrows, lag_panel
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.ring import Ring
 from gc_plugins.report.shapes import MOST_SHAPES, shaped_links, shapes_panel
@@ -26,8 +26,10 @@ if TYPE_CHECKING:
 
 PARTS = ("summary", "lags", "shapes")
 
-_SHAPES_BESIDE_GRAPHS = 24
-_PAGE_WIDTH = 11.5
+_SHAPES_BESIDE_GRAPHS = 18
+_PAGE_WIDTH = 10.0
+_MISSED = Edge(0, 1, colour=MUTED, weight=0.2, dotted=True)
+_SELF = Edge(0, 1, colour=GREY, weight=0.2)
 
 
 def plot_result(
@@ -53,9 +55,11 @@ def result_rows(result: Result, parts: Sequence[str], lettering: Lettering) -> l
     """Return the panels of a result: the graphs, their key, and the shapes beneath."""
     links = list_links(result)
     scale = Scale.of(links)
-    graphs, marks = [], [link.mark for link in links]
+    graphs = []
+    marks = [link.mark for link in links] if "summary" in parts or has_arrows(result) else []
     if "summary" in parts:
-        ring, edges = Ring(result.var_names, result.summary, lettering), scale.summary_edges(links)
+        edges = scale.summary_edges(links)
+        ring = Ring(result.var_names, edges, lettering)
         note = f"{lettering.drawable(result.method)}: {count(len(links), 'link')}"
         note += "; numbers are lags" * ring.shows_lags(edges)
         graphs.append(ring.panel(edges, "Summary graph", note))
@@ -74,39 +78,43 @@ def result_rows(result: Result, parts: Sequence[str], lettering: Lettering) -> l
 
 def comparison_rows(comparison: "Comparison", lettering: Lettering) -> list[list[Panel]]:
     """Return a grid of summary graphs, coloured by the truth or else by agreement, and its key."""
-    truth = comparison.truth
-    summaries = [result.summary for result in comparison.results.values()]
-    n = len(comparison.var_names)
-    votes = sum(summaries, np.zeros((n, n), dtype=int))
-    reference = votes == len(summaries) if truth is None else truth.summary
-    ring = Ring(comparison.var_names, (votes > 0) | reference, lettering)
-    panels, marks = [], set()
-    if truth is not None:
-        edges = _judged(Result(truth.graph), reference)
-        edges = edges if truth.has_lags else [replace(edge, lags=()) for edge in edges]
-        panels.append(ring.panel(edges, "True graph", _tally(truth.summary, None)))
-    titles = lettering.labels([*comparison.results, *comparison.errors], 36)
-    for title, result in zip(titles, comparison.results.values(), strict=False):
-        edges = _judged(result, reference)
-        marks |= {edge.mark for edge in edges}
-        if truth is not None:
-            missed = np.argwhere(reference & ~result.summary & ~np.eye(n, dtype=bool)).tolist()
-            edges += [replace(_MISSED, cause=i, effect=j) for i, j in missed]
-        note = _tally(result.summary, None if truth is None else reference)
-        note += "; numbers are lags" * (ring.shows_lags(edges) and not panels)
-        panels.append(ring.panel(edges, title, note))
-    for title in titles[len(summaries) :]:
-        panels.append(Panel(ring.width, 0.1, lambda place: None, title, "failed: see the table"))
+    graphs = _compared_graphs(comparison, lettering)
+    drawn = [edge for edges, _, _ in graphs for edge in edges]
+    ring = Ring(comparison.var_names, drawn, lettering)
+    panels = [ring.panel(*graph) for graph in graphs]
+    for title in lettering.labels(list(comparison.errors), 36):
+        panels.append(Panel(0, 0, lambda place: None, title, "failed: see the table"))
     widest = max(ring.width, 2.8)
-    columns = math.ceil(len(panels) / math.ceil(len(panels) / max(int(14 // widest), 2)))
     panels = [replace(panel, room=widest) for panel in panels]
-    entries = _colour_entries(truth is not None) + mark_entries(marks - {"-->"})
+    rows = math.ceil(len(panels) / max(int(14 // widest), 2))
+    columns = math.ceil(len(panels) / rows)
+
+    entries = _colour_entries(comparison.truth is not None)
+    entries += mark_entries({edge.mark for edge in drawn} - {"-->"})
     key = key_panel(entries, None, lettering, columns * widest)
+    if any(ring.shows_lags(edges) for edges, _, _ in graphs):
+        key = replace(key, note="Numbers are lags")
     return [*(panels[k : k + columns] for k in range(0, len(panels), columns)), [key]]
 
 
-_MISSED = Edge(0, 1, colour=MUTED, weight=0.2, dotted=True)
-_SELF = Edge(0, 1, colour=GREY, weight=0.2)
+def _compared_graphs(
+    comparison: "Comparison", lettering: Lettering
+) -> list[tuple[list[Edge], str, str]]:
+    """Return the edges, title and note of the true graph, if known, and of each method's."""
+    truth, results = comparison.truth, comparison.results
+    titled = zip(lettering.labels(list(results), 36), results.values(), strict=True)
+    if truth is None:
+        agreed = np.asarray(np.all([result.summary for result in results.values()], axis=0))
+        return [(_judged(r, agreed), title, _tally(r.summary, None)) for title, r in titled]
+    edges = _judged(Result(truth.graph), truth.summary)
+    edges = edges if truth.has_lags else [replace(edge, lags=()) for edge in edges]
+    graphs = [(edges, "True graph", _tally(truth.summary, None))]
+    for title, result in titled:
+        missed = np.argwhere(truth.summary & ~result.summary).tolist()
+        edges = _judged(result, truth.summary)
+        edges += [replace(_MISSED, cause=i, effect=j) for i, j in missed if i != j]
+        graphs.append((edges, title, _tally(result.summary, truth.summary)))
+    return graphs
 
 
 def _judged(result: Result, reference: Bools) -> list[Edge]:
@@ -124,7 +132,7 @@ def _judged(result: Result, reference: Bools) -> list[Edge]:
 def _tally(found: Bools, truth: Bools | None) -> str:
     between = ~np.eye(len(found), dtype=bool)
     if truth is None:
-        return f"{count(int((found & between).sum()), 'edge')} between series"
+        return f"{count(int((found & between).sum()), 'link')} between series"
     kinds = {"right": found & truth, "false": found & ~truth, "missed": ~found & truth}
     return ", ".join(f"{(cells & between).sum()} {kind}" for kind, cells in kinds.items())
 

@@ -24,17 +24,19 @@ class Ring:
     ----------
     names : sequence of str
         The series.
-    linked : ndarray of bool, shape (N, N)
-        The pairs that any of the graphs links. They are seated close together.
+    edges : sequence of Edge
+        The edges of all the graphs. Series that they join are seated close together.
     lettering : Lettering
         The fonts.
     """
 
-    def __init__(self, names: Sequence[str], linked: Bools, lettering: Lettering) -> None:
+    def __init__(self, names: Sequence[str], edges: Sequence[Edge], lettering: Lettering) -> None:
         n = len(names)
+        linked = np.zeros((n, n), dtype=bool)
+        linked[[edge.cause for edge in edges], [edge.effect for edge in edges]] = True
         self.few = n <= FEW
         self.font_size = 11.0 if self.few else 10.0 if n <= 50 else 8.5
-        self.labels = lettering.labels(names, 14, 3) if self.few else lettering.labels(names, 24)
+        self.labels = lettering.labels(names, 16, 3) if self.few else lettering.labels(names, 24)
         sizes = np.array([lettering.extent(label, self.font_size) for label in self.labels])
         first = {2: np.pi, 4: 0.75 * np.pi}.get(n, np.pi / 2)
         angles = first - 2 * np.pi * seat(linked) / n
@@ -42,8 +44,12 @@ class Ring:
         if self.few:
             halves = np.maximum(sizes / 2 + (0.13, 0.09), 0.24)
             radius = _radius_for(self.outward, halves)
-            self.loop_radius = 0.16
-            reach = halves + 0.42
+            self.loop_radius = 0.15
+            loops = np.zeros((n, 2))
+            for edge in (edge for edge in edges if edge.cause == edge.effect):
+                room = 0.3 + 2 * _half_label(edge)
+                loops[edge.cause] = np.maximum(loops[edge.cause], room)
+            reach = halves + 0.15 + loops * np.abs(self.outward) ** 0.5
         else:
             spacing = 0.42 if n <= 20 else 0.36 if n <= 50 else 0.26
             radius = max(spacing * n / (2 * np.pi), 2.0)
@@ -112,7 +118,7 @@ class Ring:
             if not edge.lags:
                 continue
             if edge.cause == edge.effect:
-                spot = points[len(points) // 2]
+                spot = points[len(points) // 2] + self.outward[edge.cause] * _half_label(edge)
             else:
                 # The spot nearest the middle that is clear of other edges and their labels.
                 shares = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.18])
@@ -143,6 +149,11 @@ def seat(linked: Bools) -> Ints:
             break
         seats[[i, j]] = seats[[j, i]]
     return seats
+
+
+def _half_label(edge: Edge) -> Floats:
+    """Return about half the width and height of an edge's lags, with a margin."""
+    return np.array([0.09 + 0.035 * len(lag_label(edge.lags)), 0.14])
 
 
 def _radius_for(outward: Floats, halves: Floats) -> float:

@@ -1,7 +1,6 @@
 """Laying panels out on a figure. Lengths are inches, so text has one size in any picture."""
 
 import io
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +10,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gc_plugins import errors
 from gc_plugins.files import PathLike, write_figure
 from gc_plugins.report.lettering import Lettering
 
@@ -48,6 +48,11 @@ class Picture(Figure):
         self.savefig(buffer, format="png")
         return buffer.getvalue()
 
+    def show(self, warn: bool = True) -> None:
+        """Say that there is no window to show the figure in."""
+        if warn:
+            errors.warn("This picture has no window: save it with plot(path) or savefig(path).")
+
 
 def canvas(place: Place, width: float, height: float) -> Axes:
     """Add bare axes whose coordinates are inches from their centre."""
@@ -66,7 +71,7 @@ def compose(
 ) -> Figure:
     """Draw rows of panels on one figure, and save it if there is a `path`.
 
-    With `window`, a figure that is not saved is handed to pyplot if that is in use with a display,
+    With `window`, a figure that is not saved is handed to pyplot where that can open a window,
     so that ``plt.show()`` shows it. Otherwise matplotlib keeps no trace of it.
     """
     widths = [[_full_width(panel, lettering) for panel in row] for row in rows]
@@ -77,7 +82,9 @@ def compose(
     shown = window and path is None and _has_windows()
     with matplotlib.style.context(["default", _style(lettering)]):
         if shown:
-            figure: Figure = sys.modules["matplotlib.pyplot"].figure(figsize=(width, height))
+            from matplotlib import pyplot
+
+            figure = pyplot.figure(figsize=(width, height))
         else:
             figure = Picture(figsize=(width, height))
         top = _MARGIN
@@ -119,8 +126,6 @@ def _style(lettering: Lettering) -> dict[str, object]:
 
 
 def _has_windows() -> bool:
-    if "matplotlib.pyplot" not in sys.modules:
-        return False
     backend = matplotlib.get_backend().lower()
     return backend not in _WINDOWLESS and "inline" not in backend
 

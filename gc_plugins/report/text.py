@@ -57,7 +57,7 @@ def describe(result: Result) -> str:
     shown = strongest(links, _REPR_LINKS)
     lines = [f"Result of {result.method}: {headline(result)}"]
     if links:
-        lines += _align(link_table(result, shown), text_columns=3)
+        lines += align(link_table(result, shown), text_columns=3)
     if len(links) > len(shown):
         lines.append(f"... and {len(links) - len(shown)} more: see .links")
     marks = {link.mark for link in shown} - {"-->"}
@@ -73,7 +73,8 @@ def width(text: str) -> int:
     )
 
 
-def _align(rows: list[list[str]], text_columns: int) -> list[str]:
+def align(rows: list[list[str]], text_columns: int) -> list[str]:
+    """Pad rows into lines: the first `text_columns` to the left, and the rest to the right."""
     widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
 
     def pad(column: int, cell: str) -> str:
@@ -81,3 +82,6 @@ def _align(rows: list[list[str]], text_columns: int) -> list[str]:
         return cell + space if column < text_columns else space + cell
 
     return ["  ".join(pad(*item) for item in enumerate(row)) for row in rows]
+
+
+_align = align

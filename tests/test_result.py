@@ -1,0 +1,282 @@
+import copy
+import dataclasses
+import json
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from made_results import AWKWARD_NAMES, every_mark, made_result, random_result
+
+from gc_plugins.data.design import build_design
+from gc_plugins.data.knowledge import Knowledge
+from gc_plugins.data.series import Series
+from gc_plugins.errors import InputError
+from gc_plugins.findings import Findings, Shape
+from gc_plugins.result import Result, build_result
+
+SIZE = (2, 2, 2)
+
+
+def build(findings, allowed=None, required=(), values=None):
+    allowed = np.ones(SIZE, dtype=bool) if allowed is None else allowed
+    must = np.zeros(SIZE, dtype=bool)
+    for cell in required:
+        must[cell] = True
+    values = np.random.default_rng(0).normal(size=(50, 2)) if values is None else values
+    design = build_design(Series(values, ("a", "b"), (len(values),)), Knowledge(allowed, must))
+    return build_result(findings, var_names=design.names, method="m", design=design)
+
+
+def cells(values, fill=0.0):
+    array = np.full(SIZE, fill)
+    for cell, value in values.items():
+        array[cell] = value
+    return array
+
+
+def test_links_lists_each_lag0_link_once():
+    table = every_mark().links
+    a, b, c, d, e = AWKWARD_NAMES
+    assert list(table.columns) == ["cause", "effect", "lag", "mark", "strength", "p"]
+    assert table.iloc[:, :4].to_numpy().tolist() == [
+        [a, b, 1, "-->"],
+        [a, b, 2, "-->"],
+        [b, a, 2, "-->"],
+        [c, b, 0, "-->"],
+        [c, c, 1, "-->"],
+        [c, d, 0, "o-o"],
+        [d, e, 0, "x-x"],
+    ]
+
+
+def test_links_carry_their_cells_numbers():
+    stability = np.random.default_rng(1).uniform(size=(5, 5, 3))
+    result = every_mark(tests=True, stability=stability)
+    for row in result.links.itertuples():
+        cell = AWKWARD_NAMES.index(row.cause), AWKWARD_NAMES.index(row.effect), row.lag
+        expected = result.val_matrix[cell], result.p_matrix[cell], stability[cell]
+        assert (row.strength, row.p, row.stability) == expected
+
+
+def test_an_empty_table_has_the_same_columns_and_types():
+    assert made_result("ab", 1, []).links.dtypes.equals(every_mark().links.dtypes)
+
+
+def test_summary_counts_undecided_links_both_ways():
+    found = np.argwhere(every_mark().summary).tolist()
+    assert found == [[0, 1], [1, 0], [2, 1], [2, 2], [2, 3], [3, 2], [3, 4], [4, 3]]
+
+
+def test_a_score_method_has_p_zero_for_links_and_one_elsewhere():
+    result = every_mark()
+    assert not result.has_p_values
+    assert np.array_equal(result.p_matrix, result.graph == "")
+    assert every_mark(tests=True).has_p_values
+
+
+@pytest.mark.parametrize("tests", [False, True])
+def test_tigramite_accepts_any_findings(tests, tmp_path):
+    from tigramite.plotting import write_csv
+
+    for seed in range(20):
+        result = random_result(4, 2, 20, seed, tests=tests)
+        assert result.graph.dtype == "<U3"
+        for array in (result.val_matrix, result.p_matrix):
+            assert np.array_equal(array[:, :, 0], array[:, :, 0].T)
+        write_csv(result.graph, tmp_path / "links.csv", result.val_matrix, result.var_names)
+        assert len((tmp_path / "links.csv").read_text().splitlines()) > len(result.links)
+
+
+def test_an_arrow_supplies_the_numbers_of_its_lag0_pair():
+    strength, p = cells({(1, 0, 0): 0.3, (0, 1, 0): 0.9}), cells({(1, 0, 0): 0.01}, 0.5)
+    result = build(Findings(cells({(1, 0, 0): True}, False), strength, p_values=p))
+    assert result.graph[:, :, 0].tolist() == [["", "<--"], ["-->", ""]]
+    assert result.val_matrix[:, :, 0].tolist() == [[0, 0.3], [0.3, 0]]
+    assert result.p_matrix[:, :, 0].tolist() == [[1, 0.01], [0.01, 1]]
+
+
+@pytest.mark.parametrize(("other", "expected"), [((0.2, 0.4), (0.2, 0.4)), ((0, 1), (0.6, 0.1))])
+def test_otherwise_the_larger_tested_p_supplies_them(other, expected):
+    strength = cells({(0, 1, 0): 0.6, (1, 0, 0): other[0]})
+    p = cells({(0, 1, 0): 0.1, (1, 0, 0): other[1]}, 1.0)
+    result = build(Findings(np.zeros(SIZE, dtype=bool), strength, p_values=p))
+    assert (result.val_matrix[0, 1, 0], result.p_matrix[0, 1, 0]) == expected
+
+
+def test_untested_cells_are_empty_whatever_the_method_says():
+    allowed = cells({(0, 1, 1): False}, True)
+    strength, p = cells({(1, 1, 1): np.nan}, 0.7), cells({(1, 1, 1): np.nan}, 0.01)
+    result = build(Findings(cells({(1, 1, 1): False}, True), strength, p_values=p), allowed)
+    for cell in [(0, 1, 1), (0, 0, 0), (1, 1, 0), (1, 1, 1)]:
+        assert (result.graph[cell], result.p_matrix[cell], result.val_matrix[cell]) == ("", 1, 0)
+
+
+@pytest.mark.parametrize(
+    ("found", "required", "mark"),
+    [
+        ([], [(0, 1, 0)], "-->"),
+        ([], [(0, 1, 0), (1, 0, 0)], "o-o"),
+        ([(1, 0, 0)], [(0, 1, 0), (1, 0, 0)], "<--"),
+        ([], [(0, 1, 1)], "-->"),
+    ],
+)
+def test_required_links_are_imposed(found, required, mark):
+    links = cells(dict.fromkeys(found, True), False)
+    result = build(Findings(links, cells({}), p_values=cells({}, 0.5)), required=required)
+    cell = required[0]
+    assert (result.graph[cell], result.p_matrix[cell], result.val_matrix[cell]) == (mark, 0, 1)
+
+
+def test_signed_values_pass_through():
+    values = cells({(0, 1, 1): -2.5, (0, 1, 0): -0.4, (1, 0, 0): -0.4, (1, 1, 1): -0.01})
+    assert np.array_equal(build(Findings(np.abs(values) > 0.1, values)).val_matrix, values)
+
+
+def test_shapes_are_in_the_data_units_and_only_for_links():
+    values = np.random.default_rng(0).normal((5, -100), (2, 30), size=(50, 2))
+    shape = Shape(np.array([0.0, 1.0]), np.array([0.0, -1.0]), np.array([0.1, 0.2]))
+    shapes = {(0, 1, 1): shape, (1, 0, 1): shape}
+    findings = Findings(cells({(0, 1, 1): True}, False), cells({}), shapes=shapes)
+    result = build(findings, values=values)
+    (cause, effect), (x, mean, sd) = values.T, result.shapes[0, 1, 1]
+    assert list(result.shapes) == [(0, 1, 1)]
+    assert x == pytest.approx([cause.mean(), cause.mean() + cause.std()])
+    assert mean == pytest.approx([effect.mean(), effect.mean() - effect.std()])
+    assert sd == pytest.approx(effect.std() * shape.sd)
+
+
+@pytest.mark.parametrize(
+    "travel", [copy.copy, copy.deepcopy, lambda r: pickle.loads(pickle.dumps(r))]
+)
+def test_nothing_can_be_changed_even_after_travel(travel):
+    notes = {"nested": {"array": np.arange(3.0), "list": [[1]], "nan": np.nan}}
+    original = every_mark(shapes=True, tests=True, stability=np.ones((5, 5, 3)), diagnostics=notes)
+    result = travel(original)
+    assert result == original
+    assert hash(result) == hash(original)
+    nested = result.diagnostics["nested"]
+    arrays = [result.graph, result.val_matrix, result.p_matrix, result.pair_p_values]
+    for array in [*arrays, result.stability, nested["array"], *result.shapes[0, 1, 1]]:
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = array[1]
+        with pytest.raises(ValueError, match="WRITEABLE"):
+            array.setflags(write=True)
+    for mapping in (result.options, result.diagnostics, nested, result.shapes, result.versions):
+        with pytest.raises(TypeError, match="cannot be changed"):
+            mapping["new"] = 1
+        with pytest.raises(TypeError, match="cannot be changed"):
+            mapping.clear()
+    assert nested["list"] == ((1,),)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.method = "other"
+
+
+def test_a_result_shares_nothing_with_its_maker_or_its_user():
+    graph, values, options = cells({(0, 1, 1): "-->"}, "   "), cells({}), {"lags": [1]}
+    graph[graph != "-->"] = ""
+    result = Result(graph, values, options=options)
+    before = copy.deepcopy(result)
+    graph[1, 0, 1], values[0, 1, 1] = "-->", 0.5
+    options["lags"].append(2)
+    result.summary[:] = True
+    table = result.links
+    table.loc[0, "lag"] = 9
+    assert result == before
+    assert (result.summary.sum(), result.links.loc[0, "lag"]) == (1, 1)
+    assert json.dumps(result.options) == '{"lags": [1]}'
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"method": "other"},
+        {"var_names": "abcde"},
+        {"val_matrix": np.zeros((5, 5, 3))},
+        {"has_p_values": True},
+        {"stability": np.ones((5, 5, 3))},
+        {"shapes": {}},
+        {"options": {"alpha": np.array([0.1, 0.2])}},
+        {"warnings": ["doubt"]},
+    ],
+)
+def test_any_difference_but_versions_makes_results_unequal(change):
+    result = every_mark(shapes=True, options={"alpha": 0.1})
+    assert dataclasses.replace(result, **change) != result
+    assert dataclasses.replace(result, versions={}) == result
+
+
+def test_versions_are_those_that_run():
+    assert every_mark().versions["numpy"] == np.__version__
+
+
+def test_a_foreign_option_is_described_by_its_settings():
+    from tigramite.independence_tests.parcorr import ParCorr
+
+    options = {"test": ParCorr(significance="shuffle_test"), "function": json.dumps}
+    described = every_mark(options=options).options
+    assert described["test"].startswith("ParCorr(")
+    assert "significance='shuffle_test'" in described["test"]
+    assert "0x" not in described["test"]
+    assert described["function"] == "json.dumps"
+
+
+def marks(values):
+    graph = np.full(SIZE, "", dtype="<U8")
+    for cell, mark in values.items():
+        graph[cell] = mark
+    return graph
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"graph": np.full((2, 2), "")}, r"must be \(N, N, tau_max \+ 1\)"),
+        ({"graph": np.zeros(SIZE, dtype=bool)}, "must hold marks"),
+        ({"graph": marks({(0, 1, 1): "<--"})}, r"graph\[0, 1, 1\] is '<--'"),
+        ({"graph": marks({(0, 1, 1): "-->>"})}, "is '-->>'"),
+        ({"graph": marks({(0, 1, 0): "-->"})}, "stored twice"),
+        ({"graph": marks({(0, 0, 0): "o-o"})}, "no link to itself"),
+        ({"val_matrix": cells({(0, 1, 0): 1e-17})}, "exactly symmetric"),
+        ({"val_matrix": cells({(0, 1, 1): np.nan})}, "finite"),
+        ({"val_matrix": np.zeros((2, 2, 3))}, r"must be \(2, 2, 2\)"),
+        ({"val_matrix": "strong"}, "array of numbers"),
+        ({"p_matrix": cells({}, 1.5)}, "between 0 and 1"),
+        ({"var_names": ["a"]}, "1 names for 2 series"),
+        ({"var_names": [1, "1"]}, "'1' twice"),
+        ({"shapes": {(0, 2, 1): ([0], [0], [0])}}, "cell"),
+        ({"shapes": {(0, 1, 1): ([0, 1], [0], [0])}}, "one length"),
+    ],
+)
+def test_foreign_arrays_are_checked(arguments, message):
+    with pytest.raises(InputError, match=message):
+        Result(**{"graph": marks({}), **arguments})
+
+
+def test_repr_reads_as_a_table():
+    graph = marks({(0, 1, 1): "-->", (0, 1, 0): "o-o", (1, 0, 0): "o-o"})
+    result = Result(graph, var_names=["温度", "a\nb"], warnings=["Take care."])
+    lines = repr(result).splitlines()
+    assert lines[:4] == [
+        "Result of external: 2 links among 2 series, lags up to 1",
+        "  cause  mark  effect  lag  strength",
+        r"  温度   o-o   a\nb      0     1.000",
+        r"  温度   -->   a\nb      1     1.000",
+    ]
+    assert lines[4].startswith("  o-o: ")
+    assert lines[5] == "  Warning: Take care."
+
+
+def test_a_long_repr_is_cut():
+    result = random_result(30, 1, 200)
+    assert f"and {len(result.links) - 30} more" in repr(result)
+
+
+def test_showing_and_saving_import_nothing_heavy(tmp_path):
+    script = (
+        "import sys; from gc_plugins.result import Result;"
+        "result = Result([[['', '-->']]]); repr(result); result.save(sys.argv[1]);"
+        "sys.exit(' '.join({'pandas', 'matplotlib', 'jinja2'} & set(sys.modules)) or 0)"
+    )
+    subprocess.run([sys.executable, "-c", script, tmp_path / "r.json"], check=True, timeout=60)

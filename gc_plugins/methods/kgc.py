@@ -15,7 +15,8 @@ from gc_plugins.errors import InputError
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
 from gc_plugins.methods.kernel_space import CUT, ENGINE, KernelSpace, kernel_memory
-from gc_plugins.methods.series_tests import SeriesTests, Tested, level_options, pair_factor
+from gc_plugins.methods.series_tests import SeriesTests, Tested
+from gc_plugins.methods.verdicts import level_options, pair_factor
 from gc_plugins.numerics.components import Components, centre, principal_components, residualise
 from gc_plugins.numerics.kernels import squared_exponential
 from gc_plugins.numerics.nested import ROUNDING_FLOOR, Smoother

@@ -15,9 +15,9 @@ from gc_plugins.methods.series_tests import (
     SeriesTest,
     SeriesTests,
     Tested,
-    level_options,
     nested_test,
 )
+from gc_plugins.methods.verdicts import level_options
 from gc_plugins.numerics.components import centre, residualise
 from gc_plugins.numerics.kernels import matern, squared_exponential
 from gc_plugins.numerics.lowrank import Kernel

@@ -8,7 +8,8 @@ from gc_plugins.data.design import Design
 from gc_plugins.errors import InputError
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
-from gc_plugins.methods.series_tests import SeriesTests, level_options, nested_test
+from gc_plugins.methods.series_tests import SeriesTests, nested_test
+from gc_plugins.methods.verdicts import level_options
 from gc_plugins.numerics.nested import Smoother
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method

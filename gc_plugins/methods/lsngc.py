@@ -11,7 +11,8 @@ from gc_plugins.arrays import Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
-from gc_plugins.methods.series_tests import SeriesTests, Tested, level_options
+from gc_plugins.methods.series_tests import SeriesTests, Tested
+from gc_plugins.methods.verdicts import level_options
 from gc_plugins.numerics.components import centre, principal_components, residualise
 from gc_plugins.numerics.kernels import half_squared_distances, squared_exponential
 from gc_plugins.numerics.nested import ROUNDING_FLOOR, Smoother, f_test

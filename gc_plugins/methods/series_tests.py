@@ -1,4 +1,4 @@
-"""What the methods that test a whole series share: corrections, and finding the lags."""
+"""The course of the methods that test a whole series, and then find the lags that carry it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,11 +10,11 @@ import numpy as np
 from gc_plugins.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Design, Regression
 from gc_plugins.errors import warn
-from gc_plugins.findings import Findings, Selection
+from gc_plugins.findings import Findings
+from gc_plugins.methods.verdicts import Lags, adjust, conclude, lag_factor
 from gc_plugins.numerics.nested import Smoother
 from gc_plugins.numerics.stepwise import Stepwise
 from gc_plugins.parallel import Context
-from gc_plugins.plugin import Option
 
 _DRIVERS_PER_TASK = 6
 # Series this close to a link are conditioned on while lags are sought, lest others stand in.
@@ -40,41 +40,11 @@ class Tested(NamedTuple):
 SeriesTest = Callable[[Floats, Floats, Sequence[Ints]], Tested]
 
 
-def level_options(correction: str) -> tuple[Option, Option]:
-    """Declare ``alpha`` and ``correction``, with the given default for the latter."""
-    return (
-        Option(
-            "alpha",
-            0.05,
-            "The significance level.",
-            type=float,
-            minimum=0,
-            maximum=1,
-            exclusive=True,
-        ),
-        Option(
-            "correction",
-            correction,
-            "How to allow for testing many pairs of series.",
-            choices=("bonferroni", "fdr", "none"),
-        ),
-    )
-
-
 class _Task(NamedTuple):
     """Some drivers, and the regressions that can share their models."""
 
     regressions: list[Regression]
     drivers: Ints
-
-
-class _Lags(NamedTuple):
-    """Each link's own test given the chosen links, and each driver's second test (or 0)."""
-
-    p_values: Floats
-    strength: Floats
-    residuals: Floats
-    retests: Floats
 
 
 @dataclass(frozen=True)
@@ -105,25 +75,14 @@ class SeriesTests:
         """Test all pairs. The links are the cells whose adjusted p-value is within `alpha`."""
         regressions = design.regressions()
         p_values, statistics = self._test_series(design, regressions, context)
-        adjusted, factor = self._adjust(design, p_values)
-        work = [
-            (r, p_values[:, r.output], adjusted[:, r.output] <= self.alpha) for r in regressions
-        ]
-        lags = context.map(partial(self._find_lags, factor), work, label="lags")
-        p_values = np.maximum(p_values, np.column_stack([found.retests for found in lags]))
-        adjusted, factor = self._adjust(design, p_values)
-        selections = [
-            self._select(regression, found, adjusted[:, regression.output], factor)
-            for regression, found in zip(regressions, lags, strict=True)
-        ]
-        findings = Findings.collect(design, regressions, selections)
-        pairs = _by_pair(design, p_values)
-        untested = np.where(design.required.any(axis=2), 0.0, 1.0)
-        return replace(
-            findings,
-            pair_p_values=np.where(np.isnan(pairs), untested, pairs),
-            diagnostics={name: _by_name(design, table) for name, table in statistics.items()},
-        )
+        adjusted, factor = adjust(design, p_values, self.alpha, self.correction)
+        work = list(zip(regressions, p_values.T, adjusted.T <= self.alpha, strict=True))
+        found = context.map(partial(self._find_lags, self.alpha / factor), work, label="lags")
+        lags, retests = zip(*found, strict=True)
+        p_values = np.maximum(p_values, np.column_stack(retests))
+        findings = conclude(design, regressions, p_values, lags, self.alpha, self.correction)
+        tables = {name: _by_name(design, table) for name, table in statistics.items()}
+        return replace(findings, diagnostics=tables)
 
     def _test_series(
         self, design: Design, regressions: list[Regression], context: Context
@@ -154,82 +113,30 @@ class SeriesTests:
         Y = np.column_stack([regression.y for regression in task.regressions])
         return self.test(first.X, Y, [np.flatnonzero(owner == driver) for driver in task.drivers])
 
-    def _adjust(self, design: Design, p_values: Floats) -> tuple[Floats, float]:
-        """Return adjusted p-values by driver and regression, and the factor for follow-up tests.
-
-        The family is the pairs of different series. A series' own past, and the lags within a
-        link, are held to the threshold that this family sets.
-        """
-        pairs = _by_pair(design, p_values)
-        family = ~np.isnan(pairs) & ~np.eye(len(pairs), dtype=bool)
-        factor = pair_factor(design, self.correction)
-        adjusted = pairs * factor
-        if self.correction == "fdr":
-            stepped = benjamini_hochberg(pairs[family])
-            factor /= max(int(np.sum(stepped <= self.alpha)), 1)
-            adjusted = pairs * factor
-            adjusted[family] = stepped
-        # Of a vector's components, the most significant speaks for the pair.
-        own = np.minimum(p_values * np.bincount(design.effect)[design.effect], 1.0)
-        adjusted, pairs = adjusted[:, design.effect], pairs[:, design.effect]
-        adjusted = np.where(own == pairs, adjusted, np.maximum(adjusted, own * factor))
-        return np.minimum(adjusted, 1.0), factor
-
-    def _find_lags(self, factor: float, work: tuple[Regression, Floats, Bools]) -> _Lags:
+    def _find_lags(
+        self, level: float, work: tuple[Regression, Floats, Bools]
+    ) -> tuple[Lags, Floats]:
+        """Test each link given the effect's causes; also return each driver's second test, or 0."""
         regression, p_values, linked = work
         causes, required = regression.causes, regression.required
         retests = np.zeros(len(linked))
         if not len(causes):
-            return _Lags(np.empty(0), np.empty(0), regression.y, retests)
+            return Lags(np.empty(0), np.empty(0), regression.y), retests
         search = Stepwise(self.smoother, regression.X, regression.y, regression.link)
-        threshold = self.alpha / _lag_factor(regression, factor)
+        threshold = level / lag_factor(regression)
         pool = (linked | (p_values <= _PLAUSIBLE))[causes]
         chosen = search.grow(required, pool, threshold)
         # Causes that act only together cannot enter one by one.
         unplaced = linked[causes] & ~required & ~np.isin(causes, causes[chosen & ~required])
-        if unplaced.any() and search.test_together(unplaced, chosen)[0] <= self.alpha / factor:
-            chosen = search.grow(
-                search.prune(chosen | unplaced, required, threshold), pool, threshold
-            )
+        if unplaced.any() and search.test_together(unplaced, chosen)[0] <= level:
+            chosen = search.prune(chosen | unplaced, required, threshold)
+            chosen = search.grow(chosen, pool, threshold)
         chosen = search.prune(chosen, required, threshold)
         if self.confirm:
             for driver in np.flatnonzero(linked):
                 retests[driver] = _retest(search, (causes == driver) & ~required, chosen)
         own, strength, _ = search.test_each(np.ones_like(chosen), chosen)
-        return _Lags(own, strength, search.fit(chosen).residuals[:, 0], retests)
-
-    def _select(
-        self, regression: Regression, lags: _Lags, adjusted: Floats, factor: float
-    ) -> Selection:
-        """Give a driver's best lag the driver's p-value; the others must also pass on their own."""
-        causes, required = regression.causes, regression.required
-        own = np.minimum(lags.p_values * _lag_factor(regression, factor), 1.0)
-        order = np.lexsort((-lags.strength, lags.p_values, required))
-        own[order[np.unique(causes[order], return_index=True)[1]]] = 0.0
-        p_values = np.where(required, 0.0, np.maximum(own, adjusted[causes]))
-        # Findings.collect allows for a vector's components, which has been done here already.
-        width = np.sum(regression.design.effect == regression.effect)
-        return Selection(
-            p_values <= self.alpha,
-            lags.strength,
-            p_values=p_values / width,
-            residuals=lags.residuals,
-        )
-
-
-def pair_factor(design: Design, correction: str) -> float:
-    """Return Bonferroni's factor: the number of ordered pairs to test, or 1 for no correction."""
-    tested = (design.allowed & ~design.required).any(axis=2) & ~np.eye(design.n_series, dtype=bool)
-    return 1.0 if correction == "none" else max(float(tested.sum()), 1.0)
-
-
-def benjamini_hochberg(p_values: Floats) -> Floats:
-    """Adjust p-values for the false discovery rate, without the slow import of scipy.stats."""
-    order = np.argsort(p_values)[::-1]
-    adjusted = np.empty_like(p_values)
-    ranks = np.arange(len(order), 0, -1)
-    adjusted[order] = np.minimum.accumulate(p_values[order] * len(order) / ranks)
-    return adjusted
+        return Lags(own, strength, search.fit(chosen).residuals[:, 0]), retests
 
 
 def _retest(search: Stepwise, links: Bools, chosen: Bools) -> float:
@@ -237,19 +144,6 @@ def _retest(search: Stepwise, links: Bools, chosen: Bools) -> float:
     if (links & chosen).any():
         return float(min(search.test_each(links & chosen, chosen).p_values.min() * links.sum(), 1))
     return search.test_together(links, chosen)[0]
-
-
-def _lag_factor(regression: Regression, factor: float) -> float:
-    """Allow also for a driver's several lags, and for a vector's several components."""
-    width = np.sum(regression.design.effect == regression.effect)
-    return float(factor * width * np.bincount(regression.causes).max(initial=1))
-
-
-def _by_pair(design: Design, p_values: Floats) -> Floats:
-    """Combine the components of each vector effect by Bonferroni's rule."""
-    starts = np.flatnonzero(np.diff(design.effect, prepend=-1))
-    smallest = np.fmin.reduceat(p_values, starts, axis=1)
-    return np.asarray(np.minimum(smallest * np.bincount(design.effect), 1.0))
 
 
 def _by_name(design: Design, table: Floats) -> dict[str, dict[str, float]]:

@@ -17,18 +17,17 @@ from gc_plugins.numerics.lowrank import Kernel
 
 # Residual variance below these shares of the effect's is rounding or truncation, not signal.
 ROUNDING_FLOOR = 1e-14
-TRUNCATION_FLOOR = 1e-9
+TRUNCATION_FLOOR = 1e-8
 
 _LENGTHSCALE = 3.0  # times the root of the number of columns
-_CUT = 1e-9
+_CUT = 1e-12
 _CURVE_LENGTHSCALE = 2.0
 _POWERS = (2, 3, 4)
 _MIN_PARTNERS = 5
 _MAX_PRODUCTS = 256
 _RIDGE = 1e-13
 _BATCH_CELLS = 2**18
-_EXTRA = 1.0
-_HC = 2
+_LEVERAGE_POWER = 1.5  # between the HC2 and HC3 estimates of the noise
 
 
 class Evidence(NamedTuple):
@@ -160,10 +159,10 @@ class Fit:
             for start in range(0, len(alike), step):
                 batch = alike[start : start + step]
                 columns = X.T[np.array([groups[g] for g in batch])]
-                evidence[:, batch] = self.test_directions(self._directions(columns))
+                evidence[:, batch] = self._test_blocks(self._directions(columns))
         return Evidence(*evidence)
 
-    def test_directions(self, blocks: Sequence[Floats]) -> Evidence:
+    def _test_blocks(self, blocks: Sequence[Floats]) -> Evidence:
         """Test blocks of directions, each of shape (g, q, n), one on top of the other.
 
         Successive F-tests are independent under the null, so Šidák's rule combines them exactly.
@@ -251,12 +250,12 @@ def _inflation(Q: Floats, weights: Floats, member: Floats, residuals: Floats) ->
     """Return how much noisier than the average the rows that carry each block are; at least 1.
 
     `Q` holds orthonormal directions (g, q, n), `weights` the effect's coordinates on them
-    (g, q, 1) and `member` their blocks (b, q). The noise is judged by leave-one-out residuals, so
-    that an outlier cannot hide by being fitted.
+    (g, q, 1) and `member` their blocks (b, q). Residuals are scaled up by their leverage, so that
+    an outlier cannot hide by being fitted.
     """
     leverage = member @ Q**2
     squares = (residuals - (member.cumsum(axis=0) * weights.transpose(0, 2, 1)) @ Q) ** 2
-    left_out = squares / np.maximum(1 - member.cumsum(axis=0) @ Q**2, 1e-6) ** _HC
+    left_out = squares / np.maximum(1 - member.cumsum(axis=0) @ Q**2, 1e-6) ** _LEVERAGE_POWER
     carried = np.sum(leverage * left_out, axis=2) / np.maximum(leverage.sum(axis=2), 1e-150)
     return np.asarray(np.maximum(carried / np.maximum(squares.mean(axis=2), 1e-150), 1))[:, :, None]
 
@@ -265,8 +264,7 @@ def _choose_ranks(U: Floats, Y: Floats, fewest: int) -> Ints:
     """Give each effect the number of leading directions that minimises the corrected AIC."""
     n, most = U.shape
     explained = np.vstack([np.zeros(Y.shape[1]), (U.T @ Y) ** 2]).cumsum(axis=0)
-    variance = np.maximum((np.sum(Y**2, axis=0) - explained) / n, 1e-3 * TRUNCATION_FLOOR)
+    variance = np.maximum((np.sum(Y**2, axis=0) - explained) / n, 0.1 * TRUNCATION_FLOOR)
     ranks = np.arange(most + 1)[:, None]
     score = np.log(variance) + 2 * (ranks + 2) / np.maximum(n - ranks - 3, 1)
-    best = score[fewest:].argmin(axis=0)
-    return np.asarray(np.minimum(fewest + (best * _EXTRA).astype(np.intp), most))
+    return np.asarray(fewest + score[fewest:].argmin(axis=0))

@@ -101,7 +101,8 @@ class _Nodes:
                 f"{listing(sorted(longer))}. Write {pattern + '$'!r} for that series alone."
             )
         found = [_Node(i, None) for i in whole]
-        others = sorted(set(range(len(self.names))) - set(whole))
+        # Only a pattern that spells out "lag" is about lags: '.*2' means X2, not X1_lag2.
+        others = [i for i in range(len(self.names)) if i not in whole and "lag" in pattern]
         for lag in range(max(self.tau_max, _DEEPEST_MATCH) + 1):
             if found and lag > self.tau_max:
                 break

@@ -41,7 +41,7 @@ def to_series(frame: Any) -> Series:
         vectors=vectors,
         mask=mask,
         target_rows=_target_rows(frame),
-        discrete=None if kinds is None else tuple(kinds.all(axis=0).tolist()),
+        discrete=None if kinds is None else tuple(bool(column.all()) for column in kinds.T),
         wide_gaps=bool(frame.remove_missing_upto_maxlag),
     )
 

@@ -64,7 +64,8 @@ def _series(nodes: list[str], wanted: list[str] | None) -> tuple[list[str], list
     """Return the series as the nodes name them, and as the result is to."""
     if wanted is not None:
         suffix = lag_suffix(wanted)
-        if all(node in wanted or split_lag(node, wanted, suffix) for node in nodes):
+        lagged = ((node, split_lag(node, wanted, suffix)) for node in nodes)
+        if {wanted[place[0]] if place else node for node, place in lagged} == set(wanted):
             return wanted, wanted
     names = _own_series(nodes)
     if wanted is not None and (len(wanted) != len(names) or set(wanted) & set(names)):

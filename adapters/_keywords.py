@@ -10,7 +10,6 @@ import numpy as np
 from gc_plugins.data.knowledge import resolve_knowledge
 from gc_plugins.data.names import listing
 from gc_plugins.errors import InputError, collect_warnings, warn
-from gc_plugins.methods.series_tests import benjamini_hochberg
 from gc_plugins.plugin import Method
 from gc_plugins.result import Result
 
@@ -62,7 +61,9 @@ def apply_threshold(result: Result, call: Call) -> Result:
     tested[:, :, 0] = False
     graph, p_matrix = result.graph.copy(), result.p_matrix.copy()
     if call.fdr_method == "fdr_bh" and tested.any():
-        p_matrix[tested] = benjamini_hochberg(p_matrix[tested])
+        from scipy.stats import false_discovery_control
+
+        p_matrix[tested] = false_discovery_control(p_matrix[tested])
     graph[tested] = np.where(p_matrix[tested] <= call.level, "-->", "")
     return replace(
         result,

@@ -105,7 +105,8 @@ class PCMCIAdapter(PCMCI):  # type: ignore[misc]
         elif cond_ind_test is not None:
             warn_of_ignored(["cond_ind_test (but for its mask_type)"], self.method)
         self.method.resolve_options({k: v for k, v in options.items() if k not in KEYWORDS})
-        self.options = options
+        # A one-shot iterator of links would be empty from the second run on.
+        self.options = {k: list(v) if isinstance(v, Iterator) else v for k, v in options.items()}
         self.result: Result | None = None
         self._replicating = False
         super().__init__(dataframe, _NoTest(self.method.name, mask_type), verbosity)

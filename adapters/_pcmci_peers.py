@@ -1,7 +1,9 @@
 """tigramite's PCMCI and PCMCI+ as methods."""
 
 import copy
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -12,7 +14,7 @@ import numpy as np
 
 from gc_plugins.data.design import Design
 from gc_plugins.data.series import Series
-from gc_plugins.errors import InputError
+from gc_plugins.errors import InputError, warn
 from gc_plugins.findings import Findings
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method, Option
@@ -42,17 +44,23 @@ def _run(
     test = _make_test(cond_ind_test, design.series)
     lags = np.flatnonzero(design.allowed.any(axis=(0, 1)))
     try:
-        pcmci = tigramite.pcmci.PCMCI(to_dataframe(design.series), test)
-        results = getattr(pcmci, algorithm)(
-            link_assumptions=_link_assumptions(design),
-            tau_min=int(lags[0]),
-            tau_max=design.tau_max,
-            **options,
-        )
+        pcmci = tigramite.pcmci.PCMCI(to_dataframe(_without_wrapping_rows(design)), test)
+        with warnings.catch_warnings():
+            # GPDC's regressions would warn hundreds of times of a parameter at its bound.
+            warnings.filterwarnings("ignore", module=r"sklearn\.gaussian_process")
+            results = getattr(pcmci, algorithm)(
+                link_assumptions=_link_assumptions(design),
+                tau_min=int(lags[0]),
+                tau_max=design.tau_max,
+                **options,
+            )
     except (ValueError, IndexError, NotImplementedError) as error:
         raise InputError(
-            f"tigramite's {algorithm} cannot run on this data with these settings: {error}"
+            f"tigramite's {algorithm} stopped with: {error}. Check its settings, and that enough "
+            "time steps are left after gaps, masks and the first 2 * tau_max."
         ) from error
+    if algorithm == "run_pcmciplus" and options["fdr_method"] == "fdr_bh":
+        warn("As in tigramite's PCMCI+, fdr_method adjusts p_matrix but leaves the graph as it is.")
     graph = results["graph"]
     return Findings(
         (graph != "") & (graph != "<--"),
@@ -62,6 +70,17 @@ def _run(
         conflicts=graph[:, :, 0] == "x-x",
         diagnostics=extras_by_name(results, design.names),
     )
+
+
+def _without_wrapping_rows(design: Design) -> Series:
+    """Drop the rows where tigramite would take a vector's lagged part from the series' end."""
+    series = design.series
+    depth = max(lag for part in series.components for _, lag in part)
+    if not depth:
+        return series
+    rows = series.step >= 2 * design.tau_max + depth
+    given = series.target_rows
+    return replace(series, target_rows=rows if given is None else rows & given)
 
 
 def _make_test(given: Any, series: Series) -> Any:

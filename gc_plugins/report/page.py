@@ -131,12 +131,13 @@ def _details(result: Result, lettering: Lettering) -> dict[str, Any]:
 
 
 def _lag_choice(record: Any) -> dict[str, Any] | None:
-    if not isinstance(record, Mapping) or not isinstance(record.get("scores"), Mapping):
+    if not isinstance(record, Mapping) or not record.get("scores"):
         return None
-    criterion, chosen = str(record.get("criterion")), str(record.get("chosen"))
+    criterion, chosen = record["criterion"], str(record["chosen"])
     scores = [[str(lag), _words(score)] for lag, score in record["scores"].items()]
     return {
         "sentence": f"Lag {chosen} was chosen by {_CRITERIA.get(criterion, criterion)}.",
+        "meaning": record.get("meaning", "").rstrip("."),
         "scores": [["deepest lag", "score"], *scores],
         "chosen": chosen,
     }

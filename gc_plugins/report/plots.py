@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 PARTS = ("summary", "lags", "shapes")
 
 _SHAPES_BESIDE_GRAPHS = 18
-_PAGE_WIDTH = 10.0
+_PAGE_WIDTH = 9.5
 _MISSED = Edge(0, 1, colour=MUTED, weight=0.2, dotted=True)
 _SELF = Edge(0, 1, colour=GREY, weight=0.2)
 

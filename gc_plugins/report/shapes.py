@@ -15,7 +15,7 @@ from gc_plugins.result import Link, Result, list_links
 # A picture of more shapes than this takes too long to draw, and cannot be read.
 MOST_SHAPES = 200
 
-_WIDTH, _HEIGHT = 2.35, 2.15
+_NARROWEST, _WIDEST, _HEIGHT = 2.1, 2.7, 2.0
 
 
 def shaped_links(result: Result) -> list[Link]:
@@ -34,13 +34,14 @@ def shapes_panel(result: Result, lettering: Lettering, *, width: float, most: in
     links = shaped_links(result)
     shown = strongest(links, most)
     labels = lettering.labels(result.var_names, 16)
-    rows = math.ceil(len(shown) / max(round(width / _WIDTH), 2))
+    rows = math.ceil(len(shown) / max(round(width / 1.8), 2))
     columns = math.ceil(len(shown) / rows)
+    across = min(max(width / columns, _NARROWEST), _WIDEST)
 
     def draw(place: Place) -> None:
         for k, link in enumerate(shown):
             row, column = divmod(k, columns)
-            axes = place(_WIDTH * column + 0.72, _HEIGHT * row + 0.22, _WIDTH - 0.85, _HEIGHT - 0.7)
+            axes = place(across * column + 0.72, _HEIGHT * row + 0.22, across - 0.85, _HEIGHT - 0.7)
             _draw_shape(axes, result.shapes[link.cell])
             axes.set_xlabel(f"{labels[link.cell[0]]} ({moment(link.lag)})", labelpad=3)
             axes.set_ylabel(f"{labels[link.cell[1]]} (t)", labelpad=3)
@@ -49,7 +50,7 @@ def shapes_panel(result: Result, lettering: Lettering, *, width: float, most: in
     if len(shown) < len(links):
         title += f": {len(shown)} of {len(links)} links, the strongest between series first"
     note = "Effect against cause, other causes held at typical values; band: ±2 standard deviations"
-    return Panel(_WIDTH * columns, _HEIGHT * rows, draw, title, note)
+    return Panel(across * columns, _HEIGHT * rows, draw, title, note)
 
 
 def _draw_shape(axes: Axes, shape: Shape) -> None:

@@ -77,6 +77,12 @@ def test_the_lag_is_chosen_once_for_all():
         assert result.tau_max == comparison.tau_max and "lag_selection" in result.diagnostics
 
 
+def test_a_doubt_about_the_lag_choice_is_passed_on():
+    with pytest.warns(DiscoveryWarning) as caught:
+        compare(RUN, [FAST], lag_ceiling=2)
+    assert sum("lag_ceiling" in str(w.message) for w in caught) == 1
+
+
 def test_prior_knowledge_binds_every_method_even_as_an_iterator():
     comparison = compare(RUN, [FAST, "kpcr"], tau_max=3, forbid=iter([("x1", "x2")]), n_jobs=1)
     assert [r.summary[0, 1] for r in comparison.results.values()] == [False, False]

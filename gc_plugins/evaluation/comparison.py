@@ -165,10 +165,13 @@ def compare(
         series = as_series(data, **reading)
     known = None if truth is None else read_truth(truth, series.names)
 
-    rehearsal = _rehearse(series, contenders, tau_max, shared)
-    doubts += [doubt for doubt in rehearsal.warnings if any(k in doubt for k in _LAG_CHOICE)]
+    rehearsal = _rehearse(series, contenders, {**shared, "tau_max": tau_max})
     shared = {name: value for name, value in shared.items() if name not in _LAG_CHOICE}
     shared["tau_max"] = rehearsal.options["tau_max"]
+    if rehearsal.warnings:
+        # The doubts that vanish once the lag is fixed are about its choice, which no method sees.
+        others = _rehearse(series, contenders, shared).warnings
+        doubts += [doubt for doubt in rehearsal.warnings if doubt not in others]
     outcomes = {c.label: _annotate(c.run(series, **shared), rehearsal, doubts) for c in contenders}
     comparison = Comparison(outcomes, series.names, rehearsal.tau_max, known)
     _raise_doubts(comparison)
@@ -190,9 +193,7 @@ def _check(contenders: Sequence[Contender], keywords: Mapping[str, Any]) -> None
             )
 
 
-def _rehearse(
-    series: Series, contenders: Sequence[Contender], tau_max: Any, shared: Mapping[str, Any]
-) -> Result:
+def _rehearse(series: Series, contenders: Sequence[Contender], shared: Mapping[str, Any]) -> Result:
     """Run `discover` with a method that does nothing, to check shared settings and fix the lag."""
     methods = [get_method(contender.method) for contender in contenders]
     criteria = {method.lag_criterion for method in methods}
@@ -204,8 +205,9 @@ def _rehearse(
         lag_criterion=criteria.pop() if len(criteria) == 1 else "loo",
         min_rows=min(method.min_rows for method in methods),
     )
+    keywords = {name: value for name, value in shared.items() if name != "stability"}
     with collect_warnings():
-        return discover(series, idle, tau_max=tau_max, **{**shared, "stability": None})
+        return discover(series, idle, **keywords)
 
 
 def _find_nothing(design: Design, context: Context) -> Findings:

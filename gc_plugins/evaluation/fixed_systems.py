@@ -85,7 +85,7 @@ def _synchronisation(couplings: dict[tuple[int, int], float]) -> _Equations:
 
     def step(x: Floats, e: Floats) -> ArrayLike:
         mean = x[-1] @ weights
-        return r * mean * (1 - mean) + 1e-5 * e
+        return np.asarray(r * mean * (1 - mean) + 1e-5 * e)
 
     return _Equations(step, 3, _own_past(0, 1, 2) + [(i, j, 1) for i, j in couplings])
 
@@ -100,9 +100,9 @@ def _stochastic_linear(x: Floats, e: Floats) -> ArrayLike:
 
 def _stochastic_nonlinear(x: Floats, e: Floats) -> ArrayLike:
     (a, b), earlier = x[-1], x[-2, 0]
-    return sqrt(0.4) * e + [
-        3.4 * a * (1 - a**2) * np.exp(-(earlier**2)),
-        3.4 * b * (1 - b**2) * np.exp(-(b**2)) + earlier * b / 2,
+    return [
+        3.4 * a * (1 - a**2) * np.exp(-(earlier**2)) + sqrt(0.4) * e[0],
+        3.4 * b * (1 - b**2) * np.exp(-(b**2)) + earlier * b / 2 + sqrt(0.4) * e[1],
     ]
 
 
@@ -140,13 +140,14 @@ def _five(power: int, feedback: float) -> _Equations:
 
     def step(x: Floats, e: Floats) -> ArrayLike:
         drive, d, f = 0.5 * x[-2, 0] ** power, x[-1, 3], x[-1, 4]
-        return noise * e + [
+        mean = [
             _oscillator(x),
             drive,
             -0.4 * x[-3, 0],
             -drive + feedback * d + 0.25 * sqrt(2) * f,
             feedback * (f - d),
         ]
+        return np.asarray(noise * e + mean)
 
     links = [(0, 0, 2), (0, 1, 2), (0, 2, 3), (0, 3, 2), (4, 3, 1), (3, 4, 1)]
     return _Equations(step, 5, links + _own_past(0, 3, 4))

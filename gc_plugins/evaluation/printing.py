@@ -26,8 +26,8 @@ def comparison_text(comparison: "Comparison", form: str, agreement_only: bool) -
     if form == "json":
         methods = {} if agreement_only else {"methods": _records(table)}
         return _json({"tau_max": comparison.tau_max, **methods, "agreement": _records(agreement)})
-    ticks = {name: lambda found: "x" if found else "." for name in agreement.select_dtypes(bool)}
-    links = agreement.to_string(index=False, formatters=dict(ticks))
+    ticks = dict.fromkeys(agreement.select_dtypes(bool).columns, lambda yes: "x" if yes else ".")
+    links = agreement.to_string(index=False, formatters=ticks)
     links = "No links between series." if agreement.empty else links
     return links if agreement_only else f"{comparison!r}\n\n{links}"
 

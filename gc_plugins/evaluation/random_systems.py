@@ -133,7 +133,7 @@ def _is_stationary(links: list[Link], n_series: int, tau_max: int, autocorrelati
     for cause, effect, lag in links:
         weights[lag, effect, cause] = COUPLING
     companion = np.eye(n_series * tau_max, k=-n_series)
-    companion[:n_series] = np.linalg.solve(np.eye(n_series) - weights[0], np.hstack(weights[1:]))
+    companion[:n_series] = np.linalg.solve(np.eye(n_series) - weights[0], np.hstack([*weights[1:]]))
     radius = np.abs(np.linalg.eigvals(companion)).max()
     return bool(radius < max(0.98, (1 + abs(autocorrelation)) / 2))
 

@@ -1,6 +1,7 @@
 """Each suite's figures as Markdown. Every figure of ours carries its number of seeds."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -45,8 +46,8 @@ def pairs_to_test(bench: Benchmark) -> list[tuple[str, str]]:
 
 
 def _filled(counts: pd.DataFrame) -> list[tuple[Any, int]]:
-    cells = (((row, m), int(counts.at[row, m])) for row in counts.index for m in counts.columns)
-    return [(place, count) for place, count in cells if count]
+    places = product(counts.index, counts.columns)
+    return [(place, n) for place, n in zip(places, counts.to_numpy().flat, strict=True) if n]
 
 
 def _by_problem(text: pd.DataFrame, header: Sequence[str] = ("System",)) -> str:

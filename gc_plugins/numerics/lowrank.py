@@ -61,7 +61,9 @@ def pivoted_cholesky(
     while rank < max_rank and remaining.mean() > tolerance:
         proposed = start if start is not None and rank == 0 else _propose(remaining)
         known = L[proposed, :rank]
-        block = kernel(Z[proposed], Z[proposed]) - known @ known.T
+        block = kernel(Z[proposed], Z[proposed])
+        np.fill_diagonal(block, 1.0)  # or rounding would choose the first pivot
+        block -= known @ known.T
         root, order, count, _ = lapack.dpstrf(block, tol=max(tolerance, 1e-13), lower=1)
         count = min(count, max_rank - rank)
         if count == 0 or root[0, 0] <= 1e-7:

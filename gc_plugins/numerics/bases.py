@@ -1,0 +1,74 @@
+"""Small fixed bases for smooth functions of one column, robust to heavy tails."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gc_plugins.arrays import Floats
+
+_FAR = 6.0  # a column with values this many robust deviations out is heavy-tailed
+
+
+class Warp(NamedTuple):
+    """Per column, a smooth monotone map that tames heavy tails and leaves light ones alone.
+
+    Attributes
+    ----------
+    median, rate : ndarray of shape (d,)
+        A column becomes asinh(rate · (x − median)), or stays as it is where the rate is 0.
+    mean, sd : ndarray of shape (d,)
+        The result is then standardised with these.
+    """
+
+    median: Floats
+    rate: Floats
+    mean: Floats
+    sd: Floats
+
+    @classmethod
+    def fit(cls, X: Floats) -> "Warp":
+        """Choose the map for each column of `X`."""
+        least, low, median, high, most = np.quantile(X, [0, 0.25, 0.5, 0.75, 1], axis=0)
+        spread = (high - low) / 1.349
+        spread = np.where(spread > 1e-9 * (most - least), spread, X.std(axis=0))
+        heavy = np.maximum(most - median, median - least) > _FAR * spread
+        rate = np.divide(0.5, spread, out=np.zeros_like(spread), where=heavy & (spread > 0))
+        bent = cls(median, rate, np.zeros_like(rate), np.ones_like(rate)).apply(X)
+        return cls(median, rate, bent.mean(axis=0), nonzero(bent.std(axis=0)))
+
+    def apply(self, X: Floats) -> Floats:
+        """Map the columns of `X`."""
+        U, heavy = X - self.median, self.rate > 0
+        U[:, heavy] = np.arcsinh(U[:, heavy] * self.rate[heavy])
+        return (U - self.mean) / self.sd
+
+    def slope(self, X: Floats) -> Floats:
+        """Return the map's derivative at `X`."""
+        bent = self.rate / np.hypot(1, self.rate * (X - self.median))
+        return np.where(self.rate > 0, bent, 1.0) / self.sd
+
+
+def nonzero(sd: Floats) -> Floats:
+    """Replace vanishing standard deviations by 1, so that constant columns can be divided."""
+    return np.where(sd > 1e-12, sd, 1.0)
+
+
+def spline(position: Floats, segments: int) -> Floats:
+    """Return features of a cubic smoothing spline on [0, 1], less its straight part.
+
+    With standard normal coefficients, the second differences of the B-spline coefficients are
+    independent, as in Eilers and Marx's P-splines (1996).
+    """
+    at = np.clip(position, 0, 1) * segments
+    cell = np.minimum(at.astype(np.intp), segments - 1)
+    powers = np.vander(at - cell, 4, increasing=True)
+    pieces = powers @ np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+    B = np.zeros((len(at), segments + 3))
+    np.put_along_axis(B, cell[:, None] + np.arange(4), pieces, axis=1)
+    return B @ _roughness_root(segments + 3)
+
+
+@cache
+def _roughness_root(size: int) -> Floats:
+    return np.asarray(np.linalg.pinv(np.diff(np.eye(size), 2, axis=0)), dtype=np.float64)

@@ -1,13 +1,15 @@
 """The paper's GP model and smooth L0 penalty, and a Newton ascent on their difference."""
 
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gc_plugins.arrays import Bools, Floats, Ints
+from gc_plugins.methods.gp_common import gp_memory
 from gc_plugins.numerics.gp import GaussianProcess
 from gc_plugins.numerics.gp_lowrank import LowRankPosterior
 from gc_plugins.numerics.gp_posterior import Gradient, Hyper, Posterior
@@ -17,6 +19,7 @@ MAX_RELEVANCE, THRESHOLD = 0.01**-2, 50.0**-2
 MIN_NOISE, MAX_NOISE = 1e-2, 1e4
 
 _LONGEST_STEP = 0.85  # before stretching; it changes a parameter about sevenfold
+_FEW_ROWS = 300
 _FADED = 0.2  # the share of its offset at which a falling relevance becomes 0
 
 
@@ -100,6 +103,18 @@ class SmoothL0(NamedTuple):
 
     def _size(self, relevance: Floats) -> Floats:
         return np.asarray(np.bincount(self.link, relevance, len(self.price)), dtype=float)
+
+
+def fit_memory(n_rows: int, n_candidates: int, options: Mapping[str, Any]) -> float:
+    """Estimate the peak bytes for one target, whose best fit is held beside its rivals."""
+    return 1.6 * gp_memory(n_rows, n_candidates, options)
+
+
+def thinned_rows(n_rows: int) -> Bools:
+    """Mark the rows on which to seek a start: all if they are few, else as few as a fifth."""
+    share = max(0.2, _FEW_ROWS / n_rows) if n_rows > 2 * _FEW_ROWS else 1.0
+    # Golden-ratio steps spread the rows evenly, yet never on one phase of a cycle.
+    return np.asarray(np.arange(n_rows) * (np.sqrt(5) - 1) / 2 % 1 < share)
 
 
 def climb(

@@ -10,6 +10,7 @@ from gc_plugins.numerics.gp_lowrank import FeatureModel
 from gc_plugins.numerics.gp_posterior import Gaussian
 
 _N_PARTNERS = 4
+_MAX_START = 0.5  # a column that starts with a larger relevance can settle on mimicking noise
 _BLOCK_CELLS = 250_000  # columns are screened in blocks of about this many values
 
 
@@ -35,7 +36,7 @@ def prospects(fit: Fit, columns: Bools) -> Prospects:
         curved = _by_curves(fit.posterior, _curves(X[:, block]))
         crossed = _by_curves(fit.posterior, X[:, block, None] * partners[:, None])
         gain[block], relevance[block] = np.where(curved.gain > crossed.gain, curved, crossed)
-    return Prospects(gain, relevance)
+    return Prospects(gain, np.clip(relevance, fit.noise / len(X), _MAX_START))
 
 
 def best_product(fit: Fit, columns: Bools) -> tuple[Ints, float, float]:
@@ -71,6 +72,11 @@ def shortlist(X: Floats, y: Floats, start: Bools, size: int) -> Bools:
             break
         listed[gain.argmax()] = True
     return listed
+
+
+def largest_by_link(values: Floats, link: Ints) -> Floats:
+    """Return the largest of `values` among the columns of each link."""
+    return np.maximum.reduceat(values, np.flatnonzero(np.diff(link, prepend=-1)))
 
 
 def _blocks(columns: Ints, n_rows: int) -> list[Ints]:

@@ -1,37 +1,65 @@
 """One target's parents under the SIC objective: the telescope, then exact comparisons."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from gc_plugins.arrays import Bools, Floats, Ints
-from gc_plugins.data.design import Regression
-from gc_plugins.findings import Selection
+from gc_plugins.data.design import Design, Regression
+from gc_plugins.findings import Findings, Selection
 from gc_plugins.methods.gp_common import link_shapes, link_strength
-from gc_plugins.methods.sic.ascent import THRESHOLD, Fit, SmoothL0, climb
-from gc_plugins.methods.sic.screening import Prospects, best_product, prospects, shortlist
-from gc_plugins.numerics.gp import EXACT_LIMIT, GaussianProcess
+from gc_plugins.methods.sic.ascent import THRESHOLD, Fit, SmoothL0, climb, thinned_rows
+from gc_plugins.methods.sic.screening import (
+    Prospects,
+    best_product,
+    largest_by_link,
+    prospects,
+    shortlist,
+)
+from gc_plugins.numerics.gp import GaussianProcess
+from gc_plugins.parallel import Context
 
 OMEGAS = np.geomspace(100, 1e-5, 50)
 
 _SHORTLIST = 6  # with more columns than this, the telescope starts on the most promising
 _STAGE_TOLERANCE = 0.3
-_THINNING = 5  # a long series starts from the answer on every fifth row
+_BEYOND_DOUBT = 10  # a link that gains this many times its price on thinned rows is not retested
 _WORTH_TRYING = 0.5  # the share of its price that a link's estimated gain must reach
 _MAX_FAILURES = 3  # additions tried in vain before the rest are taken to fail too
 _LEAST_RISE = 0.01
 _RIVAL = 0.7  # the share of a parent's estimated gain that earns a trial in its place
 
 
-def select_parents(regression: Regression, engine: str) -> Selection:
-    """Run Algorithm 1 for one target.
+def find_parents(
+    design: Design,
+    context: Context,
+    regressions: list[Regression],
+    *,
+    engine: str,
+    label: str,
+    keep_all: bool = False,
+) -> Findings:
+    """Run Algorithm 1.
 
     Parameters
     ----------
-    regression : Regression
+    design : Design
+    context : Context
+    regressions : list of Regression
+        The targets with their candidates.
     engine : {"auto", "exact", "low_rank"}
+    label : str
+        For the progress bar.
+    keep_all : bool, default False
+        Whether to treat every candidate as required, for the shapes and residuals alone.
     """
-    X, link, required = regression.X, regression.link, regression.required
+    select = partial(_select, engine=engine, keep_all=keep_all)
+    return Findings.collect(design, regressions, context.map(select, regressions, label=label))
+
+
+def _select(regression: Regression, *, engine: str, keep_all: bool) -> Selection:
+    X, link, required = regression.X, regression.link, regression.required | keep_all
     search = optimise(X, regression.y, link, required, engine)
     fit, price = search.fit, link_prices(link, len(X))
     relevance = largest_by_link(fit.relevance, link)
@@ -53,26 +81,21 @@ def link_prices(link: Ints, n_rows: int) -> Floats:
     return np.asarray(0.5 * np.log(n_rows) * np.bincount(link))
 
 
-def largest_by_link(values: Floats, link: Ints) -> Floats:
-    """Return the largest of `values` among the columns of each link."""
-    return np.maximum.reduceat(values, np.flatnonzero(np.diff(link, prepend=-1)))
-
-
 def optimise(X: Floats, y: Floats, link: Ints, required: Bools, engine: str) -> "Search":
     """Maximise the penalised likelihood, and return the finished search."""
     gp = GaussianProcess(X, y, engine=engine)
     price = np.where(required, 0.0, link_prices(link, len(y)))
-    if len(y) > EXACT_LIMIT:
-        # Irregular steps keep the thinned rows from falling on one phase of a cycle.
-        rows = np.arange(len(y)) * (np.sqrt(5) - 1) / 2 % 1 < 1 / _THINNING
-        rough = optimise(X[rows], y[rows], link, required, engine).fit
-        fit = Fit.at(gp, rough.relevance, rough.noise)
-    else:
+    rows = thinned_rows(len(y))
+    if rows.all():
         working = np.ones(len(link), dtype=bool)
         if len(link) > _SHORTLIST:
             working = np.isin(link, link[shortlist(X, y, required[link], _SHORTLIST)])
-        fit = telescope(Fit.fresh(gp, working), link, price)
-    search = Search(climb(fit), link, price)
+        search = Search(telescope(Fit.fresh(gp, working), link, price), link, price)
+    else:
+        rough = optimise(X[rows], y[rows], link, required, engine)
+        gains = rough.gains()
+        known = np.where(gains > _BEYOND_DOUBT * price, gains / rows.mean(), 0.0)
+        search = Search(Fit.at(gp, rough.fit.relevance, rough.fit.noise), link, price, known)
     search.run()
     return search
 
@@ -95,18 +118,21 @@ class Search:
         The number of each column's link.
     price : ndarray of shape (k,)
         The penalty of each link. One that is free is never dropped.
+    known : ndarray of shape (k,), optional
+        The gains of links that need no test unless another link joins them; 0 for the rest.
     """
 
-    def __init__(self, fit: Fit, link: Ints, price: Floats) -> None:
+    def __init__(self, fit: Fit, link: Ints, price: Floats, known: Floats | None = None) -> None:
         self.fit, self.link, self.price = fit, link, price
-        self._likelihoods = {self._members(fit.relevance).tobytes(): fit.log_likelihood}
+        self._known = np.zeros(len(price)) if known is None else known
         self._estimates = np.zeros(len(price))
+        self._likelihoods: dict[bytes, float] = {}
 
     def run(self) -> None:
         """Move to better models until no neighbour is one."""
+        self._accept(climb(self.fit))
         while better := next(filter(self._improves, self._neighbours()), None):
-            self.fit = better
-            self._likelihoods[self._members(better.relevance).tobytes()] = better.log_likelihood
+            self._accept(better)
 
     def objective(self, fit: Fit) -> float:
         """Return the log likelihood less the prices of the links in `fit`."""
@@ -115,7 +141,7 @@ class Search:
     def gains(self) -> Floats:
         """Return each link's worth in log likelihood: refitted if it was tried, else estimated."""
         members = self._members(self.fit.relevance)
-        gains = np.where(members, np.inf, self._estimates)
+        gains = np.where(members, self._known, self._estimates)
         for k, toggled in enumerate(members ^ np.eye(len(members), dtype=bool)):
             if (other := self._likelihoods.get(toggled.tobytes())) is None:
                 continue
@@ -125,6 +151,12 @@ class Search:
                 earned = min(gains[k], _WORTH_TRYING * self.price[k])
                 gains[k] = max(other - self.fit.log_likelihood, earned)
         return gains
+
+    def _accept(self, fit: Fit) -> None:
+        members = self._members(fit.relevance)
+        if (members > self._members(self.fit.relevance)).any():
+            self._known = np.zeros(len(members))
+        self.fit, self._likelihoods[members.tobytes()] = fit, fit.log_likelihood
 
     def _members(self, relevance: Floats) -> Bools:
         return largest_by_link(relevance, self.link) > 0
@@ -136,7 +168,7 @@ class Search:
         yield from self._additions()
         size = largest_by_link(self.fit.relevance, self.link)
         for k in np.argsort(size):
-            if size[k] > 0 and self.price[k] > 0:
+            if size[k] > 0 and self.price[k] > 0 and not self._known[k]:
                 for without in self._refit(self.fit, self.fit.relevance * (self.link != k)):
                     yield without
                     yield from self._swap(without, int(k))
@@ -166,8 +198,7 @@ class Search:
             yield from self._refit(without, self._joined(without, found, int(gain.argmax())))
 
     def _joined(self, fit: Fit, found: Prospects, k: int) -> Floats:
-        start = np.clip(found.relevance, fit.noise / len(fit.gp.y), 0.5)
-        return np.where(self.link == k, start, fit.relevance)
+        return np.where(self.link == k, found.relevance, fit.relevance)
 
     def _refit(self, origin: Fit, relevance: Floats) -> Iterator[Fit]:
         """Yield the best fit with these links, unless they have been tried."""

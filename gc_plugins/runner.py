@@ -70,7 +70,9 @@ def _checked(findings: object, design: Design) -> Findings:
         if name.endswith("p_values") and ((array < 0) | (array > 1 + 1e-9)).any():
             raise ValueError(f"{name} must lie between 0 and 1")
         arrays[name] = array.astype(kind)
-    shapes = {
-        cell: Shape(*np.array(shape, dtype=float)) for cell, shape in dict(findings.shapes).items()
-    }
+    shapes = {}
+    for cell, shape in dict(findings.shapes).items():
+        if not all(index in range(size) for index, size in zip(cell, cube, strict=True)):
+            raise ValueError(f"shapes has the key {cell}, which is no (cause, effect, lag)")
+        shapes[cell] = Shape(*np.array(shape, dtype=float))
     return replace(findings, **arrays, shapes=shapes, diagnostics=dict(findings.diagnostics))

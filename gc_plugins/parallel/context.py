@@ -11,10 +11,11 @@ from typing import Any, TypeVar
 from gc_plugins.errors import DiscoveryWarning, InputError, warn
 from gc_plugins.parallel.backends import backend_jobs, run_on_backend
 from gc_plugins.parallel.blas import one_thread
+from gc_plugins.parallel.forking import ForkedWorker, can_fork
 from gc_plugins.parallel.pieces import Outcome, in_piece, may_start_processes
 from gc_plugins.parallel.progress import Progress
 from gc_plugins.parallel.sharing import Batch
-from gc_plugins.parallel.workers import core_count, hire, release, stop_workers
+from gc_plugins.parallel.workers import Worker, core_count, hire, release, stop_workers
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -145,13 +146,19 @@ def count_processes(context: Context) -> int:
 
 
 @contextmanager
-def running(context: Context, function: Callable[..., Any]) -> Iterator[None]:
-    """Frame a whole run. If workers were asked for, one starts while the data is being read."""
+def running(context: Context, function: Callable[..., Any], n_targets: int) -> Iterator[None]:
+    """Frame a whole run of the method `function`. Workers that were asked for start at once."""
+    wanted = 0 if context.n_jobs is None else min(count_processes(context), n_targets) - 1
+    copies: list[Worker] = []
     with _guarded():
-        if context.n_jobs is not None and count_processes(context) > 1:
+        try:
             with suppress(OSError):  # the first map meets it again, and says so
-                release(hire(1, function, start=True))
-        yield
+                if can_fork(function):
+                    copies.extend(ForkedWorker() for _ in range(wanted))
+                release(copies or hire(wanted, function, start=True))
+            yield
+        finally:
+            stop_workers(copies)
 
 
 @contextmanager

@@ -27,7 +27,8 @@ class Progress:
         if self._bar is None:
             from tqdm import tqdm
 
-            self._bar = tqdm(
+            # Without tqdm's monitor thread, which would stay on after the run.
+            self._bar = type("Bar", (tqdm,), {"monitor_interval": 0})(
                 desc=self._label or "Working",
                 total=self._total,
                 file=sys.stderr,

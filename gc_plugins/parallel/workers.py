@@ -6,10 +6,12 @@ import signal
 import sys
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 from gc_plugins.parallel.blas import one_thread
@@ -25,13 +27,34 @@ if sys.platform != "win32":
     os.register_at_fork(after_in_child=_idle.clear)
 
 
-class Worker:
-    """One process of joblib's, in a pool of its own, so that its death harms no other.
+class Worker(ABC):
+    """One process that takes calls in turn.
 
     Attributes
     ----------
     ready : Future
-        Done once the process is up and has imported what `function` needs.
+        Done once the process is up.
+    """
+
+    ready: "Future[Any]"
+
+    @abstractmethod
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> "Future[Any]":
+        """Queue a call. Any failure, that of a dead process too, is found on the future."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """End the process at once."""
+
+    def is_stale(self) -> bool:
+        """Tell whether the process is no longer worth hiring."""
+        return False
+
+
+class FreshWorker(Worker):
+    """A new process of joblib's, ready once it has imported what `function` needs.
+
+    Each has a pool of its own, so that its death harms no other.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -45,28 +68,36 @@ class Worker:
             initargs=(os.getpid(),),
             env=_ONE_THREAD,
         )
-        with _interrupts_held():
+        if sys.platform != "win32":
+            # Now, because starting it would let Ctrl-C through again.
+            import_module("multiprocessing.resource_tracker").ensure_running()
+        with interrupts_held():
             self.ready = self.submit(_warm_up, function)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> "Future[Any]":
-        """Queue a call. Any failure, that of a dead process too, is found on the future."""
+        """Queue a call."""
         self._last_used = time.monotonic()
-        future: Future[Any]
         try:
-            future = self._pool.submit(function, *arguments)
+            future: Future[Any] = self._pool.submit(function, *arguments)
         except RuntimeError as error:
-            future = Future()
-            future.set_exception(error)
+            return failed(error)
         return future
-
-    def is_stale(self) -> bool:
-        """Tell whether the process failed to start, or has left for want of work."""
-        failed = self.ready.done() and self.ready.exception() is not None
-        return failed or time.monotonic() - self._last_used > _IDLE_SECONDS
 
     def stop(self) -> None:
         """End the process at once."""
         self._pool.shutdown(wait=True, kill_workers=True)
+
+    def is_stale(self) -> bool:
+        """Tell whether the process failed to start, or has left for want of work."""
+        broken = self.ready.done() and self.ready.exception() is not None
+        return broken or time.monotonic() - self._last_used > _IDLE_SECONDS
+
+
+def failed(error: BaseException) -> "Future[Any]":
+    """Return a future that has ended in `error`."""
+    future: Future[Any] = Future()
+    future.set_exception(error)
+    return future
 
 
 def hire(count: int, function: Callable[..., Any], *, start: bool) -> list[Worker]:
@@ -77,7 +108,7 @@ def hire(count: int, function: Callable[..., Any], *, start: bool) -> list[Worke
     stop_workers(stale)
     hired = [worker for worker in taken if worker not in stale]
     while start and len(hired) < count:
-        hired.append(Worker(function))
+        hired.append(FreshWorker(function))
     return hired
 
 
@@ -94,10 +125,10 @@ def release(workers: Iterable[Worker]) -> None:
 
 def stop_workers(workers: Iterable[Worker] | None = None) -> None:
     """End the given workers, or all idle ones."""
-    if workers is None:
-        with _lock:
-            workers, _idle[:] = _idle[:], []
-    for worker in workers:
+    with _lock:
+        ending = list(_idle if workers is None else workers)
+        _idle[:] = [worker for worker in _idle if worker not in ending]
+    for worker in ending:
         worker.stop()
 
 
@@ -110,14 +141,11 @@ def core_count() -> int:
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
+def interrupts_held() -> Iterator[None]:
     """Block Ctrl-C in this thread. A process started here inherits that, and so starts quietly."""
     if sys.platform == "win32":
         yield
         return
-    from multiprocessing import resource_tracker
-
-    resource_tracker.ensure_running()  # now, because starting it lifts the block
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -125,20 +153,25 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
+def leave_with(parent: int) -> None:
+    """Leave Ctrl-C to `parent`, and end this process soon after it, even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform != "win32":
+        threading.Thread(target=watch, daemon=True).start()
+
+
 def _settle_in(parent: int) -> None:
     from joblib.externals.loky import process_executor
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers itself
+    leave_with(parent)
     # loky would take a large design for a leak, and restart the process with a warning.
     process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
-    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
-
-
-def _leave_with(parent: int) -> None:
-    """End this process soon after `parent`, even if that was killed outright."""
-    while os.getppid() == parent or sys.platform == "win32":
-        time.sleep(0.5)
-    os._exit(1)
 
 
 def _warm_up(function: Callable[..., Any]) -> None:

@@ -82,6 +82,3 @@ def align(rows: list[list[str]], text_columns: int) -> list[str]:
         return cell + space if column < text_columns else space + cell
 
     return ["  ".join(pad(*item) for item in enumerate(row)) for row in rows]
-
-
-_align = align

@@ -1,0 +1,180 @@
+"""The ``discover``, ``methods`` and ``speed`` commands."""
+
+import json
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import gc_plugins
+from gc_plugins.cli.options import (
+    OpenCommand,
+    analysis_options,
+    data_from,
+    discover_keywords,
+    output_form,
+    output_options,
+    parse_pairs,
+    run_options,
+)
+from gc_plugins.cli.output import check_outputs, emit
+from gc_plugins.errors import InputError
+from gc_plugins.files import check_figure_path, csv_text
+
+if TYPE_CHECKING:
+    from gc_plugins.result import Result
+
+_CAPABILITIES = {"lag0": "lag 0", "p_values": "p-values", "lag_resolution": "tells lags apart"}
+_WIDTH = 100
+
+
+@click.command(cls=OpenCommand)
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@click.option(
+    "--method", "-m", metavar="NAME", help="See `gc-plugins methods`.  [default: gp_search]"
+)
+@click.option(
+    "--option",
+    "pairs",
+    metavar="NAME=VALUE",
+    multiple=True,
+    help="An option of the method. `--alpha 0.01` is short for `--option alpha=0.01`.",
+)
+@analysis_options
+@click.option("--stability", type=int, metavar="N", help="Rate links on N block resamples.")
+@run_options
+@output_options
+@click.option("--save", metavar="FILE", help="Save the result, for gc_plugins.load.")
+@click.option("--plot", metavar="FILE", help="Draw the graph, as .png, .pdf or .svg.")
+@click.option("--report", metavar="FILE", help="Write a self-contained HTML page.")
+def discover(
+    files: Sequence[str],
+    pairs: Sequence[str],
+    scheduler: str | None,
+    form: str | None,
+    output: str | None,
+    save: str | None,
+    plot: str | None,
+    report: str | None,
+    **flags: Any,
+) -> None:
+    """Find the causal graph of the series in FILE, which has a row per time step.
+
+    FILE is CSV, TSV, a whitespace table, xlsx, Parquet or .npy, or - for standard input. Several
+    files are recordings of one system.
+    """
+    from gc_plugins.parallel import cluster
+
+    keywords, options = discover_keywords(flags), parse_pairs(pairs)
+    if twice := sorted(options.keys() & {"data", *keywords}):
+        raise InputError(f"{twice[0]} is given twice: leave out its --option.")
+    check_outputs([output, save, plot, report], files)
+    if plot is not None:
+        check_figure_path(plot)
+    with data_from(files) as data, cluster(scheduler):
+        result = gc_plugins.discover(data, **keywords, **options)
+    form = output_form(form, output)
+    try:
+        for write, path in ((result.save, save), (result.plot, plot), (result.report, report)):
+            if path is not None:
+                write(path)
+    finally:  # neither a file that fails nor a pipe that closes may cost the other output
+        emit(_result_text(result, form), output, form)
+
+
+@click.command()
+@click.argument("name", required=False)
+@output_options
+def methods(name: str | None, form: str | None, output: str | None) -> None:
+    """List the installed methods, or describe the method NAME and its options."""
+    from gc_plugins.registry import get_method
+
+    check_outputs([output])
+    listed = gc_plugins.methods()
+    if name is not None:
+        listed = {name: listed[get_method(name).name]}
+    form = output_form(form, output)
+    if form == "json":
+        text = json.dumps(listed, indent=2, ensure_ascii=False, default=repr)
+    elif form == "csv":
+        facts = [*_CAPABILITIES, "description"]
+        rows = (
+            [n, *(m[fact] for fact in facts), " ".join(m["options"])] for n, m in listed.items()
+        )
+        text = csv_text(["method", *facts, "options"], rows)
+    else:
+        text = _method_list(listed) if name is None else _method_page(name, listed[name])
+    emit(text, output, form)
+
+
+@click.command()
+@click.argument("parts", nargs=-1)
+@click.option(
+    "--scale",
+    type=click.FloatRange(0, 1, min_open=True),
+    default=1.0,
+    help="Shrink the data to this share of its length, for a quick look.",
+)
+@click.option("--output", "-o", metavar="FILE", help="Write here, not to standard output.")
+def speed(parts: Sequence[str], scale: float, output: str | None) -> None:
+    """Measure run times and memory, as ratios within one run, and print Markdown tables.
+
+    PARTS are any of peers, likelihood, scaling, large, workers and startup; by default, all.
+    The peers and large parts run tigramite with GPDC, which takes minutes and needs the gpdc extra.
+    """
+    from gc_plugins.evaluation.speed import measure
+
+    check_outputs([output])
+    sections = []
+    for section in measure(parts, scale=scale):  # shown part by part, since the whole is long
+        sections.append(section)
+        emit(f"{section}\n\n" if output is None else "\n\n".join(sections), output)
+
+
+def _result_text(result: "Result", form: str) -> str:
+    from gc_plugins.report.text import MEANINGS, align, headline, link_table
+    from gc_plugins.result import list_links
+    from gc_plugins.storage import dumps
+
+    if form == "json":
+        return dumps(result)
+    links = list_links(result)
+    if form == "csv":
+        header = ["cause", "effect", "lag", "mark", "strength", "p"]
+        header += [] if result.stability is None else ["stability"]
+        return csv_text(header, ([getattr(link, column) for column in header] for link in links))
+    chosen = " (chosen from the data)" if "lag_selection" in result.diagnostics else ""
+    lines = [f"{result.method}: {headline(result)}{chosen}"]
+    if links:
+        lines += ["", *align(link_table(result, links), text_columns=3)]
+    if marks := sorted({link.mark for link in links} - {"-->"}):
+        lines += ["", *(f"{mark}: {MEANINGS[mark]}" for mark in marks)]
+    return "\n".join(lines)
+
+
+def _method_list(listed: Mapping[str, Mapping[str, Any]]) -> str:
+    width = max(map(len, ["method", *listed]))
+    lines = [f"{'method':{width}}  lag 0  p-values  lags  description"]
+    for name, method in listed.items():
+        lag0, p_values, lags = ("yes" if method[fact] else "no" for fact in _CAPABILITIES)
+        start = f"{name:{width}}  {lag0:5}  {p_values:8}  {lags:4}  "
+        lines.append(_hanging(start, method["description"]))
+    return "\n".join([*lines, "", "`gc-plugins methods NAME` shows a method's options."])
+
+
+def _method_page(name: str, method: Mapping[str, Any]) -> str:
+    lines = [_hanging(f"{name}: ", method["description"]), ""]
+    lines += [
+        f"{words}: {'yes' if method[fact] else 'no'}" for fact, words in _CAPABILITIES.items()
+    ]
+    if method["lag0_form"]:
+        lines.append(f"form with lag 0: {method['lag0_form']}")
+    for option, facts in method["options"].items():
+        lines += ["", f"--{option.replace('_', '-')}  [default: {facts['default']}]"]
+        lines.append(_hanging("    ", f"{facts['help']} Give {facts['values']}."))
+    return "\n".join(lines)
+
+
+def _hanging(start: str, text: str) -> str:
+    return start + f"\n{' ' * len(start)}".join(textwrap.wrap(text, max(_WIDTH - len(start), 40)))

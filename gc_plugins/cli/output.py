@@ -1,0 +1,83 @@
+"""What the commands print, and the files that they write."""
+
+import io
+import os
+import re
+import sys
+from collections.abc import Iterable
+
+import click
+
+from gc_plugins.errors import InputError
+from gc_plugins.files import check_writable, write_text
+
+_SWITCHES = {
+    "time_column=False": "--no-time-column",
+    "run_column=False": "--no-run-column",
+    "day_first=True": "--day-first",
+    "day_first=False": "--month-first",
+    "difference=True": "--difference",
+    "detrend=True": "--detrend",
+}
+_KEYWORDS = (
+    "tau_max|tau_min|lag_criterion|lag_ceiling|var_names|time_column|run_column|missing_flag"
+    "|day_first|n_jobs|random_state"
+)
+_WORDS = "method|columns|encoding|decimal|sheet|difference|detrend|season|stability|forbid|require"
+# Quoted text comes first, so that the user's own names are passed over.
+_KEYWORD = re.compile(
+    rf"""(?<!\w)(?:'[^']*'|"[^"]*")|(?<![\w/.-])(?:(?P<switch>{"|".join(_SWITCHES)})"""
+    rf"|(?P<name>(?:{_KEYWORDS})\b|(?:{_WORDS})(?==))(?:=(?P<value>(?=[\w'\"\[{{-]))?)?)"
+)
+
+
+def in_flags(message: str) -> str:
+    """Reword the Python keywords in `message` as the flags that stand for them."""
+
+    def flag(match: re.Match[str]) -> str:
+        if match["name"] is None:
+            return _SWITCHES.get(match[0], match[0])
+        return "--" + match["name"].replace("_", "-") + ("" if match["value"] is None else " ")
+
+    return _KEYWORD.sub(flag, message)
+
+
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """Print a warning on standard error, without the source line that Python would add."""
+    click.echo(f"Warning: {in_flags(str(message))}", err=True)
+
+
+def prepare_streams() -> None:
+    """Make standard output write out, as an escape, any character that the locale lacks."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def emit(text: str, output: str | None = None, form: str = "table") -> None:
+    """Write `text` to the file `output`, or print it. All but a table is UTF-8 in any locale."""
+    text = text if text.endswith("\n") else text + "\n"
+    if output not in (None, "-"):
+        write_text(str(output), text)
+    elif form == "table" or not hasattr(sys.stdout, "buffer"):
+        click.echo(text, nl=False)
+    else:
+        click.echo(text.encode("utf-8", "backslashreplace"), nl=False)
+
+
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = ()) -> None:
+    """Refuse, before any work, outputs that cannot be written or would replace another file."""
+    taken = {_identity(path): "is also read" for path in inputs if path}
+    for path in outputs:
+        if path is None or path == "-":
+            continue
+        target = check_writable(path)
+        if target.exists() and not target.is_file():
+            continue
+        if use := taken.get(_identity(path)):
+            raise InputError(f"Will not write {path}, which {use}. Choose another path.")
+        taken[_identity(path)] = "is named for two outputs"
+
+
+def _identity(path: str) -> object:
+    path = os.path.realpath(os.path.expanduser(path))
+    return os.stat(path)[1:3] if os.path.exists(path) else path  # inode and device

@@ -66,7 +66,8 @@ def _run(
         (graph != "") & (graph != "<--"),
         # A test that has no degrees of freedom left answers NaN, which is no evidence.
         np.nan_to_num(results["val_matrix"]),
-        p_values=np.nan_to_num(results["p_matrix"], nan=1.0),
+        # ParCorrMult multiplies p by its number of tests, and can so exceed 1.
+        p_values=np.minimum(np.nan_to_num(results["p_matrix"], nan=1.0), 1.0),
         conflicts=graph[:, :, 0] == "x-x",
         diagnostics=extras_by_name(results, design.names),
     )

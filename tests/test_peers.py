@@ -1,0 +1,244 @@
+"""The peers against direct calls of tigramite and causal-learn."""
+
+import os
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+from adapter_data import CHAIN, arrows, chain, doubts
+from causallearn.search.FCMBased.lingam import VARLiNGAM
+from causallearn.search.Granger.Granger import Granger
+from tigramite.data_processing import DataFrame
+from tigramite.independence_tests.parcorr import ParCorr
+from tigramite.independence_tests.parcorr_mult import ParCorrMult
+from tigramite.independence_tests.regressionCI import RegressionCI
+from tigramite.pcmci import PCMCI
+
+from gc_plugins import DiscoveryWarning, InputError, discover, load
+from gc_plugins.adapters.tigramite import PCMCIAdapter, to_results
+from gc_plugins.evaluation import simulate
+
+RUNS = {"pcmci": "run_pcmci", "pcmci_plus": "run_pcmciplus"}
+ASSUMPTIONS = {
+    0: {(0, -1): "-->", (1, 0): "o-o", (2, -1): "-?>"},
+    1: {(0, -1): "-?>", (1, -2): "-?>", (2, 0): "o?o"},
+    2: {(0, 0): "-?>", (1, -2): "-?>"},
+}
+
+
+def assert_same(ours, theirs):
+    assert ours.keys() == theirs.keys()
+    for key, value in theirs.items():
+        if isinstance(value, np.ndarray):
+            assert ours[key].dtype == value.dtype
+            np.testing.assert_array_equal(ours[key], value, err_msg=key)
+        else:
+            assert ours[key] == value, key
+
+
+def compare(method, frame, test, **settings):
+    theirs = getattr(PCMCI(frame, test), RUNS[method])(**settings)
+    with doubts():
+        result = discover(frame, method, cond_ind_test=test, **settings)
+    assert_same(to_results(result), theirs)
+    return result
+
+
+@pytest.mark.parametrize("method", RUNS)
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"tau_min": 1},
+        {"tau_min": 2},
+        {"tau_max": 0},
+        {"fdr_method": "fdr_bh", "pc_alpha": 0.1},
+        {"pc_alpha": [0.01, 0.2], "max_conds_dim": 1, "max_conds_py": 1, "max_conds_px": 0},
+        {"link_assumptions": ASSUMPTIONS},
+    ],
+    ids=str,
+)
+def test_pcmci_equals_a_direct_call_cell_for_cell(method, settings):
+    compare(method, DataFrame(chain(80, now=0.6)), ParCorr(), **{"tau_max": 2, **settings})
+
+
+def test_conflicts_and_ambiguous_triples_survive_saving(tmp_path):
+    marks, triples = set(), 0
+    for seed in range(2):
+        data = simulate("contemporaneous", steps=60, seed=seed, n_series=5, colliders=True).data
+        result = compare("pcmci_plus", DataFrame(data), ParCorr(), tau_max=1, pc_alpha=0.3)
+        result.save(tmp_path / "result.json")
+        assert_same(to_results(load(tmp_path / "result.json")), to_results(result))
+        marks |= set(result.graph.flat)
+        triples += len(to_results(result)["ambiguous_triples"])
+    assert "x-x" in marks
+    assert triples
+
+
+def test_the_default_test_is_parcorr_on_the_raw_values_with_signs():
+    data = chain(80) * [1, 1e3, 1e-3] + 7
+    result = discover(data, "pcmci", tau_max=2, alpha_level=0.2)
+    theirs = PCMCI(DataFrame(data), ParCorr()).run_pcmci(tau_max=2, alpha_level=0.2)
+    assert_same(to_results(result), theirs)
+    assert result.val_matrix[1, 2, 2] < -0.4
+
+
+@pytest.mark.parametrize("method", RUNS)
+def test_every_feature_of_a_frame_reaches_tigramite(method):
+    data = {"early": chain(70), "late": chain(50, seed=1)}
+    data["early"][20, 1] = data["late"][12, 0] = -99
+    frame = DataFrame(
+        data,
+        analysis_mode="multiple",
+        missing_flag=-99,
+        remove_missing_upto_maxlag=True,
+        mask={key: np.random.default_rng(0).random(x.shape) < 0.1 for key, x in data.items()},
+        time_offsets={"early": 0, "late": 30},
+        reference_points=list(range(10, 75)),
+    )
+    compare(method, frame, ParCorr(mask_type="yz"), tau_max=1)
+
+
+def test_confidence_bounds_and_data_types_reach_tigramite():
+    compare("pcmci", DataFrame(chain(60)), ParCorr(confidence="analytic"), tau_max=1)
+    data = chain(60)[:, :2]
+    data[:, 1] = data[:, 1] > 0
+    frame = DataFrame(data, data_type=np.tile([0, 1], (60, 1)))
+    compare("pcmci", frame, RegressionCI(), tau_max=1)
+
+
+def test_vectors_get_a_test_that_sees_all_their_components():
+    frame = DataFrame(chain(80), vector_vars={0: [(0, 0), (2, 0)], 1: [(1, 0)]})
+    theirs = PCMCI(frame, ParCorrMult()).run_pcmci(tau_max=1)
+    with doubts():
+        assert_same(to_results(discover(frame, "pcmci", tau_max=1)), theirs)
+    with pytest.raises(InputError, match="single columns"):
+        discover(frame, "pcmci", tau_max=1, cond_ind_test=ParCorr())
+
+
+def test_a_vectors_lagged_part_never_wraps_round_to_the_end():
+    data = chain(60)
+    other = data.copy()
+    other[-3:, 2] = 50  # a component at lag 3 reaches these only by wrapping
+    frames = [DataFrame(x, vector_vars={0: [(0, 0), (2, -3)], 1: [(1, 0)]}) for x in (data, other)]
+    first, second = (PCMCI(f, ParCorrMult()).run_pcmci()["p_matrix"] for f in frames)
+    assert not np.array_equal(first, second)
+    with doubts():
+        first, second = (discover(f, "pcmci", tau_max=1).p_matrix for f in frames)
+    np.testing.assert_array_equal(first, second)
+
+
+def test_pcmci_plus_says_that_fdr_leaves_its_graph_alone():
+    with pytest.warns(DiscoveryWarning, match="leaves the graph as it is"):
+        discover(chain(60), "pcmci_plus", tau_max=2, fdr_method="fdr_bh")
+
+
+@pytest.mark.parametrize("run", RUNS.values())
+def test_the_adapter_with_pcmci_is_tigramite(run):
+    frame, settings = DataFrame(chain(80, now=0.6)), {"pc_alpha": 0.1, "fdr_method": "fdr_bh"}
+    with doubts() as said:
+        ours = getattr(PCMCIAdapter(frame, "pcmci", cond_ind_test=ParCorr()), run)(**settings)
+    assert_same(ours, getattr(PCMCI(frame, ParCorr()), run)(**settings))
+    assert not any("Ignored" in message for message in said)
+
+
+def run_python(script):
+    # dcor cannot be imported without numba's compiler until it has been compiled once.
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_DISABLE_JIT"}
+    start = "import sys, warnings, numpy as np, gc_plugins\n"
+    start += "data = np.random.default_rng(0).normal(size=(24, 2))\n"
+    command = [sys.executable, "-c", start + script]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+
+
+def test_neither_library_is_imported_until_it_is_needed():
+    run_python("""
+gc_plugins.discover(data, "linear_granger", tau_max=1)
+assert not {"tigramite", "causallearn"} & set(sys.modules)
+""")
+
+
+@pytest.mark.skipif(find_spec("dcor") is None, reason="needs the gpdc extra")
+def test_gpdc_equals_a_direct_call():
+    run_python("""
+from tigramite.data_processing import DataFrame
+from tigramite.independence_tests.gpdc import GPDC
+from tigramite.pcmci import PCMCI
+settings = {"tau_min": 1, "tau_max": 1}
+with warnings.catch_warnings(record=True) as caught:
+    ours = gc_plugins.discover(data, "pcmci", cond_ind_test="gpdc", **settings)
+assert not [w for w in caught if "Convergence" in w.category.__name__]
+theirs = PCMCI(DataFrame(data), GPDC()).run_pcmci(**settings)
+assert all(np.array_equal(getattr(ours, k), theirs[k]) for k in ("graph", "p_matrix", "val_matrix"))
+""")
+
+
+def test_a_missing_extra_is_named_before_the_data_is_read(monkeypatch):
+    monkeypatch.setitem(sys.modules, "dcor", None)
+    with pytest.raises(InputError, match=r"gpdc extra \(dcor.*pip install dcor numba"):
+        discover("no-such-file.csv", "pcmci", cond_ind_test="gpdc")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"cond_ind_test": "parcor"}, "one of parcorr"),
+        ({"cond_ind_test": ParCorr}, "an instance"),
+        ({"pc_alpha": 2}, "from 0 to 1"),
+        ({"fdr_method": "holm"}, "fdr_bh"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        discover(chain(), "pcmci", tau_max=1, **options)
+
+
+def standardised(data):
+    return (data - data.mean(axis=0)) / data.std(axis=0)
+
+
+def test_granger_lasso_has_the_axes_the_right_way_round():
+    data = chain()
+    result = discover(data, "granger_lasso", tau_max=2)
+    theirs = Granger(maxlag=2).granger_lasso(standardised(data))
+    for cause, effect, lag in np.ndindex(3, 3, 2):
+        expected = theirs[effect, cause + 3 * lag]
+        assert result.val_matrix[cause, effect, lag + 1] == pytest.approx(expected, abs=1e-8)
+    assert set(map(tuple, np.argwhere(np.abs(result.val_matrix) > 0.2).tolist())) == CHAIN
+
+
+def test_var_lingam_has_the_axes_the_right_way_round_and_pads_a_lower_order():
+    data = chain(400, now=0.8)
+    result = discover(data, "var_lingam", tau_max=4)
+    theirs = VARLiNGAM(lags=4, prune=True).fit(standardised(data)).adjacency_matrices_
+    assert len(theirs) == 3
+    assert result.graph.shape == (3, 3, 5)
+    assert arrows(result.graph) == CHAIN | {(0, 2, 0)}
+    for cell in arrows(result.graph):
+        assert result.val_matrix[cell] == pytest.approx(theirs[cell[::-1]])
+
+
+@pytest.mark.parametrize(
+    ("method", "options"), [("granger_lasso", {}), ("var_lingam", {"criterion": None})]
+)
+def test_the_steps_for_broken_data_agree_with_the_library(method, options):
+    data = chain(300, now=0.8)
+    with doubts():
+        whole = discover(data, method, tau_max=2, **options)
+        in_steps = discover(np.vstack([data, [np.nan] * 3]), method, tau_max=2, **options)
+    np.testing.assert_array_equal(in_steps.graph, whole.graph)
+    np.testing.assert_allclose(in_steps.val_matrix, whole.val_matrix, atol=1e-4)
+
+
+def test_var_lingam_orders_the_series_as_the_knowledge_says():
+    data = chain(300, now=0.8)
+    against_the_data = discover(data, "var_lingam", tau_max=2, forbid=[(0, 2, 0)])
+    assert against_the_data.graph[2, 0, 0] == "-->"
+
+
+def test_var_lingam_says_how_many_steps_it_needs():
+    with pytest.raises(InputError, match="at least 20 usable time steps"):
+        discover(chain(20), "var_lingam", tau_max=5)

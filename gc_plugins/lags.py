@@ -1,7 +1,7 @@
 """Choosing the lag order for ``tau_max="auto"``."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,13 +16,14 @@ from gc_plugins.numerics.cao import cao_ratios
 from gc_plugins.numerics.gp import GaussianProcess
 from gc_plugins.numerics.gp_fit import Bounds, maximise
 from gc_plugins.numerics.gp_posterior import Hyper
-from gc_plugins.numerics.lag_path import Order, lag_path
+from gc_plugins.numerics.lag_search import LagSearch
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Option
 
 DEFAULT_CEILING = 10
 
-_FALSE_ENTRIES = 0.1  # how many useless lagged values may be expected to enter, in all
+_LEVEL = 0.1  # some useless value at lag k enters with a chance of at most this over k²
+_SPIKY = 3.0  # standard deviations per interquartile range
 _MIN_ROWS = 15
 _ROWS_PER_LAG = 8
 _PLENTY_OF_ROWS = 200
@@ -86,7 +87,7 @@ def choose_lag(
     deepest = _affordable(series, ceiling, rule.extra_lags)
     if deepest < 1:
         return LagChoice(1, criterion, 1, {})
-    design = _full_design(series, deepest + rule.extra_lags)
+    design = _full_design(_tame_spikes(series), deepest + rule.extra_lags)
     order, scores = rule.choose(design, context or Context(n_jobs=1, progress=False))
     _warn_of_ceiling(order, deepest, ceiling)
     return LagChoice(order, criterion, deepest, dict(enumerate(scores.tolist(), start=1)))
@@ -127,6 +128,17 @@ def _complete_history(series: Series) -> Ints:
     return np.asarray(np.minimum(since_gap, series.step)[usable] - shifts.max())
 
 
+def _tame_spikes(series: Series) -> Series:
+    """Compress the tails of columns whose spikes would hide all else that happens in them."""
+    values = series.values.copy()
+    for column, visible in zip(values.T, series.visible("xyz").T, strict=True):
+        present = visible[~np.isnan(visible)]
+        low, middle, high = np.percentile(present, [25, 50, 75]) if len(present) else np.zeros(3)
+        if high > low and ((present - middle) / (high - low)).clip(-1e9, 1e9).std() > _SPIKY:
+            column[:] = np.arcsinh((column - middle) / (high - low))
+    return replace(series, values=values)
+
+
 def _full_design(series: Series, tau_max: int) -> Design:
     allowed = np.ones((len(series.names), len(series.names), tau_max + 1), dtype=bool)
     allowed[:, :, 0] = False
@@ -138,7 +150,7 @@ def _warn_of_ceiling(order: int, deepest: int, ceiling: int | None) -> None:
     if deepest < wanted and (order == deepest or ceiling is not None):
         warn(
             f"Lags beyond {deepest} were not tried, because too few complete time steps would be "
-            "left. If effects can take longer, give longer recordings or fewer gaps, or set tau_max."
+            "left. If effects can take longer, set tau_max, or give longer unbroken recordings."
         )
     elif order == deepest > 1:
         warn(
@@ -147,30 +159,40 @@ def _warn_of_ceiling(order: int, deepest: int, ceiling: int | None) -> None:
         )
 
 
-def _path(regression: Regression) -> list[Order]:
+def _search(regression: Regression) -> LagSearch:
     design = regression.design
-    if len(regression.rows) < _MIN_ROWS:
-        return [Order(np.zeros(len(regression.columns), dtype=bool), 0.0)] * design.tau_max
-    threshold = _FALSE_ENTRIES / (len(design.effect) * len(design.lag))
     lag = design.lag[regression.columns]
-    return lag_path(regression.X, regression.y, lag, design.tau_max, threshold)
+    # A false entry costs more the deeper it is, and these shares have a finite sum.
+    thresholds = _LEVEL / (len(design.effect) * lag) ** 2
+    return LagSearch(regression.X, regression.y, lag, thresholds)
+
+
+def _scorable(design: Design) -> list[Regression]:
+    return [regression for regression in design.regressions() if len(regression.rows) >= _MIN_ROWS]
 
 
 def _by_aic(design: Design, context: Context) -> tuple[int, Floats]:
-    paths = context.map(_path, design.regressions(), label="lag order")
-    falls = np.array([[order.aic_fall for order in path] for path in paths]).sum(axis=0).cumsum()
-    return int(falls.argmax()) + 1, falls[0] - falls
+    falls = context.map(_aic_falls, _scorable(design), label="lag order")
+    scores = np.concatenate([[0.0], 0 - sum(falls, np.zeros(design.tau_max - 1)).cumsum()])
+    return int(scores.argmin()) + 1, scores
+
+
+def _aic_falls(regression: Regression) -> Floats:
+    search = _search(regression)
+    return search.aic_falls(search.select(), np.arange(2, regression.design.tau_max + 1))
 
 
 def _by_loo(design: Design, context: Context) -> tuple[int, Floats]:
-    found = context.map(_loo_order, design.regressions(), label="lag order")
-    orders, scores = zip(*found, strict=True)
+    found = context.map(_loo_order, _scorable(design), label="lag order")
+    orders, scores = zip((1, np.zeros(design.tau_max)), *found, strict=True)
     return max(orders), np.sum(scores, axis=0)
 
 
 def _loo_order(regression: Regression) -> tuple[int, Floats]:
     """Return the smallest order within one standard error of the best, and the gains on order 1."""
-    models = np.array([order.columns for order in _path(regression)])
+    design = regression.design
+    within = design.lag[regression.columns] <= np.arange(1, design.tau_max + 1)[:, None]
+    models = within & _search(regression).select()
     distinct, which = np.unique(models, axis=0, return_inverse=True)
     if len(distinct) == 1:
         return 1, np.zeros(len(models))

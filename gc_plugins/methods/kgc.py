@@ -23,7 +23,7 @@ from gc_plugins.numerics.nested import ROUNDING_FLOOR, Smoother
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method, Option
 
-# decompose(X, width) gives the centred kernel's components; width counts the larger model's columns.
+# decompose(X, width) gives the kernel's components; width counts the larger model's columns.
 Decompose = Callable[[Floats, int], Components]
 
 _MAX_MONOMIALS = 2000

@@ -80,7 +80,7 @@ def gc_plugins_methods() -> list[Method]:
         Option(
             "lengthscale_factor",
             "auto",
-            'The lengthscale per lagged value, C; "auto" also chooses the rank and nests the models.',
+            'The lengthscale per lagged value; "auto" also sets the rank and nests the models.',
             choices=("auto",),
             type=float,
             minimum=0,

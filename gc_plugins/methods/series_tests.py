@@ -76,7 +76,8 @@ class SeriesTests:
         regressions = design.regressions()
         p_values, statistics = self._test_series(design, regressions, context)
         adjusted, factor = adjust(design, p_values, self.alpha, self.correction)
-        work = list(zip(regressions, p_values.T, adjusted.T <= self.alpha, strict=True))
+        linked = adjusted <= self.alpha
+        work = list(zip(regressions, p_values.T, linked.T, strict=True))
         found = context.map(partial(self._find_lags, self.alpha / factor), work, label="lags")
         lags, retests = zip(*found, strict=True)
         p_values = np.maximum(p_values, np.column_stack(retests))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 
 from gc_plugins.arrays import Floats
 from gc_plugins.numerics.lowrank import Kernel, pivoted_cholesky
@@ -47,10 +48,10 @@ def principal_components(F: Floats, *, cut: float = ROUNDING, floor: float = 0.0
         Keep eigenvalues above `cut` times the largest, and above `floor`.
     """
     V, values = _leading(F.T @ F, cut, max(floor, 1e-24 * len(F)))
-    U = F @ (V / np.sqrt(values))
-    if len(values) and values[-1] < 1e-7 * values[0]:
+    U = ((V / np.sqrt(values)).T @ F.T).T  # column-major, so that leading columns are contiguous
+    if len(values) and values[-1] < 1e-10 * values[0]:
         # Squaring F cost the last columns their orthogonality; Gram-Schmidt restores it.
-        U = U @ np.linalg.inv(np.linalg.cholesky(U.T @ U)).T
+        U = (np.linalg.inv(np.linalg.cholesky(U.T @ U)) @ U.T).T
     return Components(U, values)
 
 
@@ -88,10 +89,12 @@ def kernel_components(
     # well under the cut for the last components to be right.
     spread = min(float(Z.var(axis=0).max(initial=0.0)), 0.1)
     tolerance = max(1e-4 * cut * spread, ROUNDING)
-    L = centre(pivoted_cholesky(Z, kernel, tolerance=tolerance, max_rank=max_rank).L)
+    L = pivoted_cholesky(Z, kernel, tolerance=tolerance, max_rank=max_rank).L
+    L -= L.mean(axis=0)
     inside = known.T @ L
     largest = float(np.sum(inside**2, axis=1).max(initial=0.0))
-    L -= known @ inside
+    if inside.size:
+        L = blas.dgemm(-1.0, known, inside, 1.0, L, overwrite_c=True)
     return principal_components(L, cut=cut, floor=max(cut * largest, 1e-15 * n))
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 from scipy.special import fdtrc
 
 from gc_plugins.arrays import Floats, Ints
@@ -26,8 +27,7 @@ _POWERS = (2, 3, 4)
 _MIN_PARTNERS = 5
 _MAX_PRODUCTS = 256
 _RIDGE = 1e-13
-_BATCH_CELLS = 2**18
-_LEVERAGE_POWER = 1.5  # between the HC2 and HC3 estimates of the noise
+_BATCH_CELLS = 2**16
 
 
 class Evidence(NamedTuple):
@@ -81,14 +81,15 @@ class Smoother:
     robust : bool, default False
         Whether tests allow for heavy tails and uneven noise. This makes them a little
         conservative, and works for one effect at a time.
-    rank : int, optional
-        The most kernel components; `max_rank` by default.
+    thrifty : bool, default False
+        Whether to widen the kernel's factor only if the fit uses most of a narrow one. An
+        effect's fit then depends on which effects are fitted with it.
     """
 
     kernel: Kernel | None
     exact: bool = False
     robust: bool = False
-    rank: int | None = None
+    thrifty: bool = False
 
     @property
     def floor(self) -> float:
@@ -98,20 +99,29 @@ class Smoother:
     def fit(self, X: Floats, Y: Floats) -> "Fit":
         """Regress each standardised column of `Y`, shape (n, k), on `X`, shape (n, d)."""
         (n, d), Y = X.shape, centre(Y)
-        U = principal_components(centre(X)).U
+        lines = principal_components(centre(X)).U
         if self.kernel is None:
-            return Fit(self, U, Y, np.full(Y.shape[1], U.shape[1]), U[:, :0])
+            return Fit(self, lines, Y, np.full(Y.shape[1], lines.shape[1]), lines[:, :0])
         # Half of the rows are always left for the test.
-        U = U[:, : n // 2]
-        linear = U.shape[1]
-        if 0 < linear < n // 2:
-            Z = X / (_LENGTHSCALE * np.sqrt(d))
-            rank = self.rank or max_rank(n)
-            points = None if self.exact else rank
-            curved = kernel_components(Z, self.kernel, cut=_CUT, max_rank=points, beyond=U).U
-            U = np.hstack([U, curved[:, : min(n // 2 - linear, rank)]])
-        ranks = _choose_ranks(U, Y, linear)
+        U = lines = lines[:, : n // 2]
+        linear = lines.shape[1]
+        ranks = np.full(Y.shape[1], linear)
+        for rank in self._ranks_to_try(n, d) if 0 < linear < n // 2 else []:
+            Z, points = X / (_LENGTHSCALE * np.sqrt(d)), None if self.exact else rank
+            curved = kernel_components(Z, self.kernel, cut=_CUT, max_rank=points, beyond=lines).U
+            U = np.hstack([lines, curved[:, : min(n // 2 - linear, rank)]])
+            ranks = _choose_ranks(U, Y, linear)
+            if ranks.max() <= 0.6 * rank:
+                break
         return Fit(self, U[:, : ranks.max()], Y, ranks, U[:, : max(linear, _MIN_PARTNERS)])
+
+    def _ranks_to_try(self, n: int, d: int) -> list[int]:
+        most = max_rank(n)
+        # Most effects need little beyond the quadratic terms, and a narrow factor is far cheaper.
+        first = max(3 * (d + 1) * (d + 2) // 4, 24)
+        if not self.thrifty or self.exact:
+            return [most]
+        return [rank for rank in (first, 3 * first) if rank < 0.7 * most] + [most]
 
 
 def bowl(x: Floats) -> Floats:
@@ -121,7 +131,7 @@ def bowl(x: Floats) -> Floats:
 
 def max_rank(n_rows: int) -> int:
     """Return the most kernel components that a `Smoother` uses. It stops growing with the rows."""
-    return 128 if n_rows <= 1000 else 256
+    return 128 if n_rows <= 1000 else 192
 
 
 class Fit:
@@ -144,8 +154,8 @@ class Fit:
     def __init__(
         self, smoother: Smoother, U: Floats, Y: Floats, ranks: Ints, partners: Floats
     ) -> None:
-        self._smoother, self._U, self._ranks = smoother, np.ascontiguousarray(U), ranks
-        self._partners = np.ascontiguousarray(partners.T)
+        self._smoother, self._U, self._ranks = smoother, U, ranks
+        self._partners = partners.T
         used = np.arange(U.shape[1])[:, None] < ranks
         self.residuals: Floats = Y - U @ (used * (U.T @ Y))
 
@@ -183,7 +193,7 @@ class Fit:
         return Evidence(p_values, np.sqrt(share.max(axis=1)), fall.max(axis=1))
 
     def promise(self, X: Floats, curves: Floats) -> Floats:
-        """Guess what each column would add to the first effect's fit, far faster than `test`.
+        """Guess each column's χ² for the first effect, far faster than `test` would find it.
 
         Parameters
         ----------
@@ -195,20 +205,21 @@ class Fit:
         e, size = self.residuals[:, 0], np.einsum("ij,ij->j", X, X) + 1e-150
         new = np.maximum(size - np.sum((self._U.T @ X) ** 2, axis=0), 1e-9 * size)
         products = ((self._partners * e) @ X) ** 2 * (len(X) / size)
-        return np.asarray(
-            (e @ X) ** 2 / new + (e @ curves) ** 2 + 0.5 * products.max(axis=0, initial=0.0)
-        )
+        gain = (e @ X) ** 2 / new + (e @ curves) ** 2 + 0.5 * products.max(axis=0, initial=0.0)
+        return np.asarray(gain / max(e @ e / len(e), self._smoother.floor))
 
     def _explain(self, A: Floats, ends: Ints) -> tuple[Floats, Ints, Floats | float]:
         """Return each block's sum of squares, degrees of freedom and noise inflation (g, b, k)."""
         g, q, n = A.shape
-        flat = A.reshape(g * q, n)
+        flat = np.ascontiguousarray(A).reshape(g * q, n)
+        A = flat.reshape(g, q, n)
         size = np.sqrt(np.einsum("ij,ij->i", flat, flat)) + 1e-150
         flat -= flat.mean(axis=1, keepdims=True)
         flat /= size[:, None]
         reach = (flat @ self.residuals).reshape(g, q, -1)
         inside = flat @ self._U
-        flat -= inside @ self._U.T
+        if inside.size:  # in place, as A is a view of the same memory
+            blas.dgemm(-1.0, self._U, inside.T, 1.0, flat.T, overwrite_c=True)
         gram = A @ A.transpose(0, 2, 1) + _RIDGE * np.eye(q)
         weights, counts = np.empty(reach.shape), np.empty(reach.shape)
         for rank in sorted(set(self._ranks.tolist())):
@@ -253,9 +264,10 @@ def _inflation(Q: Floats, weights: Floats, member: Floats, residuals: Floats) ->
     (g, q, 1) and `member` their blocks (b, q). Residuals are scaled up by their leverage, so that
     an outlier cannot hide by being fitted.
     """
-    leverage = member @ Q**2
+    leverage = member @ np.square(Q)
     squares = (residuals - (member.cumsum(axis=0) * weights.transpose(0, 2, 1)) @ Q) ** 2
-    left_out = squares / np.maximum(1 - member.cumsum(axis=0) @ Q**2, 1e-6) ** _LEVERAGE_POWER
+    rest = np.maximum(1 - np.tri(len(member)) @ leverage, 1e-6)
+    left_out = squares / (rest * np.sqrt(rest))  # between the HC2 and HC3 estimates
     carried = np.sum(leverage * left_out, axis=2) / np.maximum(leverage.sum(axis=2), 1e-150)
     return np.asarray(np.maximum(carried / np.maximum(squares.mean(axis=2), 1e-150), 1))[:, :, None]
 

@@ -1,6 +1,7 @@
 """Stepwise choice of the links that predict one effect, by nested F-tests."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,8 +27,8 @@ class Stepwise:
     """
 
     def __init__(self, smoother: Smoother, X: Floats, y: Floats, link: Ints) -> None:
-        self._smoother, self._X, self._Y = smoother, np.asfortranarray(X), y[:, None]
-        self._link = link
+        self._smoother = replace(smoother, thrifty=True)
+        self._X, self._Y, self._link = np.asfortranarray(X), y[:, None], link
         self._columns = np.split(np.arange(len(link)), np.flatnonzero(np.diff(link)) + 1)
         self._fits: dict[bytes, Fit] = {}
         self._tests: dict[bytes, Floats] = {}
@@ -70,7 +71,7 @@ class Stepwise:
             chosen[best] = True
         return chosen
 
-    def prune(self, chosen: Bools, fixed: Bools, threshold: float) -> Bools:
+    def prune(self, chosen: Bools, fixed: Bools, threshold: Floats | float) -> Bools:
         """Drop links, other than the `fixed`, until all p-values are within `threshold`."""
         chosen = chosen.copy()
         while True:

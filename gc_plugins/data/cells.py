@@ -18,7 +18,7 @@ MISSING = re.compile(
     r"|#(?:n/a|na|nv|n/a n/a|div/0!|value!|ref!|name\?|num!|null!)|-?1\.#(?:ind|qnan)0*",
     re.IGNORECASE,
 )
-_SWITCHES = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
+SWITCHES = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "∞": "inf"} | dict.fromkeys("$€£¥%"))
 _NEGATIVE = re.compile(r"\((.+)\)|(.*\d)-")
 _GROUPED = {
@@ -35,8 +35,8 @@ def number(cell: str, decimal: str) -> float | None:
     text = unicodedata.normalize("NFKC", cell).strip().lower()
     if MISSING.fullmatch(text):
         return math.nan
-    if text in _SWITCHES:
-        return _SWITCHES[text]
+    if text in SWITCHES:
+        return SWITCHES[text]
     text = text.translate(_SIGNS).strip().removeprefix("'")
     if negative := _NEGATIVE.fullmatch(text):
         text = "-" + (negative[1] or negative[2])

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -70,6 +70,8 @@ def _convert(data: Any, reading: Reading) -> Series:
         if data and not _is_recording(next(iter(data.values()))):
             return to_series(frames.from_columns(data), reading)
         data = list(data.values())
+    if isinstance(data, Iterator):
+        data = list(data)
     if isinstance(data, list | tuple):
         if data and _is_recording(data[0]):
             return _recordings(data, reading)

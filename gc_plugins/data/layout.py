@@ -2,24 +2,26 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
-from gc_plugins.data.cells import MISSING, is_number
+from gc_plugins.data.cells import MISSING, SWITCHES, is_number
 from gc_plugins.data.dates import is_date
-from gc_plugins.data.table import Reading, Table
+from gc_plugins.data.table import Column, Reading, Table
 from gc_plugins.data.timecolumn import is_time_name
 from gc_plugins.errors import InputError, warn
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[/°%²³^].*|units?|-|deg.*|yyyy.*|[kmµunhcdM]?(?:m|g|s|l|L|Pa|W|V|A|Hz|J|N|mol)"
-    r"|K|C|F|h|min|sec|days?|pp[mb]|m?bar|psi|rpm|kWh|counts?|USD|EUR|m[23]"
+    r"|K|C|F|h|min|sec|days?|pp[mb]|m?bar|psi|rpm|kWh|counts?|volts?|lit(?:re|er)s?|met(?:re|er)s?|seconds|percent|celsius|USD|EUR|m[23]"
 )
 _SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|sd|count):?",
     re.IGNORECASE,
 )
+_VALUES = {"number", "date", "switch"}
 # The header is looked for in this many rows at the top.
 _HEAD = 300
 
@@ -66,12 +68,19 @@ def find_table(grid: Grid, reading: Reading) -> Table:
     start = layout.first_row()
     end = layout.last_row(start) + 1
     names = layout.header(start)
-    cells = np.array(layout.body(start, end), dtype=object)
+    body = layout.body(start, end)
+    cells = np.array(body, dtype=object)
     used = [i for i, name in enumerate(names) if name or any(map(str.strip, cells[:, i]))]
     empty = [line for line, keep in zip(grid.lines, filled, strict=True) if not keep]
+    columns: dict[int, Column] = {i: cells[:, i] for i in used}
+    plain = [i for i in used[1:] if layout.kinds[i] == "number" and reading.decimal != ","]
+    plain = [] if any("," in cell for cell in cells[:, 0]) else plain
+    with suppress(ValueError):  # row by row, plain numbers convert several times faster
+        block = np.array([[float(row[i] or "nan") for i in plain] for row in body])
+        columns.update(zip(plain, block.T, strict=True))
     return Table(
         [names[i] for i in used],
-        [cells[:, i] for i in used],
+        list(columns.values()),
         lines=np.array(lines[start:end]),
         noun=grid.noun,
         empty_lines=tuple(line for line in empty if lines[start] < line < lines[end - 1]),
@@ -85,9 +94,7 @@ class _Layout:
         self.rows, self.lines, self.grid, self.flags = rows, lines, grid, reading.flag_words
         later = rows[len(rows) // 2 :]
         later = later[:: max(len(later) // 15, 1)]
-        later = [
-            row for row in later if set(map(self.kind, row[:20])) & {"number", "date"}
-        ] or later
+        later = [row for row in later if set(map(self.kind, row[:20])) & _VALUES] or later
         self.width = Counter(map(len, later)).most_common(1)[0][0]
         self.typical = [row for row in later if len(row) == self.width]
         self.kinds = []
@@ -99,13 +106,20 @@ class _Layout:
         cell = cell.strip()
         if MISSING.fullmatch(cell) or cell.lower() in self.flags:
             return "missing"
+        if cell.lower() in SWITCHES:
+            return "switch"
         return "number" if is_number(cell) else "date" if is_date(cell) else "text"
 
     def count(self, row: list[str]) -> tuple[int, int]:
         """Count the cells that are values, and those that are text where values belong."""
         pairs = list(zip(map(self.kind, row), self.kinds, strict=False))
-        values = sum(kind in ("number", "date") and usual != "text" for kind, usual in pairs)
-        return values, sum(kind == "text" and usual != "text" for kind, usual in pairs)
+        # Above numbers, NO is a name.
+        kinds = [
+            "text" if pair == ("switch", "number") else pair[0]
+            for pair in pairs
+            if pair[1] != "text"
+        ]
+        return sum(kind in _VALUES for kind in kinds), kinds.count("text")
 
     def first_row(self) -> int:
         """Find the first row of data, be it ever so dirty."""
@@ -194,6 +208,8 @@ class _Layout:
         if not options:
             self.explain_missing_header(start)
             return [""] * self.width
+        # Between equals, the lower row of a wide table holds units; the upper of a narrow, details.
+        options = options[::-1] if self.width > 2 else options
         names = [" ".join(cell.split()) for cell in max(options, key=_header_merit)]
         if len(names) < self.width and any(row[-1].strip() for row in self.typical):
             names.insert(0, "")  # R writes no name over its row names
@@ -219,7 +235,7 @@ class _Layout:
             )
         warn(
             f"{self.name(start - 1)} does not name the {self.width} columns, and was taken for a "
-            "title. Give var_names= to name the series."
+            "title. Give var_names= to name the series, or decimal=',' if commas mark decimals."
         )
 
     def body(self, start: int, end: int) -> list[list[str]]:

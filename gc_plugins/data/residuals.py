@@ -17,7 +17,8 @@ _MOST_ROWS = 2000
 _STRONG_IN_TIME, _STRONG_AT_LAG_0 = 0.2, 0.3
 # A residual variance below this share of the whole is rounding or approximation error.
 _EXPLAINED = 1e-5
-_MOST_CURVED, _MOST_STRAIGHT = 5, 60
+_MISFIT = 0.2
+_MOST_CURVED, _MOST_CANDIDATES = 5, 40
 
 
 class Residuals:
@@ -28,18 +29,17 @@ class Residuals:
     """
 
     def __init__(self, design: Design, findings: Findings) -> None:
-        filled = np.flatnonzero(~np.isnan(design.Y).any(axis=1))
-        if len(filled) < _MOST_ROWS:
-            filled = np.arange(len(design.rows))
-        kept = filled[:_MOST_ROWS] if len(filled) < len(design.rows) else slice(_MOST_ROWS)
+        kept = np.argsort(np.isnan(design.Y).sum(axis=1), kind="stable")[:_MOST_ROWS]
         self._design = replace(design, X=design.X[kept], Y=design.Y[kept], rows=design.rows[kept])
         self._findings = findings
         self._refits: dict[int, Floats] = {}
         self._earlier = _earlier_rows(self._design)
+        self._unexplained = np.zeros(len(design.effect))
         if findings.residuals is None:
             self._own = self._refitted(np.arange(len(design.effect)))
         else:
             self._own = _standardised(findings.residuals[kept])
+            self._unexplained = np.nansum(findings.residuals[kept] ** 2, axis=0)
 
     def autocorrelated(self, level: float) -> dict[int, int]:
         """Return, for each output with autocorrelated residuals, the lag where that peaks."""
@@ -54,7 +54,11 @@ class Residuals:
         """Return the pairs of outputs whose residuals depend on each other, strongest first."""
         z = -float(ndtri(level / (3 * self._own.shape[1] ** 2)))
         suspects = np.flatnonzero(_dependence(self._own, z).any(axis=0))
-        strong = np.triu(_dependence(self._refitted(suspects), z))
+        errors = self._refitted(suspects)
+        # Where the method left mostly misfit, what the polynomial leaves may be misfit too.
+        left = np.array([np.nansum(self._refits[output] ** 2) for output in suspects])
+        errors[:, left < _MISFIT * self._unexplained[suspects]] = 0.0
+        strong = np.triu(_dependence(errors, z))
         pairs = suspects[np.argwhere(strong)][np.argsort(-strong[strong > 0], kind="stable")]
         return [(int(a), int(b)) for a, b in pairs]
 
@@ -80,7 +84,7 @@ class Residuals:
 
 
 def polynomial_residuals(design: Design, findings: Findings, output: int) -> Floats:
-    """Regress one output on a cubic in its strongest causes, and a line in the other candidates."""
+    """Regress one output on a cubic in its strongest causes, and a parabola in each candidate."""
     effect, y = design.effect[output], design.Y[:, output]
     cells = design.variable, effect, design.lag
     found, own = findings.links[cells], design.variable == effect
@@ -88,20 +92,28 @@ def polynomial_residuals(design: Design, findings: Findings, output: int) -> Flo
     ranked = np.argsort(-priority, kind="stable")
     gappy = np.isnan(design.X).mean(axis=0) > 0.1
     ranked = ranked[((design.lag > 0) & (found | own | ~gappy))[ranked]]
-    ranked = ranked[: min(_MOST_STRAIGHT, len(y) // 5)]
+    ranked = ranked[: min(_MOST_CANDIDATES, len(y) // 8)]
     rows = ~np.isnan(y) & ~np.isnan(design.X[:, ranked]).any(axis=1)
     errors = np.full(len(y), np.nan)
     if rows.sum() < _FEWEST_ROWS:
         return errors
     X = design.X[np.ix_(rows, ranked)]
-    curved = range(min(len(ranked), _MOST_CURVED))
+    additive = np.column_stack([X, X**2, np.ones(len(X))])
+    weights, _ = _least_squares(additive, y[rows])
+    importance = np.abs(weights[:-1]).reshape(2, -1).sum(axis=0) + 0.2 * found[ranked]
+    curved = np.argsort(-importance, kind="stable")[:_MOST_CURVED]
     products = [term for k in (2, 3) for term in combinations_with_replacement(curved, k)]
-    products = products[: max(len(X) // 3 - len(ranked), 0)]
-    terms = np.column_stack([np.ones(len(X)), X, *(X[:, t].prod(axis=1) for t in products)])
-    terms /= np.maximum(np.linalg.norm(terms, axis=0), 1e-12)
-    weights = np.linalg.solve(terms.T @ terms + 1e-11 * np.eye(terms.shape[1]), terms.T @ y[rows])
-    errors[rows] = y[rows] - terms @ weights
+    products = products[: max(len(X) // 2 - additive.shape[1], 0)]
+    terms = np.column_stack([additive, *(X[:, term].prod(axis=1) for term in products)])
+    errors[rows] = _least_squares(terms, y[rows])[1]
     return errors
+
+
+def _least_squares(terms: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Return the weights, in units of the spread of `y`, and the residuals."""
+    terms = terms / np.maximum(np.linalg.norm(terms, axis=0), 1e-12)
+    weights = np.linalg.solve(terms.T @ terms + 1e-11 * np.eye(terms.shape[1]), terms.T @ y)
+    return weights / np.sqrt(len(y)), y - terms @ weights
 
 
 def _earlier_rows(design: Design) -> Ints:

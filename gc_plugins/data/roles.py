@@ -93,7 +93,8 @@ def _check_orientation(table: Table, names_given: int) -> None:
     if not numbered or width <= rows or names_given == width:
         return
     shape = f"The data has {rows} rows and {width} columns, and looks transposed"
-    if (width >= 5 * rows and width >= 20) or names_given == rows:
+    longest = rows if table.recording is None else np.bincount(table.recording).max()
+    if (width >= 5 * longest and width >= 20) or names_given == rows:
         raise InputError(
             f"{shape}. {LAYOUT}: transpose it (data.T). If there really are {width} series, "
             "name them with var_names=."
@@ -153,9 +154,7 @@ def _check_calendar_layout(
 ) -> None:
     """Warn of a row per year with a column per month, which is one series and not twelve."""
     names = tuple(table.names[i][:3].lower() for i in columns[:12])
-    if names != MONTHS and (
-        len(columns) != 12 or any(names) or table.columns[time].dtype != object
-    ):
+    if names != MONTHS and (len(columns) != 12 or any(names) or table.lines is None):
         return
     if names == MONTHS or (np.abs(numbers.read(time)[0] - 1900) < 300).all():
         warn(

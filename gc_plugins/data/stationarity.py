@@ -24,6 +24,7 @@ _SHARE = 0.1
 _SHORTEST_PERIOD = 3.8
 _FEWEST_CYCLES = 2.8
 _PADDING = 4
+_STRETCHES = 8
 
 
 class DickeyFuller(NamedTuple):
@@ -84,6 +85,7 @@ def diagnose(x: Floats, rows: Ints, step: Ints, level: float) -> Diagnosis:
     found = dickey_fuller(window, time, bound)
     # Near a unit root, the first statistic is wider than a normal one, and the second lies lower.
     trend = abs(found.trend) > z + 1.2 and _share(window[:, 0], time[:, None]) > _SHARE
+    trend = trend and abs(found.trend) > (z + 1.2) * _burstiness(window, time)
     wanders = not trend and found.root > _DICKEY_FULLER
     persistent = wanders and found.excess > z - 0.4
     return Diagnosis(trend, wanders, persistent, _season(window, rows, step, level))
@@ -129,7 +131,23 @@ def _season(window: Floats, rows: Ints, step: Ints, level: float) -> float | Non
     b, covariance = _fit(gram, len(gram) - 1, n)
     statistic = b[-2:] @ np.linalg.solve(covariance[-2:, -2:], b[-2:])
     # The largest of `span` statistics that are each chi-squared with two degrees of freedom.
-    return frequency if statistic > 2 * np.log(span / level) else None
+    threshold = 2 * np.log(span / level)
+    found = statistic > threshold and statistic > threshold * _burstiness(window, time, wave) ** 2
+    return frequency if found else None
+
+
+def _burstiness(window: Floats, *terms: Floats | Ints) -> float:
+    """Return a factor, at least 1, for the doubt that comes with noise whose size drifts.
+
+    A burst of large values can mimic a slope or a few cycles. Where the noise comes in bursts,
+    its energy sits in fewer stretches of the series, and so there is less independent evidence.
+    """
+    columns = np.column_stack([window[:, 1:], *terms, window[:, 0]])
+    b, _ = _fit(_centred_gram(columns), columns.shape[1] - 1, len(columns))
+    errors = columns @ np.append(-b, 1.0)
+    squares = np.array_split((errors - errors.mean()) ** 2, _STRETCHES)
+    energy = np.array([stretch.mean() for stretch in squares]) + 1e-14
+    return float(np.sqrt(np.mean(energy**2)) / energy.mean())
 
 
 def _peak(x: Floats, time: Ints, span: int) -> float:

@@ -220,11 +220,12 @@ class TimeFinder:
         moving = steps[steps != 0]
         forward = abs(np.sign(moving).mean()) if len(moving) else 0.0
         ticks = np.diff(np.unique(clock.times[np.isfinite(clock.times)]))
-        gridded = len(ticks) > 0 and _evenness(ticks) > 0.8
+        gridded = len(ticks) > 0 and _evenness(ticks, 1e-4 if counter else 0.12) > 0.8
         if sure or indexed:
             accepted = indexed or forward > 0.8 or gridded or len(steps) < _FEWEST
         else:
-            accepted = _evenness(steps) > 0.7 or (forward == 1 and (counter or i == 0))
+            accepted = _evenness(steps, 1e-4 if counter else 0.12) > 0.7
+            accepted |= forward == 1 and (key not in ("n", "i") if counter else i == 0)
             accepted |= gridded and len(ticks) == len(self.table) - 1
             accepted |= key.startswith("unnamed") or self.table.names[i] == ""
             accepted &= not (counter and _has_fractions(clock.times) and not gridded)
@@ -251,8 +252,11 @@ class TimeFinder:
             return None
         if i > 0:
             accepted = bool((np.abs(steps) == 1).all()) and np.nanmin(clock.times) in (0, 1)
-        elif clock.day is not None or not self.table.names[i]:
+        elif dates.from_digits(self.numbers.read(i)[0]) is not None:
             accepted = _evenness(steps) > 0.7
+        elif clock.day is not None or not self.table.names[i]:
+            rounded = _has_fractions(clock.times) and _evenness(steps, 0.02) == 1
+            accepted = rounded or _evenness(steps, 1e-4) > 0.7
         else:
             accepted = bool(np.ptp(steps) <= 1e-6 * abs(steps[0]))
         if not accepted:
@@ -293,10 +297,10 @@ def _has_fractions(values: Floats) -> bool:
     return bool((values[np.isfinite(values)] % 1).any())
 
 
-def _evenness(steps: Floats) -> float:
+def _evenness(steps: Floats, tolerance: float = 0.12) -> float:
     """Return the share of steps that are about the usual one."""
     usual = np.median(steps) if len(steps) else 0.0
-    return float(np.mean(np.abs(steps - usual) < 0.12 * abs(usual))) if usual else 0.0
+    return float(np.mean(np.abs(steps - usual) < tolerance * abs(usual))) if usual else 0.0
 
 
 def _past_midnight(times: Floats) -> Floats:

@@ -40,7 +40,8 @@ def check(design: Design, findings: Findings, method: Method) -> None:
 
     residuals = Residuals(design, findings)
     # What is not stationary leaves autocorrelation too, and a deeper lag is not the cure for it.
-    lags = {k: lag for k, lag in residuals.autocorrelated(_LEVEL).items() if k not in blamed}
+    echoing = residuals.autocorrelated(_LEVEL)
+    lags = {k: lag for k, lag in echoing.items() if k not in blamed}
     if lags:
         warn(
             f"The residuals of {_names(design, lags)} are autocorrelated (most at lag "
@@ -48,7 +49,9 @@ def check(design: Design, findings: Findings, method: Method) -> None:
             f"for the missing past. Raise tau_max above {design.tau_max}."
         )
     if not method.lag0:
-        _simultaneous(design, residuals, method)
+        # Two series whose residuals are both autocorrelated often correlate by chance.
+        pairs = [pair for pair in residuals.simultaneous(_LEVEL) if not set(pair) <= set(echoing)]
+        _simultaneous(design, pairs, method)
 
 
 def _names(design: Design, outputs: Iterable[int]) -> str:
@@ -97,8 +100,8 @@ def _seasons(design: Design, found: list[Diagnosis]) -> set[int]:
     return set(outputs.tolist())
 
 
-def _simultaneous(design: Design, residuals: Residuals, method: Method) -> None:
-    pairs = [sorted(design.effect[list(pair)]) for pair in residuals.simultaneous(_LEVEL)]
+def _simultaneous(design: Design, outputs: list[tuple[int, int]], method: Method) -> None:
+    pairs = [sorted(design.effect[list(pair)]) for pair in outputs]
     named = dict.fromkeys(f"{design.names[a]!r}–{design.names[b]!r}" for a, b in pairs if a != b)
     if named:
         warn(

@@ -1,0 +1,101 @@
+"""Constant series, copies and short data are settled before any method runs."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from gc_plugins import InputError, discover
+from gc_plugins.evaluation import simulate
+from gc_plugins.findings import Findings, Shape
+from gc_plugins.plugin import Method
+
+pytestmark = pytest.mark.filterwarnings("ignore::gc_plugins.DiscoveryWarning")
+NOISE = np.random.default_rng(0).normal(size=(60, 3))
+A, B, C = NOISE.T
+ROW = np.arange(60)
+
+
+def link_all(design, context):
+    """Find every allowed lagged link, each with the shape of a rising line."""
+    assert all(np.ptp(r.X, axis=0).all() and np.ptp(r.y) for r in design.regressions())
+    links = design.allowed & (np.arange(design.tau_max + 1) > 0)
+    line = Shape(np.array([-1.0, 2.0]), np.array([-1.0, 2.0]), np.ones(2))
+    shapes = {tuple(cell): line for cell in np.argwhere(links).tolist()}
+    return Findings(links, links * 0.5, shapes=shapes, pair_p_values=np.full(links.shape[:2], 0.01))
+
+
+ALL = Method("all", "", link_all, p_values=True)
+ALL_PLUS = Method("all_plus", "", link_all, lag0=True)
+
+
+@pytest.mark.parametrize(
+    "flat",
+    [
+        np.full(60, 0.1),
+        np.full(60, np.nan),
+        np.where(ROW % 2, 0.3, 0.1 + 0.2),
+        ROW == 0,
+        ROW == 59,
+    ],
+)
+def test_a_flat_series_is_named_and_isolated(flat):
+    result = discover({"a": A, "flat": flat, "b": B}, ALL, tau_max=2)
+    assert_array_equal(result.summary, np.outer([1, 0, 1], [1, 0, 1]))
+    assert "'flat'" in result.warnings[0]
+    assert (result.pair_p_values[1] == 1).all()
+
+
+def test_a_series_that_varies_only_in_anothers_gap_is_flat():
+    data = {"a": np.where(abs(ROW - 30) < 5, np.nan, A), "flat": ROW == 30}
+    assert_array_equal(discover(data, ALL, tau_max=1).summary, [[1, 0], [0, 0]])
+
+
+def test_a_shared_starting_value_costs_only_the_deepest_lag():
+    recordings = np.random.default_rng(0).normal(size=(30, 4, 2))
+    recordings[:, 0] = 0
+    result = discover(recordings, ALL, tau_max=3)
+    assert (result.graph != "").any(axis=(0, 1)).tolist() == [False, True, True, False]
+
+
+def test_nothing_left_is_an_empty_graph():
+    assert not discover(np.ones((30, 2)), ALL, tau_max=1).summary.any()
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+def test_the_redundant_collider_in_any_order(order):
+    system = simulate("redundant_collider", steps=150, seed=0)
+    result = discover((system.data * [1, 1, -3] + 5)[:, order], "kpcr", tau_max=1, n_jobs=1)
+    assert_array_equal(result.summary, system.summary[np.ix_(order, order)])
+    assert sum("cannot be told apart" in doubt for doubt in result.warnings) == 1
+
+
+def test_a_copy_with_a_gap_is_still_a_copy_and_costs_no_rows():
+    result = discover({"a": np.where(ROW == 9, np.nan, A), "b": 2 * A}, ALL, tau_max=1)
+    assert dict(result.diagnostics["rows_used"]) == {"a": 59, "b": 59}
+
+
+def test_copies_are_undirected_at_lag_0_and_obey_knowledge():
+    data = {"a": A, "copy": -A, "b": B}
+    result = discover(data, ALL_PLUS, tau_max=1, forbid=[("copy", "b")])
+    assert result.graph[0, 1, 0] == "o-o"
+    assert (result.graph[0, 2, 1], result.graph[1, 2, 1]) == ("-->", "")
+
+
+def test_a_copys_shape_is_in_its_own_units():
+    shapes = discover({"a": A, "copy": 3 - 2 * A, "b": B}, ALL, tau_max=1).shapes
+    assert_allclose(shapes[1, 2, 1].x[::-1], 3 - 2 * shapes[0, 2, 1].x)
+    assert_allclose(shapes[1, 2, 1].mean[::-1], shapes[0, 2, 1].mean)
+    assert_allclose(shapes[2, 1, 1].mean, 3 - 2 * shapes[2, 0, 1].mean)
+
+
+def test_the_stated_minimum_is_exact():
+    with pytest.raises(InputError, match=r"at least 13 time steps.*has 12"):
+        discover(NOISE[:12], ALL, tau_max=3)
+    assert discover(NOISE[:13], ALL, tau_max=3).summary.all()
+
+
+def test_the_gappy_series_is_named():
+    with pytest.raises(InputError, match="gaps in 'b' leave 0"):
+        discover({"a": A, "b": np.where(ROW % 2, B, np.nan), "c": C}, ALL, tau_max=2)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from gc_plugins.data.design import Design
+from gc_plugins.data.knowledge import find_cycle
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, warn
 from gc_plugins.findings import Findings
@@ -41,6 +42,7 @@ def _run(
     from ._dataframe import to_dataframe
     from ._results import extras_by_name
 
+    _check_design(design)
     test = _make_test(cond_ind_test, design.series)
     lags = np.flatnonzero(design.allowed.any(axis=(0, 1)))
     try:
@@ -71,6 +73,22 @@ def _run(
         conflicts=graph[:, :, 0] == "x-x",
         diagnostics=extras_by_name(results, design.names),
     )
+
+
+def _check_design(design: Design) -> None:
+    """Name two limits that are tigramite's own, and that it would report obscurely."""
+    longest, cut = max(design.series.lengths), 2 * design.tau_max
+    if longest <= cut:
+        raise InputError(
+            f"tigramite drops the first 2 * tau_max = {cut} time steps of each recording, and the "
+            f"longest has {longest}. Lower tau_max, or use gp_search."
+        )
+    now = design.allowed[:, :, 0]
+    if cycle := find_cycle(now & ~now.T):
+        raise InputError(
+            "tigramite refuses prior knowledge whose one-way links at lag 0 form a cycle: "
+            f"{' --> '.join(repr(design.names[i]) for i in cycle)}. Forbid one of them both ways."
+        )
 
 
 def _without_wrapping_rows(design: Design) -> Series:

@@ -196,6 +196,13 @@ def test_bad_options_are_refused(options, message):
         discover(chain(), "pcmci", tau_max=1, **options)
 
 
+def test_tigramites_own_limits_are_named():
+    with pytest.raises(InputError, match=r"drops the first 2 \* tau_max = 4"):
+        discover(list(chain().reshape(50, 4, 3)), "pcmci", tau_max=2)
+    with pytest.raises(InputError, match=r"one-way links at lag 0 form a cycle"):
+        discover(chain(), "pcmci", tau_max=1, forbid=[(0, 1, 0), (1, 2, 0), (2, 0, 0)])
+
+
 def standardised(data):
     return (data - data.mean(axis=0)) / data.std(axis=0)
 

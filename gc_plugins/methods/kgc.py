@@ -19,7 +19,7 @@ from gc_plugins.methods.series_tests import SeriesTests, Tested
 from gc_plugins.methods.verdicts import level_options, pair_factor
 from gc_plugins.numerics.components import Components, centre, principal_components, residualise
 from gc_plugins.numerics.kernels import squared_exponential
-from gc_plugins.numerics.nested import ROUNDING_FLOOR, Smoother
+from gc_plugins.numerics.nested import TRUNCATION_FLOOR, Smoother
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method, Option
 
@@ -76,7 +76,8 @@ def filtered_test(
         if not W.size or free < 1:
             continue
         residuals = residualise(Y, P)
-        total = np.sum(residuals**2, axis=0) + n * ROUNDING_FLOOR
+        total = np.sum(residuals**2, axis=0)
+        total[total < n * TRUNCATION_FLOOR] = np.inf  # nothing is left to explain
         squares = np.minimum((W.T @ residuals) ** 2 / total, 1 - 1e-16)
         each = 2 * stdtr(free, -np.sqrt(free * squares / (1 - squares))) * W.shape[1]
         p_values[row] = each.min(axis=0, initial=1.0)

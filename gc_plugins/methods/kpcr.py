@@ -21,7 +21,7 @@ from gc_plugins.methods.verdicts import level_options
 from gc_plugins.numerics.components import centre, residualise
 from gc_plugins.numerics.kernels import matern, squared_exponential
 from gc_plugins.numerics.lowrank import Kernel
-from gc_plugins.numerics.nested import ROUNDING_FLOOR, Smoother, f_test
+from gc_plugins.numerics.nested import TRUNCATION_FLOOR, Smoother, f_test
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method, Option
 
@@ -66,8 +66,9 @@ def compare_projections(
         return np.sum(residualise(Y, U) ** 2, axis=0), U.shape[1]
 
     unrestricted, p_u = project(X)
+    left = n - p_u if p_u < n - 1 else 0  # with the mean, n - 1 components fit anything
     models = (project(np.delete(X, columns, axis=1)) for columns in drivers)
-    tests = [f_test(ssr, unrestricted, p_u - p_r, n - p_u, ROUNDING_FLOOR) for ssr, p_r in models]
+    tests = [f_test(ssr, unrestricted, p_u - p_r, left, TRUNCATION_FLOOR) for ssr, p_r in models]
     return Tested(np.array(tests))
 
 

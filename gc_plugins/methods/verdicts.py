@@ -94,18 +94,18 @@ def conclude(
 def adjust(design: Design, p_values: Floats, alpha: float, correction: str) -> tuple[Floats, float]:
     """Return adjusted p-values by driver and regression, and the factor for follow-up tests.
 
-    The family is the pairs of different series. A series' own past, and the lags within a link,
-    are held to the threshold that this family sets.
+    The family is the pairs of different series. A series' own past and a link's further lags are
+    follow-up tests, whose family also counts each series with itself.
     """
     pairs = _by_pair(design, p_values)
-    factor = pair_factor(design, correction)
-    adjusted = pairs * factor
+    family = ~np.isnan(pairs) & ~np.eye(len(pairs), dtype=bool)
+    factor = 1.0 if correction == "none" else max(float(np.sum(~np.isnan(pairs))), 1.0)
+    corrected = pairs[family] * pair_factor(design, correction)
     if correction == "fdr":
-        family = ~np.isnan(pairs) & ~np.eye(len(pairs), dtype=bool)
-        stepped = benjamini_hochberg(pairs[family])
-        factor /= max(int(np.sum(stepped <= alpha)), 1)
-        adjusted = pairs * factor
-        adjusted[family] = stepped
+        corrected = benjamini_hochberg(pairs[family])
+        factor /= max(int(np.sum(corrected <= alpha)), 1)
+    adjusted = pairs * factor
+    adjusted[family] = corrected
     # Of a vector's components, the most significant speaks for the pair.
     own = np.minimum(p_values * _widths(design)[design.effect], 1.0)
     adjusted, pairs = adjusted[:, design.effect], pairs[:, design.effect]

@@ -59,12 +59,13 @@ def f_test(
     added, left : int or ndarray of int
         The degrees of freedom that the larger model adds, and those that it leaves.
     floor : float
-        The smallest noise variance to assume.
+        The residual variance below which a further fall counts for nothing.
     """
     possible = np.minimum(added, left) > 0
     added, left = np.maximum(added, 1), np.maximum(left, 1)
-    gain = np.maximum(restricted - unrestricted, 0.0) / added
-    p_values = fdtrc(added, left, gain / np.maximum(unrestricted / left, floor))
+    unrestricted = np.maximum(unrestricted, floor * left)
+    gain = np.maximum(restricted - unrestricted, 0.0)
+    p_values = fdtrc(added, left, gain / added / (unrestricted / left))
     return np.where(possible, p_values, np.nan)
 
 

@@ -38,6 +38,7 @@ def test_copies_constants_and_series_that_a_resample_flattens():
     shares = stability(data, stability=6)
     assert shares[3, 1, 1] == shares[0, 1, 1] == 1
     assert not shares[4].any()
+    assert not stability(np.ones((50, 2)), stability=2).any()
 
 
 def test_blocks_keep_two_thirds_of_the_rows_and_favour_none():

@@ -65,6 +65,14 @@ def test_dependence_at_lag_0_under_a_lagged_method(data):
     assert doubts(data, Method("sighted", "", BLIND.run, lag0=True)) == ()
 
 
+def test_a_noiseless_season():
+    assert "season=25." in doubts(np.sin(2 * np.pi * TIME / 25 + [0, 1]))[0]
+
+
+def test_bursts_of_noise_are_no_trend():
+    assert doubts(simulate("five_nonlinear", steps=500, seed=0).data, "kpcr", tau_max=3) == ()
+
+
 def test_gaps_and_recordings_do_not_hide_a_trend():
     data = CLEAN + 0.05 * (TIME % 250)
     data[::17, 0] = np.nan

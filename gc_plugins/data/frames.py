@@ -18,7 +18,7 @@ def as_array(data: Any) -> Column:
     """Return `data` as an array with NaN in its masked cells."""
     if isinstance(data, np.ma.MaskedArray):
         kind = float if data.dtype.kind in "biuf" else object
-        return np.asarray(data.astype(kind).filled(np.nan))
+        return np.asarray(np.ma.filled(data.astype(kind), np.nan))
     try:
         return np.asarray(data)
     except (ValueError, TypeError) as error:

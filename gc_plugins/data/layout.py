@@ -193,7 +193,7 @@ class _Layout:
 
     def header(self, start: int) -> list[str]:
         """Choose, among the rows above the data, the one that names the columns."""
-        options = []
+        options: list[list[str]] = []
         for i in range(start - 1, -1, -1):
             if options and self.lines[i] < self.lines[i + 1] - 1:
                 break

@@ -51,7 +51,7 @@ def preprocess(
         values[:, column] -= _group_means(seen[:, column], phase)
         if column in detrended:
             used = np.where(np.isnan(seen[:, column]), np.nan, 1.0)
-            time = step - _group_means(step * used, phase)
+            time = step - _group_means(used * step, phase)
             values[:, column] -= time * _slopes(time * used, values[:, column], recording)
     for column in {*differenced, *detrended, *periods}:
         left = values[:, column]

@@ -50,17 +50,16 @@ class Residuals:
             int(o): int(r.argmax()) + 1 for o, r in zip(suspects, strong.T, strict=True) if r.any()
         }
 
-    def simultaneous(self, level: float) -> list[tuple[int, int]]:
-        """Return the pairs of outputs whose residuals depend on each other, strongest first."""
+    def simultaneous(self, level: float) -> dict[tuple[int, int], float]:
+        """Return the correlation of each pair of outputs whose residuals are dependent."""
         z = -float(ndtri(level / (3 * self._own.shape[1] ** 2)))
         suspects = np.flatnonzero(_dependence(self._own, z).any(axis=0))
         errors = self._refitted(suspects)
         # Where the method left mostly misfit, what the polynomial leaves may be misfit too.
-        left = np.array([np.nansum(self._refits[output] ** 2) for output in suspects])
+        left = np.array([np.nansum(self._refits[output] ** 2) for output in suspects.tolist()])
         errors[:, left < _MISFIT * self._unexplained[suspects]] = 0.0
         strong = np.triu(_dependence(errors, z))
-        pairs = suspects[np.argwhere(strong)][np.argsort(-strong[strong > 0], kind="stable")]
-        return [(int(a), int(b)) for a, b in pairs]
+        return {(int(suspects[a]), int(suspects[b])): strong[a, b] for a, b in np.argwhere(strong)}
 
     def _autocorrelation(self, errors: Floats, z: float) -> Floats:
         """Return the size of the strong autocorrelations, by lag and column, and 0 for others."""
@@ -76,7 +75,7 @@ class Residuals:
 
     def _refitted(self, outputs: Ints) -> Floats:
         errors = np.empty((len(self._design.rows), len(outputs)))
-        for k, output in enumerate(outputs):
+        for k, output in enumerate(outputs.tolist()):
             if output not in self._refits:
                 self._refits[output] = polynomial_residuals(self._design, self._findings, output)
             errors[:, k] = self._refits[output]

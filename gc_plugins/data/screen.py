@@ -62,7 +62,9 @@ class Screened:
         if findings.p_values is not None:
             p_values = np.where(certain, 0.0, self._spread(findings.p_values, 1.0, allowed))
         if findings.pair_p_values is not None:
-            pair_p_values = self._spread(findings.pair_p_values, 1.0, allowed.any(axis=2))
+            pair_p_values = self._spread(
+                findings.pair_p_values, 1.0, np.asarray(allowed.any(axis=2))
+            )
         if findings.conflicts is not None:
             conflicts = self._spread(findings.conflicts, False, links[..., 0] & links[..., 0].T)
         return Findings(
@@ -89,7 +91,7 @@ class Screened:
         certain = self.full.required & ~tested & live[..., None]
         copies = live & (self.source[:, None] == self.source)
         certain[..., 0] |= copies & self.full.allowed[..., 0]
-        return certain
+        return np.asarray(certain)
 
     def _spread_shapes(self, findings: Findings) -> dict[tuple[int, int, int], Shape]:
         shapes = {}
@@ -119,15 +121,15 @@ def screen(series: Series, knowledge: Knowledge) -> Screened:
     """
     full = build_design(series, knowledge)
     source, sign = np.arange(full.n_series), np.ones(full.n_series)
-    if len(full.rows) < _FEWEST_ROWS:
+    if len(full.rows) < _FEWEST_ROWS or not full.n_series:
         return Screened(full, full, source, sign)
 
     # A series' own values are judged first, since its gaps cost the others rows.
-    source[_isolated(full, _flat_in_itself(full))] = -1
+    source[_isolated(full, *_flat_in_itself(full))] = -1
     source, sign = _merge_copies(full, source)
     design = _reduce(full, source)
     flat_cause, flat_effect = _flat_on_usable_rows(design)
-    if (dead := _isolated(design, (flat_cause.all(axis=1), flat_effect))).any():
+    if (dead := _isolated(design, np.asarray(flat_cause.all(axis=1)), flat_effect)).any():
         source[np.isin(source, np.unique(source[source >= 0])[dead])] = -1
         design = _reduce(full, source)
         flat_cause, _ = _flat_on_usable_rows(design)
@@ -215,9 +217,8 @@ def _flat_on_usable_rows(design: Design) -> tuple[Bools, Bools]:
     return causes, effects
 
 
-def _isolated(design: Design, flat: tuple[Bools, Bools]) -> Bools:
+def _isolated(design: Design, as_cause: Bools, as_effect: Bools) -> Bools:
     """Mark the series that are flat as an effect, or as a cause at every lag above 0."""
-    as_cause, as_effect = flat
     lags = np.unique(design.lag[design.lag > 0])
     return as_effect | (as_cause[:, lags].all(axis=1) & bool(len(lags)))
 
@@ -234,7 +235,7 @@ def _merge_copies(full: Design, source: Ints) -> tuple[Ints, Floats]:
     values = np.nan_to_num(values[shared if shared.sum() >= 2 * _FEWEST_ROWS else touched])
     twin = find_copies(values)
     groups: dict[frozenset[tuple[int, int]], list[int]] = {}
-    for i in live:
+    for i in live.tolist():
         groups.setdefault(frozenset((twin[c], k) for c, k in parts[i]), []).append(i)
 
     def preference(i: int) -> tuple[int, float, float]:
@@ -260,7 +261,7 @@ def _reduce(full: Design, source: Ints) -> Design:
     def merge(cells: Bools) -> Bools:
         merged = np.moveaxis(member @ np.moveaxis(cells, 2, 0) @ member.T, 0, 2) > 0
         merged[np.arange(len(kept)), np.arange(len(kept)), 0] = False
-        return merged
+        return np.asarray(merged)
 
     knowledge = Knowledge(merge(full.allowed), merge(full.required))
     return build_design(full.series.select(kept.tolist()), knowledge)
@@ -276,8 +277,8 @@ def _without_flat_lags(design: Design, flat: Bools) -> Design:
 
 
 def _warn_of_isolated(full: Design, source: Ints) -> None:
-    blank = np.isnan(full.series.values).all(axis=0)
-    empty = np.array([all(blank[c] for c, _ in part) for part in full.series.components])
+    blank = np.asarray(np.isnan(full.series.visible("xyz")).all(axis=0))
+    empty = np.array([all(blank[c] for c, _ in part) for part in full.series.components], bool)
     reasons = {"No values at all": empty, "Constant on the rows that are used": ~empty}
     for reason, marked in reasons.items():
         if names := [full.names[i] for i in np.flatnonzero(marked & (source < 0))]:

@@ -20,6 +20,7 @@ _STATIONARY = 0.95
 _DICKEY_FULLER = -3.43
 # A trend or a season matters if it is at least this share of the variance.
 _SHARE = 0.1
+_NOISELESS = 0.99
 # Nonlinear maps alternate by themselves, so only longer periods are taken for seasons.
 _SHORTEST_PERIOD = 3.8
 _FEWEST_CYCLES = 2.8
@@ -125,8 +126,10 @@ def _season(window: Floats, rows: Ints, step: Ints, level: float) -> float | Non
     frequency = _peak(x, time, span)
     angle = 2 * np.pi * frequency * time
     wave = np.column_stack([np.cos(angle), np.sin(angle)])
-    if _share(x, wave) < _SHARE:
+    if (share := _share(x, wave)) < _SHARE:
         return None
+    if share > _NOISELESS:  # then the past predicts the wave as well as the wave itself does
+        return frequency
     gram = _centred_gram(np.column_stack([window[:, 1:], time, wave, window[:, 0]]))
     b, covariance = _fit(gram, len(gram) - 1, n)
     statistic = b[-2:] @ np.linalg.solve(covariance[-2:, -2:], b[-2:])
@@ -142,7 +145,7 @@ def _burstiness(window: Floats, *terms: Floats | Ints) -> float:
     A burst of large values can mimic a slope or a few cycles. Where the noise comes in bursts,
     its energy sits in fewer stretches of the series, and so there is less independent evidence.
     """
-    columns = np.column_stack([window[:, 1:], *terms, window[:, 0]])
+    columns = np.column_stack([window[:, 1:], *terms, window[:, 0]]).astype(float)
     b, _ = _fit(_centred_gram(columns), columns.shape[1] - 1, len(columns))
     errors = columns @ np.append(-b, 1.0)
     squares = np.array_split((errors - errors.mean()) ** 2, _STRETCHES)
@@ -165,7 +168,7 @@ def _peak(x: Floats, time: Ints, span: int) -> float:
 
 def _centred_gram(columns: Floats) -> Floats:
     centred = columns - columns.mean(axis=0)
-    return centred.T @ centred
+    return np.asarray(centred.T @ centred)
 
 
 def _fit(gram: Floats, k: int, n: int) -> tuple[Floats, Floats]:

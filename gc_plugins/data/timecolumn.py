@@ -127,7 +127,7 @@ class TimeFinder:
         """Return the known changes from row to row within recordings."""
         with np.errstate(invalid="ignore", over="ignore"):
             steps = np.diff(values[self.order])[self.within]
-        return steps[np.isfinite(steps)]
+        return np.asarray(steps[np.isfinite(steps)])
 
     def _is_dated(self, i: int) -> bool:
         cells = sample(self.table.columns[i], 10)

@@ -14,6 +14,8 @@ from gc_plugins.plugin import Method
 
 # The chance that one check raises a false alarm, over all series together.
 _LEVEL = 0.005
+# Residuals that are both autocorrelated can correlate up to about this much by chance.
+_BEYOND_CHANCE = 0.55
 
 
 def check(design: Design, findings: Findings, method: Method) -> None:
@@ -49,8 +51,13 @@ def check(design: Design, findings: Findings, method: Method) -> None:
             f"for the missing past. Raise tau_max above {design.tau_max}."
         )
     if not method.lag0:
-        # Two series whose residuals are both autocorrelated often correlate by chance.
-        pairs = [pair for pair in residuals.simultaneous(_LEVEL) if not set(pair) <= set(echoing)]
+        sizes = residuals.simultaneous(_LEVEL)
+        pairs = [
+            pair
+            for pair in sorted(sizes, key=sizes.__getitem__, reverse=True)
+            if not set(pair) <= set(echoing)
+            or (sizes[pair] > _BEYOND_CHANCE and set(pair) - blamed)
+        ]
         _simultaneous(design, pairs, method)
 
 

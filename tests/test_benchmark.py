@@ -273,7 +273,7 @@ def test_the_papers_figures_are_labelled_and_far_rows_are_listed():
 
 def test_one_command_writes_the_page_and_keeps_its_prose(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    block = "<!-- generated: paper -->\nold\n<!-- end: paper -->"
+    block = "<!-- generated: paper -->\n| old |\n<!-- end: paper -->"
     (page := Path("page.md")).write_text(f"before\n{block}\nafter \\1\n")
     assert call("benchmark --suite paper --no-run --page page.md").exit_code == 0
     assert "old" in page.read_text()  # no cells, so nothing is wiped

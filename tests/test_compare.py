@@ -13,6 +13,9 @@ from gc_plugins import DiscoveryWarning, Findings, InputError, Method, compare, 
 from gc_plugins.cli import main
 from gc_plugins.evaluation.truth import read_truth
 
+# Several tests search too short a lag on purpose, which draws warnings.
+pytestmark = pytest.mark.filterwarnings("ignore::gc_plugins.DiscoveryWarning")
+
 RUN = simulate("five_linear", 300)
 NAMES = list(RUN.var_names)
 LINKS = [(NAMES[i], NAMES[j], int(lag)) for i, j, lag in np.argwhere(RUN.graph == "-->")]
@@ -180,9 +183,7 @@ def test_simulate_feeds_compare_on_the_command_line(tmp_path, monkeypatch):
 
     words = f"compare d.csv -m {FAST}:alpha=0.2,correction=none,kpcr --tau-max 1 --truth t.csv -j 1"
     methods = [(FAST, {"alpha": 0.2, "correction": "none"}), "kpcr"]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DiscoveryWarning)
-        expected = compare(run, methods, tau_max=1, n_jobs=1)
+    expected = compare(run, methods, tau_max=1, n_jobs=1)
     rows = list(csv.DictReader(io.StringIO(call(f"{words} --format csv").stdout)))
     assert [float(row["auroc"]) for row in rows] == pytest.approx(list(expected.table.auroc))
     record = json.loads(call(f"{words} --format json").stdout)

@@ -89,7 +89,7 @@ def update_page(path: Path, benches: Mapping[str, Benchmark]) -> None:
         found = re.search(f"{start}.*?{end}", page, re.DOTALL)
         if page.count(start) != bool(found) or page.count(end) != bool(found):
             raise InputError(f"{path} should have {start} and then {end}, once each.")
-        if bench.cells.empty and found:
+        if bench.cells.empty and found and "|" in found[0]:  # never trade a table for nothing
             warn(f"The suite {name} has no saved cells, so its part of {path} is left as it was.")
             continue
         pictures = _pictures(path, bench) if name == "paper" else []

@@ -13,6 +13,7 @@ from gc_plugins.methods.sic.screening import largest_by_link, prospects
 from gc_plugins.numerics.gp import GaussianProcess
 
 _WORTH_REVIVING = 1.0  # in log likelihood
+_MOSTLY_NOISE = 0.8  # above this noise variance, a second start has long lengthscales
 
 
 class Comparison(NamedTuple):
@@ -40,9 +41,14 @@ def fit_all(X: Floats, y: Floats, engine: str) -> Fit:
     gp, everything = GaussianProcess(X, y, engine=engine), np.ones(X.shape[1], dtype=bool)
     rows = thinned_rows(len(y))
     if rows.all():
-        return _revive(climb(Fit.fresh(gp, everything)), everything)
-    rough = fit_all(X[rows], y[rows], engine)
-    return _revive(climb(Fit.at(gp, rough.relevance, rough.noise)), everything)
+        fit = climb(Fit.fresh(gp, everything))
+        if fit.noise > _MOSTLY_NOISE:
+            smooth = climb(Fit.at(gp, everything * 4 / len(y), fit.noise))
+            fit = max(fit, smooth, key=lambda rival: rival.log_likelihood)
+    else:
+        rough = fit_all(X[rows], y[rows], engine)
+        fit = climb(Fit.at(gp, rough.relevance, rough.noise))
+    return _revive(fit, everything)
 
 
 def faded_scores(fit: Fit, link: Ints) -> Floats:

@@ -94,10 +94,18 @@ def test_column_order_and_units_do_not_matter(method):
 
 
 @each_method
-def test_a_noiseless_copy_gives_its_link_alone(method):
-    data = np.random.default_rng(0).standard_normal((200, 3))
+@pytest.mark.parametrize("tau_max", [1, 2])
+def test_a_noiseless_copy_gives_its_link_alone(method, tau_max):
+    data = np.random.default_rng(1003).standard_normal((200, 3))
     data[1:, 1] = 2 * data[:-1, 0]
-    assert links(discover(data, method)) == [[0, 1, 1]]
+    assert links(discover(data, method, tau_max)) == [[0, 1, 1]]
+
+
+@pytest.mark.parametrize("method", ["kpcr", "kgc", "lsngc"])
+def test_a_noiseless_square_gives_no_self_link(method):
+    data = np.random.default_rng(0).standard_normal((300, 2))
+    data[1:, 1] = data[:-1, 0] ** 2
+    assert not discover(data, method, 3).graph[1, 1].astype(bool).any()
 
 
 @each_method

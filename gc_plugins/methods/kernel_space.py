@@ -1,21 +1,23 @@
 """The paper's truncated kernel space with a fixed lengthscale, shared by kpcr and kgc."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gc_plugins.arrays import Floats
+from gc_plugins.findings import Findings
+from gc_plugins.methods.verdicts import level_options
 from gc_plugins.numerics.components import Components, kernel_components
 from gc_plugins.numerics.lowrank import Kernel
 from gc_plugins.numerics.nested import max_rank
-from gc_plugins.plugin import Option
+from gc_plugins.plugin import Method, Option
 
 _MAX_EXACT_ROWS = 1000
 _MAX_INDUCING_POINTS = 768
 
-CUT = Option(
+_CUT = Option(
     "eigenvalue_cut",
     1e-6,
     "With a fixed lengthscale, keep eigenvalues above this share of the largest.",
@@ -24,7 +26,7 @@ CUT = Option(
     maximum=1,
     exclusive=True,
 )
-ENGINE = Option(
+_ENGINE = Option(
     "engine",
     "auto",
     "Whether to use the whole kernel matrix or a low-rank factor of it.",
@@ -68,9 +70,33 @@ class KernelSpace:
         return kernel_components(Z, self.kernel, cut=max(self.cut, 1e-13), max_rank=rank)
 
 
-def kernel_memory(n_rows: int, n_candidates: int, options: Mapping[str, Any]) -> float:
-    """Estimate the peak bytes of a kernel test."""
+def kernel_method(
+    name: str, description: str, run: Callable[..., Findings], *own: Option
+) -> Method:
+    """Declare a kernel test, with its `own` options beside the shared ones."""
+    options = (*level_options("bonferroni"), *own, _CUT, _ENGINE)
+    return Method(
+        name, description, run, options=options, p_values=True, min_rows=20, memory=_memory
+    )
+
+
+def lengthscale_option(default: float | str, description: str) -> Option:
+    """Declare ``lengthscale_factor``: a positive number, or the default if that is a word."""
+    words = (default,) if isinstance(default, str) else ()
+    return Option(
+        "lengthscale_factor",
+        default,
+        description,
+        choices=words,
+        type=float,
+        minimum=0,
+        exclusive=True,
+    )
+
+
+def _memory(n_rows: int, n_candidates: int, options: Mapping[str, Any]) -> float:
     if options["engine"] == "exact":
         return 8.0 * n_rows * (5 * n_rows + 6 * n_candidates)
     rank = max_rank(n_rows) if options["lengthscale_factor"] == "auto" else _MAX_INDUCING_POINTS
-    return 8.0 * n_rows * (5 * min(rank, n_rows) + 6 * n_candidates)
+    # The search for lags keeps several fits at a time.
+    return 8.0 * n_rows * (12 * max_rank(n_rows) + 4 * min(rank, n_rows) + 6 * n_candidates)

@@ -14,9 +14,9 @@ from gc_plugins.data.design import Design
 from gc_plugins.errors import InputError
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
-from gc_plugins.methods.kernel_space import CUT, ENGINE, KernelSpace, kernel_memory
+from gc_plugins.methods.kernel_space import KernelSpace, kernel_method, lengthscale_option
 from gc_plugins.methods.series_tests import SeriesTests, Tested
-from gc_plugins.methods.verdicts import level_options, pair_factor
+from gc_plugins.methods.verdicts import pair_factor
 from gc_plugins.numerics.components import Components, centre, principal_components, residualise
 from gc_plugins.numerics.kernels import squared_exponential
 from gc_plugins.numerics.nested import TRUNCATION_FLOOR, Smoother
@@ -111,29 +111,13 @@ def _check_monomials(design: Design, degree: int) -> None:
 def gc_plugins_methods() -> list[Method]:
     """Provide ``kgc``."""
     kernels = ("squared_exponential", "polynomial", "linear")
-    options = (
-        *level_options("bonferroni"),
-        Option("kernel", kernels[0], "The kernel.", choices=kernels),
-        Option("degree", 2, "The polynomial kernel's degree.", type=int, minimum=1, maximum=10),
-        Option(
-            "lengthscale_factor",
-            2.0,
-            "The squared exponential's lengthscale per lagged value.",
-            type=float,
-            minimum=0,
-            exclusive=True,
-        ),
-        CUT,
-        ENGINE,
-    )
     return [
-        Method(
+        kernel_method(
             "kgc",
             "Kernel Granger causality, with the filtered causality index.",
             run,
-            options=options,
-            p_values=True,
-            min_rows=20,
-            memory=kernel_memory,
+            Option("kernel", kernels[0], "The kernel.", choices=kernels),
+            Option("degree", 2, "The polynomial kernel's degree.", type=int, minimum=1, maximum=10),
+            lengthscale_option(2.0, "The squared exponential's lengthscale per lagged value."),
         )
     ]

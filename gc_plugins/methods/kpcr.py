@@ -10,14 +10,13 @@ from gc_plugins.arrays import Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
-from gc_plugins.methods.kernel_space import CUT, ENGINE, KernelSpace, kernel_memory
+from gc_plugins.methods.kernel_space import KernelSpace, kernel_method, lengthscale_option
 from gc_plugins.methods.series_tests import (
     SeriesTest,
     SeriesTests,
     Tested,
     nested_test,
 )
-from gc_plugins.methods.verdicts import level_options
 from gc_plugins.numerics.components import centre, residualise
 from gc_plugins.numerics.kernels import matern, squared_exponential
 from gc_plugins.numerics.lowrank import Kernel
@@ -75,29 +74,14 @@ def compare_projections(
 @hookimpl
 def gc_plugins_methods() -> list[Method]:
     """Provide ``kpcr``."""
-    options = (
-        *level_options("bonferroni"),
-        Option("kernel", "squared_exponential", "The kernel.", choices=tuple(_KERNELS)),
-        Option(
-            "lengthscale_factor",
-            "auto",
-            'The lengthscale per lagged value; "auto" also sets the rank and nests the models.',
-            choices=("auto",),
-            type=float,
-            minimum=0,
-            exclusive=True,
-        ),
-        CUT,
-        ENGINE,
-    )
     return [
-        Method(
+        kernel_method(
             "kpcr",
             "Kernel principal component regression with an F-test: fast, with p-values.",
             run,
-            options=options,
-            p_values=True,
-            min_rows=20,
-            memory=kernel_memory,
+            Option("kernel", "squared_exponential", "The kernel.", choices=tuple(_KERNELS)),
+            lengthscale_option(
+                "auto", 'The lengthscale per lagged value; "auto" also sets the rank.'
+            ),
         )
     ]

@@ -81,7 +81,7 @@ def radial_bases(X: Floats, centers: Floats) -> Floats:
 
 def _spread_out(X: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Draw k-means++ starts. Unlike SciPy's, this stops once every distinct row is taken."""
-    picks = [rng.integers(len(X))]
+    picks = [int(rng.integers(len(X)))]
     distances = np.full(len(X), np.inf)
     while len(picks) < count:
         distances = np.minimum(distances, np.sum((X - X[picks[-1]]) ** 2, axis=1))

@@ -19,6 +19,8 @@ from gc_plugins.parallel import Context
 _DRIVERS_PER_TASK = 6
 # Series this close to a link are conditioned on while lags are sought, lest others stand in.
 _PLAUSIBLE = 0.05
+# Once an effect is fitted this exactly, any further link is a truncated model's error.
+_NOISELESS = 1e-20
 
 
 class Tested(NamedTuple):
@@ -95,7 +97,7 @@ class SeriesTests:
         failed = 0
         outcomes = context.map(self._run_task, tasks, label="tests")
         for task, found in zip(tasks, outcomes, strict=True):
-            cells = np.ix_(task.drivers, [regression.output for regression in task.regressions])
+            cells = task.drivers[:, None], [regression.output for regression in task.regressions]
             p_values[cells] = np.nan_to_num(found.p_values, nan=1.0)
             failed += int(np.isnan(found.p_values).sum())
             for name, values in found.statistics.items():
@@ -133,11 +135,14 @@ class SeriesTests:
             chosen = search.prune(chosen | unplaced, required, threshold)
             chosen = search.grow(chosen, pool, threshold)
         chosen = search.prune(chosen, required, threshold)
-        if self.confirm:
-            for driver in np.flatnonzero(linked):
+        residuals = search.fit(chosen).residuals[:, 0]
+        confirm = self.confirm or residuals.var() < _NOISELESS
+        for driver in np.flatnonzero(linked):
+            # The paper leaves self-links out, and truncated models often invent them.
+            if confirm or (driver == regression.effect and self.smoother.kernel is not None):
                 retests[driver] = _retest(search, (causes == driver) & ~required, chosen)
         own, strength, _ = search.test_each(np.ones_like(chosen), chosen)
-        return Lags(own, strength, search.fit(chosen).residuals[:, 0]), retests
+        return Lags(own, strength, residuals), retests
 
 
 def _retest(search: Stepwise, links: Bools, chosen: Bools) -> float:

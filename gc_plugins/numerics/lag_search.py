@@ -94,7 +94,8 @@ class LagSearch:
         threshold = self._thresholds[pair].min() / len(fresh)
         if products.max() < -2 * np.log(threshold):
             return self._mark()
-        return pair & (self._stepwise.test_together(pair, chosen)[0] <= threshold)
+        p_value, _ = self._stepwise.test_together(pair, chosen)
+        return pair if p_value <= threshold else self._mark()
 
     def _mark(self, *columns: np.intp) -> Bools:
         return np.bincount(np.array(columns, dtype=np.intp), minlength=len(self._lag)) > 0

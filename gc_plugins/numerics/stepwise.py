@@ -56,7 +56,7 @@ class Stepwise:
         evidence = np.tile([[1.0], [0.0], [0.0]], len(links))
         outside = np.flatnonzero(links & ~given)
         evidence[:, outside] = self._added(outside, given)
-        for link in np.flatnonzero(links & given):
+        for link in np.flatnonzero(links & given).tolist():
             evidence[:, [link]] = self._added([link], given & (np.arange(len(given)) != link))
         return Evidence(*evidence)
 

@@ -202,7 +202,8 @@ def test_no_process_outlives_an_ended_run(ending, method):
         from gc_plugins.parallel.context import running
         def work(item):
             os.write(1, b"working\\n")
-            time.sleep(600)
+            for _ in range(2000):  # one long sleep would miss a signal that comes as it begins
+                time.sleep(0.05)
         try:
             context = gc_plugins.Context(2, progress=False)
             with running(context, {method}, 4):

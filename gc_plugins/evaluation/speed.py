@@ -146,7 +146,8 @@ class _Bench:
         for run, method, n_jobs in cases:
             serial = _warm_timing(run, method).seconds
             stop_workers()
-            first, again = (_timing(run, method, n_jobs=n_jobs).seconds for _ in range(2))
+            first = _timing(run, method, n_jobs=n_jobs).seconds
+            again = _warm_timing(run, method, n_jobs=n_jobs).seconds
             size = f"{run.data.shape[1]} × {len(run.data)}"
             speedups = [serial / first, serial / again]
             rows.append([f"`{method}`", size, n_jobs or "default", serial, *speedups])

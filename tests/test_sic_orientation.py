@@ -7,13 +7,14 @@ import pytest
 from gc_plugins.methods.sic.orientation import orient
 
 
-def run(adjacent, lagged, spurious=None, *, tested=None, known=None, one_sided=None):
+def run(adjacent, lagged, spurious=None, *, tested=None, doubtful=None, known=None, one_sided=None):
     nothing = np.zeros_like(adjacent)
     return orient(
         adjacent,
         lagged,
         np.zeros_like(lagged) if spurious is None else spurious,
         tested=np.ones_like(lagged) if tested is None else tested,
+        doubtful=np.zeros_like(lagged) if doubtful is None else doubtful,
         known=nothing if known is None else known,
         one_sided=nothing if one_sided is None else one_sided,
     )
@@ -119,6 +120,14 @@ def test_opposed_votes_conflict_unless_the_direction_is_given():
         found = run(adjacent, lagged, **given)
         assert (found.arrows == forward).all()
         assert not found.conflicts.any()
+
+
+def test_a_doubtful_absence_votes_but_gives_way():
+    adjacent, doubtful, forward = pairs(2, (0, 1)), lag1(2, (1, 0)), matrix(2, (0, 1))
+    assert (run(adjacent, lag1(2, (1, 1)), doubtful=doubtful).arrows == forward.T).all()
+    lagged = lag1(2, (0, 0), (1, 1))
+    assert (run(adjacent, lagged, doubtful=doubtful).arrows == forward).all()
+    assert run(adjacent, lagged, doubtful=lag1(2, (1, 0), (0, 1))).conflicts[0, 1]
 
 
 def test_the_second_rule_can_conflict_too():

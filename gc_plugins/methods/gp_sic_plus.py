@@ -9,7 +9,7 @@ from gc_plugins.arrays import Bools
 from gc_plugins.data.design import Design, Regression
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
-from gc_plugins.methods.gp_common import ENGINE
+from gc_plugins.methods.gp_common import ENGINE, link_strength
 from gc_plugins.methods.sic.ascent import fit_memory
 from gc_plugins.methods.sic.orientation import orient
 from gc_plugins.methods.sic.selection import find_parents
@@ -30,8 +30,15 @@ def _run(design: Design, context: Context, *, engine: str) -> Findings:
 
     adjacent, one_sided = _lag0_pairs(first, tested[:, :, 0], design.required[:, :, 0])
     spurious = first.links & ~second.links
+    doubtful = ~first.links & (first.strength > link_strength(np.zeros(1), 1.0))
     arrows, conflicts, ambiguous = orient(
-        adjacent, second.links, spurious, tested=tested, known=known, one_sided=one_sided
+        adjacent,
+        second.links,
+        spurious,
+        tested=tested,
+        doubtful=doubtful,
+        known=known,
+        one_sided=one_sided,
     )
 
     parents = second.links.copy()

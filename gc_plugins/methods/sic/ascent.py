@@ -16,7 +16,7 @@ from gc_plugins.numerics.gp_posterior import Gradient, Hyper, Posterior
 
 # A relevance is 1 / lengthscale². The shortest lengthscale is 0.01, and a link needs one below 50.
 MAX_RELEVANCE, THRESHOLD = 0.01**-2, 50.0**-2
-MIN_NOISE, MAX_NOISE = 1e-2, 1e4
+MIN_NOISE, MAX_NOISE = 0.01**2, 1e4**2  # variances; the bounds are on the standard deviation
 
 _LONGEST_STEP = 0.85  # before stretching; it changes a parameter about sevenfold
 _FEW_ROWS = 300

@@ -31,6 +31,7 @@ def orient(
     spurious: Bools,
     *,
     tested: Bools,
+    doubtful: Bools,
     known: Bools,
     one_sided: Bools,
 ) -> Orientation:
@@ -46,6 +47,9 @@ def orient(
         The links that appear only when the present is conditioned on: in G′ but not in G‴.
     tested : ndarray of the same shape
         The candidates for G′. The absence of any other link says nothing.
+    doubtful : ndarray of the same shape
+        The links that G′ lacks although they raise the likelihood. A vote that rests on such an
+        absence gives way to one that does not.
     known : ndarray of bool, shape (N, N)
         The direction that prior knowledge gives a pair, if it is adjacent.
     one_sided : ndarray of bool, shape (N, N)
@@ -54,6 +58,8 @@ def orient(
     arrows, conflicts = adjacent & (known | (one_sided & ~known.T)), np.zeros_like(adjacent)
     undecided = adjacent & ~arrows & ~arrows.T
     votes, ambiguous = _lagged_triples(adjacent, lagged, spurious, tested)
+    firm, _ = _lagged_triples(adjacent, lagged, spurious, tested & ~doubtful)
+    votes &= firm | ~firm.T
     apart = ~adjacent & ~np.eye(len(adjacent), dtype=bool)
     # All votes of a round are counted together, so the order of the series cannot matter.
     while True:

@@ -83,5 +83,5 @@ class ExactPosterior(Posterior):
         if basis is not None:
             cross += self.basis @ basis.T
             prior += np.einsum("ij,ij->i", basis, basis)
-        explained = np.einsum("ij,ij->j", cross, self.solve(cross))
+        explained = self.sandwich_diagonal(cross)
         return self.alpha @ cross, np.sqrt(np.maximum(prior - explained, 0.0))

@@ -10,6 +10,8 @@ from gc_plugins.numerics.gp_posterior import Gaussian, Gradient, Hyper, Posterio
 from gc_plugins.numerics.kernels import squared_exponential
 from gc_plugins.numerics.lowrank import Factor
 
+_TINY_NOISE = 1e-3
+
 
 def invert(A: Floats) -> tuple[Floats, float]:
     """Return the inverse and the log determinant of A = I + a Gram matrix."""
@@ -53,19 +55,33 @@ class FeatureModel(Gaussian):
 
     @cached_property
     def _gain(self) -> Floats:
-        return self._F @ self.covariance
+        return (self.covariance @ self._F.T).T  # column-major, like the features
 
     def solve(self, B: Floats) -> Floats:
         """Return C⁻¹ B."""
         white = B * self._root[:, None]
-        white -= self._gain @ (self._F.T @ white)
+        white -= ((white.T @ self._F) @ self._gain.T).T
         white *= self._root[:, None]
         return white
 
+    def sandwich(self, B: Floats) -> Floats:
+        """Return Bᵀ C⁻¹ B."""
+        white = B * self._root[:, None]
+        if self.noise.min() < _TINY_NOISE:
+            # As a sum of squares, which cannot cancel.
+            slopes = self._gain.T @ white
+            white -= self._F @ slopes
+            return white.T @ white + slopes.T @ slopes
+        shared = self._F.T @ white
+        return white.T @ white - shared.T @ self.covariance @ shared
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        return np.asarray(np.einsum("ij,ij->i", self._gain, self._F))
+
     def precision_diagonal(self) -> Floats:
         """Return the diagonal of C⁻¹."""
-        leverage = np.einsum("ij,ij->i", self._gain, self._F)
-        return np.asarray(np.maximum(1 - leverage, 1e-12) / self.noise)
+        return np.maximum(1 - self._leverage, 1e-12) / self.noise
 
     def predict_features(self, features: Floats) -> tuple[Floats, Floats]:
         """Return the mean and standard deviation of F β for new rows of F."""

@@ -9,6 +9,10 @@ from gc_plugins.arrays import Floats
 
 LOG_2PI = float(np.log(2 * np.pi))
 
+# Once a large block has been freed, glibc recycles smaller ones. Until then it maps each matrix
+# afresh, and the page faults cost as much as the arithmetic. The block is never touched.
+np.empty(30 * 2**20, dtype=np.uint8)
+
 
 class Hyper(NamedTuple):
     """Hyperparameters of k(x, x′) = variance · exp(−½ Σ relevance · (x − x′)²).
@@ -63,6 +67,14 @@ class Gaussian(ABC):
     @abstractmethod
     def solve(self, B: Floats) -> Floats:
         """Return C⁻¹ B for a matrix B."""
+
+    def sandwich(self, B: Floats) -> Floats:
+        """Return Bᵀ C⁻¹ B."""
+        return B.T @ self.solve(B)
+
+    def sandwich_diagonal(self, B: Floats) -> Floats:
+        """Return the diagonal of Bᵀ C⁻¹ B."""
+        return np.asarray(np.einsum("ij,ij->j", B, self.solve(B)))
 
     @abstractmethod
     def precision_diagonal(self) -> Floats:
@@ -120,4 +132,4 @@ class Posterior(Gaussian):
         plain, first, second = products[:, :1], products[:, 1 : d + 1], products[:, d + 1 :]
         by_relevance = Z * first - 0.5 * (Z * Z * plain + second)
         moves = np.column_stack([by_relevance, plain, self.residuals])
-        return 0.5 * moves.T @ self.solve(moves)
+        return 0.5 * self.sandwich(moves)

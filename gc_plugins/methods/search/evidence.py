@@ -1,0 +1,63 @@
+"""Evidence for each link of a model, discounted where the model's noise is plainly wrong."""
+
+import numpy as np
+
+from gc_plugins.arrays import Floats
+from gc_plugins.methods.search.model import Model
+from gc_plugins.methods.search.target import T
+
+_CHANCE_EXCESS = T("KAPPA", 1.3)  # the sandwich ratio that correct models reach by chance
+
+
+def confirm(model: Model, exempt: frozenset[int]) -> tuple[Model, dict[int, float]]:
+    """Drop the links whose gain rests on a few rows or on correlated errors.
+
+    Returns
+    -------
+    model : Model
+        The model on the links that are left.
+    evidence : dict
+        The discounted gain in log likelihood of each link that the model had, `exempt` ones aside.
+    """
+    evidence: dict[int, float] = {}
+    costs = model.target.costs
+    while free := sorted(model.links - exempt):
+        rivals = {link: model.without(frozenset([link])) for link in free}
+        for link, rival in rivals.items():
+            gain = model.score - rival.score + costs[link]
+            evidence[link] = gain / _overstatement(model, rival) if gain > 0 else gain
+        weakest = min(free, key=lambda link: evidence[link] - costs[link])
+        if evidence[weakest] >= costs[weakest]:
+            break
+        model = rivals[weakest]
+    return model, evidence
+
+
+def _overstatement(model: Model, rival: Model) -> float:
+    """Compare the real variance of a link's score statistic with what the likelihood assumes.
+
+    This is the sandwich estimate, with Newey and West's (1987) allowance for serial correlation.
+    It takes leave-one-out errors, so that a link cannot hide the outlier that it has fitted.
+    """
+    fit, weights = model.posterior, model.tails.weights
+    effect = rival.posterior.residuals - fit.residuals
+    pull = weights * fit.alpha / fit.precision_diagonal()
+    if T("NULLRES", 0): pull = weights * rival.posterior.residuals
+    assumed = np.mean(pull**2) * (weights @ effect**2) / weights.mean()
+    scores = pull * effect
+    width = int(len(scores) ** (1 / 3))
+    serial = sum((1 - k / (width + 1)) * (scores[k:] @ scores[:-k]) for k in range(1, width + 1))
+    actual = scores @ scores + 2 * max(serial, 0.0)
+    return max(1.0, float(actual / (_CHANCE_EXCESS * assumed + 1e-300)))
+
+
+def rejected_evidence(model: Model) -> Floats:
+    """Return, for each link outside the model, the most that a term in it would gain."""
+    target = model.target
+    best = np.full(len(target.costs), -np.inf)
+    for term, (gain, _) in model.gains(frozenset(range(len(best)))).items():
+        fresh = set(target.dictionary.links(term)) - model.links
+        for link in fresh:
+            others = target.costs[list(fresh - {link})].sum()
+            best[link] = max(best[link], gain - target.term_cost(term) - others)
+    return best

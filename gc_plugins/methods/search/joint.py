@@ -1,0 +1,122 @@
+"""Joint GP models: one squared-exponential kernel over all parents, plus a line in each."""
+
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+
+from gc_plugins.arrays import Floats
+from gc_plugins.methods.search.model import Model, Scope
+from gc_plugins.methods.search.target import CURVE_COST, NOISE_FLOOR, Target
+from gc_plugins.methods.search.terms import Inputs
+from gc_plugins.numerics.gp import GaussianProcess
+from gc_plugins.numerics.gp_fit import Bounds, maximise
+from gc_plugins.numerics.gp_posterior import Hyper, Posterior
+from gc_plugins.numerics.student import Tails, squared_errors
+
+MAX_COLUMNS = 8  # beyond this a joint kernel learns little from any affordable number of rows
+
+_BOUNDS = Bounds(relevance=(1e-7, 30.0), variance=(1e-4, 1e2), noise=(NOISE_FLOOR, 10.0))
+_ADDITIONS = 2
+_REMOVALS = 3
+_REWEIGHTINGS = 8
+
+
+class Joint(Model):
+    """Fit the hyperparameters, starting from `hyper`; give up if the score `goal` is out of reach.
+
+    The links are those whose columns have a positive relevance.
+    """
+
+    posterior: Posterior
+
+    def __init__(self, target: Target, hyper: Hyper, tails: Tails, goal: float = -np.inf) -> None:
+        self.target, self.tails = target, tails
+        self._live = live = hyper.relevance > 0
+        self.links = frozenset(target.dictionary.link[live].tolist())
+        self._reduced: dict[frozenset[int], Self] = {}
+        inputs = target.dictionary.inputs
+        X, basis = inputs.warped[:, live], self._basis(inputs)
+        gp = GaussianProcess(X, target.y, engine=target.engine, basis=basis)
+        self._fit(gp, hyper._replace(relevance=hyper.relevance[live]), goal)
+        relevance = np.zeros(len(live))
+        relevance[live] = self.posterior.hyper.relevance
+        self._hyper = self.posterior.hyper._replace(relevance=relevance)
+        self.noise = self._hyper.noise
+
+    def _fit(self, gp: GaussianProcess, hyper: Hyper, goal: float) -> None:
+        """Alternate between the hyperparameters and, under heavy tails, the rows' weights."""
+        tails, self.score = self.tails, -np.inf
+        rounds, steps = (_REWEIGHTINGS, 4) if tails.heavy else (1, 40)
+        for _ in range(rounds):
+            rest = self.target.score(0.0, tails, self.links) - CURVE_COST * (1 + len(self.links))
+            weights = tails.weights
+            fit = maximise(
+                gp, hyper, _BOUNDS, weights=weights, tolerance=0.1, max_steps=steps, goal=goal - rest
+            )
+            gain = fit.log_likelihood + rest - self.score
+            if gain > 0:
+                self.posterior, self.tails, self.score = fit, tails, fit.log_likelihood + rest
+            if gain < 0.3 or self.score + 5 * gain < goal or not tails.heavy:
+                break
+            hyper = fit.hyper
+            tails = tails.reweighted(squared_errors(fit), hyper.noise)
+
+    def _basis(self, at: Inputs) -> Floats:
+        return np.column_stack([np.ones(len(at.straight)), at.straight[:, self._live]])
+
+    def _setting(self, links: frozenset[int], relevance: float) -> Hyper:
+        values = np.where(self.target.columns_of(links), relevance, self._hyper.relevance)
+        return self._hyper._replace(relevance=values)
+
+    def with_noise(self, noise: float, tails: Tails) -> Self:
+        """Refit from another noise model."""
+        return type(self)(self.target, self._hyper._replace(noise=noise), tails)
+
+    def without(self, links: frozenset[int]) -> Self:
+        """Refit without some links, roughly if the result is plainly far worse."""
+        if links not in self._reduced:
+            hyper = self._setting(links, 0.0)
+            # Starting at the old noise, the kernel would first try to fit what it no longer can.
+            X, y = self.target.dictionary.inputs.warped, self.target.y
+            left = GaussianProcess(X, y, engine=self.target.engine).posterior(hyper).residuals
+            noise = max(float(np.mean(self.tails.weights * left**2)), self.noise)
+            hyper = hyper._replace(noise=noise)
+            self._reduced[links] = type(self)(self.target, hyper, self.tails, self.score - 10)
+        return self._reduced[links]
+
+    def larger(self, scope: Scope) -> Iterator[Self]:
+        """Fit the few most promising extensions, best first."""
+        target = self.target
+        room = MAX_COLUMNS - self._live.sum()
+        if room <= 0:
+            return
+        best: dict[frozenset[int], float] = {}
+        for term, (gain, _) in self.gains(scope.allowed).items():
+            fresh = frozenset(target.dictionary.links(term)) - self.links
+            gain -= target.term_cost(term) + 0.5 * target.costs[list(fresh)].sum()
+            if gain > best.get(fresh, 0.0) and 0 < target.columns_of(fresh).sum() <= room:
+                best[fresh] = gain
+        for fresh in sorted(best, key=lambda links: -best[links])[:_ADDITIONS]:
+            hyper = self._setting(fresh, min(0.05, 3 * self.noise / self._hyper.variance))
+            trial = type(self)(target, hyper, self.tails)
+            trial._reduced[fresh] = self
+            yield trial
+
+    def smaller(self, scope: Scope) -> Iterator[Self]:
+        """Fit the reductions that may score better, best first."""
+        for link in sorted(self.links - scope.required, key=self._reach)[:_REMOVALS]:
+            yield self.without(frozenset([link]))
+
+    def _reach(self, link: int) -> float:
+        """Return how far the fitted function moves when a link's columns move a little."""
+        inputs = self.target.dictionary.inputs
+        rows = slice(None, None, max(1, len(self.target.y) // 100))
+        here = Inputs(*(part[rows] for part in inputs))
+        step = 0.1 * self.target.columns_of([link])
+        there = Inputs(*(part + step for part in here))
+        return float(np.abs(self.predict(there)[0] - self.predict(here)[0]).mean())
+
+    def predict(self, at: Inputs) -> tuple[Floats, Floats]:
+        """Return the fitted function's mean and standard deviation at other inputs."""
+        return self.posterior.predict(at.warped[:, self._live], self._basis(at))

@@ -1,0 +1,150 @@
+"""From a regression of the design to a search problem, and from its best model to a verdict."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gc_plugins.arrays import Bools, Floats
+from gc_plugins.data.design import Regression
+from gc_plugins.findings import Selection, Shape
+from gc_plugins.methods.gp_common import link_shapes, link_strength
+from gc_plugins.methods.search.evidence import confirm, rejected_evidence
+from gc_plugins.methods.search.hidden import Factors, clock_columns
+from gc_plugins.methods.search.model import Model, Scope
+from gc_plugins.methods.search.parents import search
+from gc_plugins.methods.search.target import CURVE_COST, Target, T
+from gc_plugins.methods.search.terms import Dictionary
+from gc_plugins.numerics.bases import Warp, nonzero
+
+_MAX_TIES = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A regression with its penalties. It is light enough to send to a worker.
+
+    Its links are the regression's, followed by stand-ins for hidden causes, which the search may
+    use but which are never reported.
+
+    Attributes
+    ----------
+    regression : Regression
+    n_candidates : int
+        The number of links that the penalty accounts for, even after `restrict`.
+    penalty : float
+        The user's multiplier of the cost of a link.
+    engine : str
+    factors : Factors or None
+        Hidden factors that drive many series.
+    """
+
+    regression: Regression
+    n_candidates: int
+    penalty: float
+    engine: str
+    factors: Factors | None = None
+    instantaneous: bool = False
+
+    @property
+    def cost(self) -> float:
+        """The gain in log likelihood that a link needs: ½ log n + ½ log d at the default."""
+        size = len(self.regression.rows) * max(self.n_candidates, 1)
+        return self.penalty * (0.5 * float(np.log(size)) + T("ADD", 0))
+
+    @property
+    def thresholds(self) -> Floats:
+        """The gain that each link needs to be reported: its cost, and any leak of the factors."""
+        regression = self.regression
+        thresholds = np.full(len(regression.causes), self.cost)
+        if self.factors is not None:
+            leak = self.factors.leak(regression) * (regression.causes != regression.effect)
+            thresholds = np.maximum(thresholds, self.penalty * 0.5 * len(regression.rows) * leak)
+        return thresholds
+
+    def restrict(self, links: Bools) -> "Problem":
+        """Return the problem on the marked links alone, with the same rows and penalties."""
+        return replace(self, regression=self.regression.restrict(links))
+
+    def targets(self) -> list[Target]:
+        """Return the target as it is and, if its tails are heavy, with them tamed."""
+        regression, y = self.regression, self.regression.y
+        stand_ins = clock_columns(regression)
+        costs = [np.where(self._own_past(), min(T("OWN", 1.5), self.cost), self.thresholds)]
+        costs.append(np.full(len(stand_ins), self.cost))
+        if self.factors is not None:
+            stand_ins += (shared := self.factors.columns(regression, self.instantaneous))
+            costs.append(np.zeros(len(shared)))
+        widths = [block.shape[1] for block in stand_ins]
+        hidden = len(regression.causes) + np.repeat(np.arange(len(widths)), widths)
+        X = np.hstack([regression.X, *stand_ins])
+        plain = Target(
+            y=(y - y.mean()) / nonzero(y.std()),
+            log_jacobian=0.0,
+            continuous=_is_continuous(y),
+            dictionary=Dictionary(X, np.concatenate([regression.link, hidden]), curved=len(regression.columns) + 1, paired=len(regression.columns)),
+            costs=np.concatenate(costs),
+            pair_cost=CURVE_COST + T("PAIR", 0.5) * float(np.log(max(self.n_candidates, 1))),
+            engine=self.engine,
+        )
+        column = plain.y[:, None]
+        warp = Warp.fit(column)
+        if not (plain.continuous and warp.rate[0] > 0):
+            return [plain]
+        log_jacobian = float(np.log(warp.slope(column)).sum())
+        return [plain, replace(plain, y=warp.apply(column)[:, 0], log_jacobian=log_jacobian)]
+
+    def scope(self, target: Target, present: frozenset[int]) -> Scope:
+        """Allow every link but those at lag 0 from series outside `present`."""
+        regression = self.regression
+        usable = (regression.lags > 0) | np.isin(regression.causes, list(present))
+        hidden = range(len(usable), len(target.costs))
+        allowed = frozenset([*np.flatnonzero(usable).tolist(), *hidden])
+        return Scope(allowed, frozenset(np.flatnonzero(usable & regression.required).tolist()))
+
+    def solve(self, present: frozenset[int] = frozenset()) -> Selection:
+        """Choose the links, with lag 0 open to the series in `present`."""
+        targets = self.targets()
+        scope = self.scope(targets[0], present)
+        k = len(self.regression.causes)
+        model = search(targets, scope)
+        model, evidence = confirm(model, scope.required | (model.links - set(range(k))))
+        gain = rejected_evidence(model)[:k]
+        needed = self.thresholds
+        gain = np.minimum(gain, 0.999 * needed * np.tanh(gain / needed))
+        gain[list(evidence)] = list(evidence.values())
+        gain[list(scope.required)] = np.inf
+        chosen = np.isin(np.arange(k), list(model.links)) & (gain >= needed)
+        if T("V", 0):
+            r = self.regression
+            print(r.effect, type(model).__name__, f"nu={model.tails.degrees} warp={model.target.log_jacobian!=0} noise={model.noise:.1e}", " ".join(f"{r.causes[l]}@{r.lags[l]}:{v:.1f}" for l, v in evidence.items()), [(t.kind[0], *t.of) for t in getattr(model, "terms", []) if t.kind != "line" or t.of[0] >= k], k)
+        return Selection(
+            chosen,
+            link_strength(gain, needed),
+            shapes=self._shapes(model, chosen),
+            residuals=model.posterior.residuals,
+        )
+
+    def _own_past(self) -> Bools:
+        return np.asarray(self.regression.causes == self.regression.effect)
+
+    def _shapes(self, model: Model, chosen: Bools) -> dict[int, Shape]:
+        target, dictionary = model.target, model.target.dictionary
+        y = self.regression.y
+        order = np.argsort(y)
+
+        def predict(X: Floats) -> tuple[Floats, Floats]:
+            mean, sd = model.predict(dictionary.transform(X))
+            if not target.log_jacobian:
+                return mean * y.std() + y.mean(), sd * y.std()
+            low, mid, high = (np.interp(mean + k * sd, target.y[order], y[order]) for k in (-1, 0, 1))
+            return mid, (high - low) / 2
+
+        marked = np.pad(chosen, (0, dictionary.n_links - len(chosen)))
+        return link_shapes(predict, dictionary.X, dictionary.link, marked)
+
+
+def _is_continuous(y: Floats) -> bool:
+    """Whether the target rarely rests at one value or repeats its last step."""
+    commonest = np.unique(y, return_counts=True)[1].max() / len(y)
+    unchanged = np.mean(np.diff(y) == 0)
+    return bool(max(commonest, unchanged) < _MAX_TIES)

@@ -1,0 +1,65 @@
+"""One target's selection problem, and the score that its models are compared by."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gc_plugins.arrays import Bools, Floats
+from gc_plugins.methods.search.terms import Dictionary, Term
+from gc_plugins.numerics.student import Tails
+
+def T(name, default):
+    return float(os.environ.get(name, default))
+
+NOISE_FLOOR = T("FLOOR", 1e-7)
+CURVE_COST = T("CURVE", 2.0)
+TAILS_COST = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A series to explain, its candidate links and what each costs.
+
+    Attributes
+    ----------
+    y : ndarray of shape (n,)
+        The standardised target, perhaps with its tails tamed.
+    log_jacobian : float
+        Makes likelihoods comparable between a tamed target and the plain one.
+    continuous : bool
+        False if the target often repeats a value, which Student-t noise would collapse onto.
+    dictionary : Dictionary
+    costs : ndarray of shape (k,)
+        The L0 penalty of each link.
+    pair_cost : float
+        The further penalty of a product, which is picked from many more candidates.
+    engine : str
+        The engine for joint GP fits.
+    """
+
+    y: Floats
+    log_jacobian: float
+    continuous: bool
+    dictionary: Dictionary
+    costs: Floats
+    pair_cost: float
+    engine: str
+
+    def term_cost(self, term: Term) -> float:
+        """Return what a term costs beyond its links: nothing for a line."""
+        if term.kind == "pair":
+            return self.pair_cost
+        return CURVE_COST if term.kind == "curve" else 0.0
+
+    def score(self, log_likelihood: float, tails: Tails, links: Iterable[int]) -> float:
+        """Return the penalised likelihood, before the cost of the model's form."""
+        fit = log_likelihood + tails.correction() + self.log_jacobian
+        return float(fit - TAILS_COST * tails.heavy - self.costs[list(links)].sum())
+
+    def columns_of(self, links: Iterable[int]) -> Bools:
+        """Mark the columns of the given links."""
+        marked = np.zeros(len(self.costs), dtype=bool)
+        marked[list(links)] = True
+        return marked[self.dictionary.link]

@@ -82,11 +82,12 @@ def test_leave_one_out_matches_refitting(engine):
 @pytest.mark.parametrize("engine", ["exact", "low_rank"])
 @pytest.mark.parametrize("noise", [0.2, 0.01])
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-def test_newton_reaches_sklearns_optimum(engine, noise):
+def test_sklearn_cannot_improve_on_newtons_optimum(engine, noise):
     X, y = sample(120, noise)
     start = Hyper(np.full(3, 0.3), 1.0, 0.3)
     fit = maximise(GaussianProcess(X, y, engine=engine), start, Bounds())
-    assert fit.log_likelihood > sklearn_gp(X, y, start).log_marginal_likelihood_value_ - 0.3
+    polished = sklearn_gp(X, y, fit.hyper).log_marginal_likelihood_value_
+    assert fit.log_likelihood == pytest.approx(polished, abs=0.2)
 
 
 def test_auto_is_exact_only_for_few_rows_and_a_wide_factor():

@@ -70,14 +70,14 @@ class Design:
 
     def regressions(self) -> list["Regression"]:
         """Return one regression per series, or per component where a series is a vector."""
-        gaps = np.isnan(self.X)
-        return [self._regression(output, gaps) for output in range(len(self.effect))]
+        holed = np.flatnonzero(np.isnan(self.X).any(axis=0))
+        return [self._regression(output, holed) for output in range(len(self.effect))]
 
-    def _regression(self, output: int, gaps: Bools) -> "Regression":
+    def _regression(self, output: int, holed: Ints) -> "Regression":
         effect = int(self.effect[output])
         columns = self._candidates(effect)
-        holed = columns[gaps.any(axis=0)[columns]]
-        rows = np.flatnonzero(~np.isnan(self.Y[:, output]) & ~gaps[:, holed].any(axis=1))
+        missing = np.isnan(self.X[:, np.intersect1d(columns, holed)]).any(axis=1)
+        rows = np.flatnonzero(~np.isnan(self.Y[:, output]) & ~missing)
         return Regression(self, output, columns, rows)
 
     def _candidates(self, effect: int) -> Ints:
@@ -121,7 +121,7 @@ class Regression:
     @property
     def y(self) -> Floats:
         """A fresh copy of the effect, shape (n,)."""
-        return self.design.Y[self.rows, self.output]
+        return np.asarray(self.design.Y[self.rows, self.output])
 
     @property
     def X(self) -> Floats:
@@ -146,7 +146,7 @@ class Regression:
     @property
     def required(self) -> Bools:
         """Whether each link must be conditioned on, shape (k,)."""
-        return self.design.required[self.causes, self.effect, self.lags]
+        return np.asarray(self.design.required[self.causes, self.effect, self.lags])
 
     def restrict(self, links: Bools) -> "Regression":
         """Return the regression on the marked links alone, with the same rows."""

@@ -54,19 +54,24 @@ def nonzero(sd: Floats) -> Floats:
     return np.where(sd > 1e-12, sd, 1.0)
 
 
+def bumps(position: Floats, segments: int) -> Floats:
+    """Return the cubic B-splines on equal segments of [0, 1]; shape (n, segments + 3)."""
+    at = np.clip(position, 0, 1) * segments
+    cell = np.minimum(at.astype(np.intp), segments - 1)
+    powers = np.vander(at - cell, 4, increasing=True)
+    pieces = powers @ np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+    B = np.zeros((len(at), segments + 3), order="F")
+    np.put_along_axis(B, cell[:, None] + np.arange(4), pieces, axis=1)
+    return B
+
+
 def spline(position: Floats, segments: int) -> Floats:
     """Return features of a cubic smoothing spline on [0, 1], less its straight part.
 
     With standard normal coefficients, the second differences of the B-spline coefficients are
     independent, as in Eilers and Marx's P-splines (1996).
     """
-    at = np.clip(position, 0, 1) * segments
-    cell = np.minimum(at.astype(np.intp), segments - 1)
-    powers = np.vander(at - cell, 4, increasing=True)
-    pieces = powers @ np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
-    B = np.zeros((len(at), segments + 3))
-    np.put_along_axis(B, cell[:, None] + np.arange(4), pieces, axis=1)
-    return B @ _roughness_root(segments + 3)
+    return (_roughness_root(segments + 3).T @ bumps(position, segments).T).T
 
 
 @cache

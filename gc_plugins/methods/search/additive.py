@@ -96,19 +96,19 @@ class Additive(Model):
     def larger(self, scope: Scope) -> Iterator[Self]:
         """Fit the few most promising extensions, best first."""
         target, gains = self.target, self.gains(scope.allowed)
-        moves = []
+        moves: dict[frozenset[int], tuple[float, dict[Term, float]]] = {}
         for term, (gain, variance) in gains.items():
             if term in self.terms or gain < 1:
                 continue
             # Every link brings its line along, which costs nothing more.
-            fresh = set(target.dictionary.links(term)) - self.links
-            lines = [line for link in fresh if (line := Term("line", (link,))) != term]
-            gain += sum(max(gains[line][0], 0) for line in lines)
-            gain -= target.term_cost(term)
-            net = gain - target.costs[list(fresh)].sum()
-            if gain > 0.3 * (gain - net) - 0.5 * (not fresh):
-                moves.append((net, {term: variance} | {line: gains[line][1] for line in lines}))
-        for _, added in sorted(moves, key=lambda move: -move[0])[:_TRIES]:
+            links = frozenset(target.dictionary.links(term))
+            lines = [line for k in links - self.links if (line := Term("line", (k,))) != term]
+            gain += sum(max(gains[line][0], 0) for line in lines) - target.term_cost(term)
+            cost = target.costs[list(links - self.links)].sum()
+            # A refit usually gains more than the estimate, and a swap needs only part of the cost.
+            if gain > 0.3 * cost and gain - cost > moves.get(links, (-np.inf,))[0]:
+                moves[links] = gain - cost, {term: variance} | {k: gains[k][1] for k in lines}
+        for _, added in sorted(moves.values(), key=lambda move: -move[0])[:_TRIES]:
             yield self._refit(self.terms | added)
 
     def smaller(self, scope: Scope) -> Iterator[Self]:

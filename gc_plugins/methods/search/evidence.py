@@ -4,9 +4,10 @@ import numpy as np
 
 from gc_plugins.arrays import Floats
 from gc_plugins.methods.search.model import Model
-from gc_plugins.methods.search.target import T
 
-_CHANCE_EXCESS = T("KAPPA", 1.3)  # the sandwich ratio that correct models reach by chance
+# Ratios of real to assumed variance that a correct model reaches by chance, and that are let pass.
+_UNEVEN_NOISE = 2.0
+_SERIAL_NOISE = 1.2
 
 
 def confirm(model: Model, exempt: frozenset[int]) -> tuple[Model, dict[int, float]]:
@@ -42,13 +43,15 @@ def _overstatement(model: Model, rival: Model) -> float:
     fit, weights = model.posterior, model.tails.weights
     effect = rival.posterior.residuals - fit.residuals
     pull = weights * fit.alpha / fit.precision_diagonal()
-    if T("NULLRES", 0): pull = weights * rival.posterior.residuals
-    assumed = np.mean(pull**2) * (weights @ effect**2) / weights.mean()
     scores = pull * effect
+    actual = float(scores @ scores) + 1e-300
+    assumed = float(np.mean(pull**2) * (weights @ effect**2) / weights.mean()) + 1e-300
+    # A target with ties has no Student-t noise to guard it, so nothing is let pass there.
+    uneven = actual / assumed / (_UNEVEN_NOISE if model.target.continuous else 1.0)
     width = int(len(scores) ** (1 / 3))
-    serial = sum((1 - k / (width + 1)) * (scores[k:] @ scores[:-k]) for k in range(1, width + 1))
-    actual = scores @ scores + 2 * max(serial, 0.0)
-    return max(1.0, float(actual / (_CHANCE_EXCESS * assumed + 1e-300)))
+    lagged = sum((1 - k / (width + 1)) * (scores[k:] @ scores[:-k]) for k in range(1, width + 1))
+    serial = float(1 + 2 * lagged / actual) / _SERIAL_NOISE
+    return max(1.0, uneven) * max(1.0, serial)
 
 
 def rejected_evidence(model: Model) -> Floats:

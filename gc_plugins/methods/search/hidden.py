@@ -11,7 +11,7 @@ from gc_plugins.numerics.bases import nonzero
 _MAX_RECORDINGS = 50
 _MAX_FACTORS = 5
 _SERIES_PER_FACTOR = 6
-_MAX_LEAK = 0.05
+_MAX_LEAK = 0.03
 
 
 def clock_columns(regression: Regression) -> list[Floats]:
@@ -63,6 +63,12 @@ class Factors:
         return np.where(regression.lags > 0, min(share, self.persistence / 3), share)
 
 
+def shocks_of(design: Design, residuals: Floats | None) -> Floats:
+    """Standardise residuals, or the effects themselves if there are none, with 0 in gaps."""
+    shocks = np.nan_to_num(design.Y if residuals is None else residuals)
+    return shocks / nonzero(shocks.std(axis=0))
+
+
 def find_factors(design: Design, residuals: Floats | None) -> Factors | None:
     """Look for factors in the residuals of a lagged fit, and keep them if the data need them.
 
@@ -70,11 +76,10 @@ def find_factors(design: Design, residuals: Floats | None) -> Factors | None:
     series clearly better than a few of the other series do.
     """
     N = design.n_series
-    if residuals is None or residuals.shape[1] != N or N < _SERIES_PER_FACTOR:
+    if len(design.effect) != N or N < _SERIES_PER_FACTOR:
         return None
-    n = len(residuals)
-    shocks = np.nan_to_num(residuals)
-    shocks /= nonzero(shocks.std(axis=0))
+    shocks = shocks_of(design, residuals)
+    n = len(shocks)
     R = shocks.T @ shocks / n
     values, axes = (part[..., ::-1] for part in np.linalg.eigh(R))
     chance = 1.3 * (1 + np.sqrt(N / n)) ** 2  # beyond Marchenko and Pastur's edge
@@ -103,7 +108,7 @@ def _factor_gain(R: Floats, weights: Floats, j: int, n: int, cost: float) -> flo
     C = mix.T @ R @ mix
     for factor in range(N, N + k):
         C = _condition(C, factor)
-    return _sparse_score(C[:N, :N], j, n, cost) - k * cost - _sparse_score(R, j, n, cost)
+    return float(_sparse_score(C[:N, :N], j, n, cost) - k * cost - _sparse_score(R, j, n, cost))
 
 
 def _condition(C: Floats, i: int) -> Floats:

@@ -52,7 +52,13 @@ class Joint(Model):
             rest = self.target.score(0.0, tails, self.links) - CURVE_COST * (1 + len(self.links))
             weights = tails.weights
             fit = maximise(
-                gp, hyper, _BOUNDS, weights=weights, tolerance=0.1, max_steps=steps, goal=goal - rest
+                gp,
+                hyper,
+                _BOUNDS,
+                weights=weights,
+                tolerance=0.1,
+                max_steps=steps,
+                goal=goal - rest,
             )
             gain = fit.log_likelihood + rest - self.score
             if gain > 0:
@@ -105,17 +111,17 @@ class Joint(Model):
 
     def smaller(self, scope: Scope) -> Iterator[Self]:
         """Fit the reductions that may score better, best first."""
-        for link in sorted(self.links - scope.required, key=self._reach)[:_REMOVALS]:
+        slopes = np.bincount(self.target.dictionary.link[self._live], self._mean_slopes())
+        for link in sorted(self.links - scope.required, key=lambda k: slopes[k])[:_REMOVALS]:
             yield self.without(frozenset([link]))
 
-    def _reach(self, link: int) -> float:
-        """Return how far the fitted function moves when a link's columns move a little."""
-        inputs = self.target.dictionary.inputs
-        rows = slice(None, None, max(1, len(self.target.y) // 100))
-        here = Inputs(*(part[rows] for part in inputs))
-        step = 0.1 * self.target.columns_of([link])
-        there = Inputs(*(part + step for part in here))
-        return float(np.abs(self.predict(there)[0] - self.predict(here)[0]).mean())
+    def _mean_slopes(self) -> Floats:
+        """Return the mean steepness of the fitted function along each live column."""
+        fit = self.posterior
+        alpha = fit.alpha[:, None]
+        pulls = fit.kernel_times(fit.X * alpha) - fit.X * fit.kernel_times(alpha)
+        slopes = pulls * fit.hyper.relevance + (fit.alpha @ fit.basis)[1:]
+        return np.asarray(np.abs(slopes).mean(axis=0))
 
     def predict(self, at: Inputs) -> tuple[Floats, Floats]:
         """Return the fitted function's mean and standard deviation at other inputs."""

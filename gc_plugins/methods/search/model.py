@@ -18,10 +18,11 @@ _IMPROVEMENT = 0.05  # smaller changes of score are within the error of the fits
 
 
 class Scope(NamedTuple):
-    """The links that a search may use, and those that it must."""
+    """The links that a search may use, those that it must, and the stand-ins among them."""
 
     allowed: frozenset[int]
     required: frozenset[int]
+    hidden: frozenset[int]
 
 
 class Model(ABC):

@@ -90,7 +90,9 @@ class OrderSearch:
                     continue
                 moved = {child}
                 for between in reversed(order[first + 1 : last]):
-                    if any(between in graph.parents[k] or (between, k) in self._fixed for k in moved):
+                    if any(
+                        between in graph.parents[k] or (between, k) in self._fixed for k in moved
+                    ):
                         moved.add(between)
                 if not any((node, k) in self._fixed for k in moved):
                     span = sorted(order[first : last + 1], key=lambda k: k not in moved)
@@ -108,7 +110,9 @@ class OrderSearch:
     def _respecting_fixed(self, start: Sequence[int]) -> list[int]:
         order, waiting = [], list(start)
         while waiting:
-            node = next(j for j in waiting if not any(i in waiting for i, k in self._fixed if k == j))
+            node = next(
+                j for j in waiting if not any(i in waiting for i, k in self._fixed if k == j)
+            )
             waiting.remove(node)
             order.append(node)
         return order

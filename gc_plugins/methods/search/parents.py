@@ -32,7 +32,9 @@ def search(forms: list[Target], scope: Scope) -> Model:
 def search_additive(forms: list[Target], scope: Scope) -> Additive:
     """Return the best additive model over the forms of one target."""
     plain, *tamed = forms
-    lines = [Term("line", (link,)) for link in sorted(scope.required | _linear_start(plain, scope))]
+    # Stand-ins start in the model: added later, they would have to oust many proxies at once.
+    links = scope.required | scope.hidden | _linear_start(plain, scope)
+    lines = [Term("line", (link,)) for link in sorted(links)]
     best = Additive.cold(plain, lines).with_best_tails().climb(scope)
     for target in tamed:
         other = Additive.cold(target, best.terms).with_best_tails()
@@ -63,7 +65,7 @@ def _joint_starts(additive: Additive, plain: Target, scope: Scope) -> Iterable[J
     """Fit joint models where there are signs that a sum of terms is not enough."""
     kinds = {term.kind for term in additive.terms}
     ranked = sorted(additive.links, key=lambda link: -additive.importance(link))
-    if "pair" in kinds or ("curve" in kinds and additive.noise < _NEARLY_NOISELESS):
+    if "pair" in kinds or (kinds - {"line"} and additive.noise < _NEARLY_NOISELESS):
         yield from _start(additive.target, ranked, scope, additive.noise, additive.tails)
     dictionary = plain.dictionary
     columns = spread_suspects(dictionary, additive.posterior, plain.columns_of(scope.allowed))

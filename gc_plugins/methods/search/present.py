@@ -88,7 +88,8 @@ class PresentScores:
         nearest = min(wider, key=lambda found: (len(found.used - offered), -found.score))
         model = Additive(self._target, *nearest.start)
         starts = [model.without(model.links - scope.allowed)]
-        starts += [Additive(self._target, *f.start) for f in sorted(self._feasible(offered), key=lambda f: f.score)[-1:]]
+        if feasible := self._feasible(offered):
+            starts.append(Additive(self._target, *max(feasible, key=lambda f: f.score).start))
         self._keep(offered, max(starts, key=lambda start: start.score).climb(scope))
 
     def _keep(self, offered: frozenset[int], model: Additive) -> None:

@@ -1,22 +1,28 @@
 """From a regression of the design to a search problem, and from its best model to a verdict."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from gc_plugins.arrays import Bools, Floats
 from gc_plugins.data.design import Regression
 from gc_plugins.findings import Selection, Shape
-from gc_plugins.methods.gp_common import link_shapes, link_strength
+from gc_plugins.methods.gp_common import gp_memory, link_shapes, link_strength
 from gc_plugins.methods.search.evidence import confirm, rejected_evidence
 from gc_plugins.methods.search.hidden import Factors, clock_columns
+from gc_plugins.methods.search.joint import MAX_COLUMNS
 from gc_plugins.methods.search.model import Model, Scope
 from gc_plugins.methods.search.parents import search
-from gc_plugins.methods.search.target import CURVE_COST, Target, T
+from gc_plugins.methods.search.target import CURVE_COST, Target
 from gc_plugins.methods.search.terms import Dictionary
 from gc_plugins.numerics.bases import Warp, nonzero
 
 _MAX_TIES = 0.25
+# A series' own past is cheap to keep, or others would stand in for it. To be reported as a link,
+# it still has to clear the full cost.
+_OWN_PAST_COST = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +42,8 @@ class Problem:
     engine : str
     factors : Factors or None
         Hidden factors that drive many series.
+    instantaneous : bool
+        Whether links at lag 0 are sought, so that the factors' present shocks must be allowed for.
     """
 
     regression: Regression
@@ -49,7 +57,7 @@ class Problem:
     def cost(self) -> float:
         """The gain in log likelihood that a link needs: ½ log n + ½ log d at the default."""
         size = len(self.regression.rows) * max(self.n_candidates, 1)
-        return self.penalty * (0.5 * float(np.log(size)) + T("ADD", 0))
+        return self.penalty * 0.5 * float(np.log(size))
 
     @property
     def thresholds(self) -> Floats:
@@ -69,7 +77,7 @@ class Problem:
         """Return the target as it is and, if its tails are heavy, with them tamed."""
         regression, y = self.regression, self.regression.y
         stand_ins = clock_columns(regression)
-        costs = [np.where(self._own_past(), min(T("OWN", 1.5), self.cost), self.thresholds)]
+        costs = [np.where(self._own_past(), min(_OWN_PAST_COST, self.cost), self.thresholds)]
         costs.append(np.full(len(stand_ins), self.cost))
         if self.factors is not None:
             stand_ins += (shared := self.factors.columns(regression, self.instantaneous))
@@ -81,9 +89,14 @@ class Problem:
             y=(y - y.mean()) / nonzero(y.std()),
             log_jacobian=0.0,
             continuous=_is_continuous(y),
-            dictionary=Dictionary(X, np.concatenate([regression.link, hidden]), curved=len(regression.columns) + 1, paired=len(regression.columns)),
+            dictionary=Dictionary(
+                X,
+                np.concatenate([regression.link, hidden]),
+                curved=len(regression.columns) + 1,
+                paired=len(regression.columns),
+            ),
             costs=np.concatenate(costs),
-            pair_cost=CURVE_COST + T("PAIR", 0.5) * float(np.log(max(self.n_candidates, 1))),
+            pair_cost=CURVE_COST + 0.5 * float(np.log(max(self.n_candidates, 1))),
             engine=self.engine,
         )
         column = plain.y[:, None]
@@ -99,7 +112,8 @@ class Problem:
         usable = (regression.lags > 0) | np.isin(regression.causes, list(present))
         hidden = range(len(usable), len(target.costs))
         allowed = frozenset([*np.flatnonzero(usable).tolist(), *hidden])
-        return Scope(allowed, frozenset(np.flatnonzero(usable & regression.required).tolist()))
+        required = frozenset(np.flatnonzero(usable & regression.required).tolist())
+        return Scope(allowed, required, frozenset(hidden))
 
     def solve(self, present: frozenset[int] = frozenset()) -> Selection:
         """Choose the links, with lag 0 open to the series in `present`."""
@@ -107,16 +121,14 @@ class Problem:
         scope = self.scope(targets[0], present)
         k = len(self.regression.causes)
         model = search(targets, scope)
-        model, evidence = confirm(model, scope.required | (model.links - set(range(k))))
+        model, evidence = confirm(model, scope.required | scope.hidden)
         gain = rejected_evidence(model)[:k]
         needed = self.thresholds
+        # An estimate that the refit did not bear out still ranks below every link that was kept.
         gain = np.minimum(gain, 0.999 * needed * np.tanh(gain / needed))
         gain[list(evidence)] = list(evidence.values())
         gain[list(scope.required)] = np.inf
         chosen = np.isin(np.arange(k), list(model.links)) & (gain >= needed)
-        if T("V", 0):
-            r = self.regression
-            print(r.effect, type(model).__name__, f"nu={model.tails.degrees} warp={model.target.log_jacobian!=0} noise={model.noise:.1e}", " ".join(f"{r.causes[l]}@{r.lags[l]}:{v:.1f}" for l, v in evidence.items()), [(t.kind[0], *t.of) for t in getattr(model, "terms", []) if t.kind != "line" or t.of[0] >= k], k)
         return Selection(
             chosen,
             link_strength(gain, needed),
@@ -136,11 +148,19 @@ class Problem:
             mean, sd = model.predict(dictionary.transform(X))
             if not target.log_jacobian:
                 return mean * y.std() + y.mean(), sd * y.std()
-            low, mid, high = (np.interp(mean + k * sd, target.y[order], y[order]) for k in (-1, 0, 1))
+            tamed = np.array([mean - sd, mean, mean + sd])
+            low, mid, high = np.interp(tamed, target.y[order], y[order])
             return mid, (high - low) / 2
 
         marked = np.pad(chosen, (0, dictionary.n_links - len(chosen)))
         return link_shapes(predict, dictionary.X, dictionary.link, marked)
+
+
+def search_memory(n_rows: int, n_candidates: int, options: Mapping[str, Any]) -> float:
+    """Estimate the peak bytes for one target, as `Method.memory` asks."""
+    forms_of_candidates = 8.0 * 10 * n_rows * n_candidates
+    pair_statistics = 8.0 * 16 * n_candidates**2
+    return forms_of_candidates + pair_statistics + gp_memory(n_rows, MAX_COLUMNS, options)
 
 
 def _is_continuous(y: Floats) -> bool:

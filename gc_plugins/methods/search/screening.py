@@ -7,6 +7,7 @@ from gc_plugins.methods.search.terms import BINS, Dictionary, Term
 from gc_plugins.numerics.gp_posterior import Gaussian
 
 _CURVES = 6  # columns that each rough test passes on to the exact one
+_RIPPLES = 3
 _PAIRS = 3
 _SUSPECTS = 4
 _SIGNAL_TO_NOISE = np.logspace(0, 9, 19)
@@ -34,15 +35,25 @@ def screen(
     if not len(columns):
         return {}
     precision = model.precision_diagonal()
-    curved = _curve_shortlist(dictionary, model.alpha, precision, usable & dictionary.curved, parents)
-    pairs = [Term("pair", p) for p in _pair_shortlist(dictionary, model, precision, usable & dictionary.paired, parents)]
+    curved, rippled = _curve_shortlist(
+        dictionary, model.alpha, precision, usable & dictionary.curved, parents
+    )
+    pairs = [
+        Term("pair", p)
+        for p in _pair_shortlist(dictionary, model, precision, usable & dictionary.paired, parents)
+    ]
     links = dictionary.link.tolist()
     lines = dictionary.inputs.straight[:, columns]
     quality, sparsity = (model.alpha @ lines)[:, None], model.sandwich_diagonal(lines)[:, None]
     terms = [Term("line", (links[c],)) for c in columns]
     gains = _gains(model, quality, sparsity)
+    for link in np.flatnonzero(np.bincount(dictionary.link[columns]) > 1).tolist():
+        terms.append(Term("line", (link,)))  # a vector's signal may be spread over its columns
+        gains += _block_gains(model, [dictionary.features(terms[-1])])
     terms += [Term("curve", (links[c],)) for c in curved]
     gains += _block_gains(model, [dictionary.curve(c) for c in curved])
+    terms += [Term("ripple", (links[c],)) for c in rippled]
+    gains += _block_gains(model, [dictionary.ripple(c) for c in rippled])
     terms += pairs
     gains += _block_gains(model, [dictionary.features(term) for term in pairs])
     # Sorted, so that the best of a vector's columns is the one that stays.
@@ -92,22 +103,25 @@ def spread_suspects(dictionary: Dictionary, model: Gaussian, usable: Bools) -> I
 
 
 def _largest(values: Floats, count: int) -> Ints:
-    top = np.argpartition(-values, count)[:count] if len(values) > count else np.arange(len(values))
-    return top[values[top] > 0]
+    positive = np.flatnonzero(values > 0)
+    if len(positive) <= count:
+        return positive
+    return np.take(positive, np.argpartition(-values[positive], count)[:count])
 
 
 def _curve_shortlist(
     dictionary: Dictionary, alpha: Floats, precision: Floats, usable: Bools, parents: Bools
-) -> list[int]:
-    if usable.sum() <= 2 * _CURVES:
-        return list(np.flatnonzero(usable).tolist())
-    Q, bins = dictionary.inputs.squared, dictionary.bins
-    sums = (bins @ alpha).reshape(-1, BINS)
-    stepped = (sums**2 / ((bins @ precision).reshape(-1, BINS) + precision.mean())).sum(axis=1)
-    bowed = np.abs(alpha @ Q)
+) -> tuple[list[int], list[int]]:
+    """Pick the columns worth trying as curves and as ripples, by binned and quadratic tests."""
+    sums = (dictionary.bins @ alpha).reshape(-1, BINS)
+    sizes = (dictionary.bins @ precision).reshape(-1, BINS)
+    z2 = sums**2 / (sizes + 1e-12)
+    stepped = np.maximum(z2 - 1, 0).sum(axis=1) + 1e-9 * z2.sum(axis=1)
+    bowed = np.abs(alpha @ dictionary.inputs.squared)
     fresh = usable & ~parents
     lists = [_largest(stepped * fresh, _CURVES), _largest(bowed * fresh, _CURVES // 2)]
-    return list(np.unique(np.concatenate([*lists, np.flatnonzero(parents & usable)])).tolist())
+    curved = np.unique(np.concatenate([*lists, np.flatnonzero(parents & usable)]))
+    return curved.tolist(), _largest(stepped * (usable & (stepped > BINS)), _RIPPLES).tolist()
 
 
 def _pair_shortlist(
@@ -126,5 +140,7 @@ def _pair_shortlist(
     statistic = np.triu(statistic, 1)
     known = parents[columns].astype(int)
     overlap = known[:, None] + known
-    flat = np.concatenate([_largest((statistic * (overlap == k)).ravel(), _PAIRS) for k in range(3)])
+    flat = np.concatenate(
+        [_largest((statistic * (overlap == k)).ravel(), _PAIRS) for k in range(3)]
+    )
     return [(int(columns[k // d]), int(columns[k % d])) for k in flat]

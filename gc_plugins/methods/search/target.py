@@ -1,6 +1,5 @@
 """One target's selection problem, and the score that its models are compared by."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -10,11 +9,8 @@ from gc_plugins.arrays import Bools, Floats
 from gc_plugins.methods.search.terms import Dictionary, Term
 from gc_plugins.numerics.student import Tails
 
-def T(name, default):
-    return float(os.environ.get(name, default))
-
-NOISE_FLOOR = T("FLOOR", 1e-7)
-CURVE_COST = T("CURVE", 2.0)
+NOISE_FLOOR = 1e-7  # on the variance of a standardised target
+CURVE_COST = 2.0  # costs are in units of log likelihood
 TAILS_COST = 3.0
 
 
@@ -51,7 +47,7 @@ class Target:
         """Return what a term costs beyond its links: nothing for a line."""
         if term.kind == "pair":
             return self.pair_cost
-        return CURVE_COST if term.kind == "curve" else 0.0
+        return 0.0 if term.kind == "line" else CURVE_COST
 
     def score(self, log_likelihood: float, tails: Tails, links: Iterable[int]) -> float:
         """Return the penalised likelihood, before the cost of the model's form."""

@@ -1,22 +1,23 @@
-"""The terms that a target's model is built from: lines, curves and products of its candidates."""
+"""The terms that a target's model is built from: lines, curves, ripples and products."""
 
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array
 
 from gc_plugins.arrays import Floats, Ints
-from gc_plugins.numerics.bases import Warp, nonzero, spline
+from gc_plugins.numerics.bases import Warp, bumps, nonzero, spline
 
-BINS = 12
+BINS = 16
+_RIPPLE_SEGMENTS = 28
 
 
 class Term(NamedTuple):
-    """A line or a curve in one link, or the product of two columns."""
+    """A line, curve or ripple in one link, or the product of two columns."""
 
-    kind: Literal["line", "curve", "pair"]
+    kind: Literal["line", "curve", "ripple", "pair"]
     of: tuple[int, ...]
 
 
@@ -62,6 +63,7 @@ class Dictionary:
         self._square_scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-6)
         self._segments = 10 if len(X) < 2000 else 16
         self._curves: dict[int, tuple[Floats, Floats, float]] = {}
+        self._ripples: dict[int, Floats] = {}
         self.inputs = self.transform(X)
 
     def transform(self, X: Floats) -> Inputs:
@@ -72,13 +74,13 @@ class Dictionary:
         return Inputs((X - self._mean) / self._sd, U, squared)
 
     @cached_property
-    def bins(self) -> csr_array:
+    def bins(self) -> csc_array:
         """A row for each of `BINS` equal bins of each column, marking the data rows in it."""
         n, d = self.X.shape
         position = (self.inputs.warped - self._low) / self._range
         number = np.minimum((position * BINS).astype(np.intp), BINS - 1) + BINS * np.arange(d)
         starts = np.arange(0, n * d + 1, d)
-        return csr_array((np.ones(n * d), number.ravel(), starts), shape=(n, BINS * d)).T
+        return csc_array((np.ones(n * d), number.ravel(), starts), shape=(BINS * d, n))
 
     @cached_property
     def factors(self) -> NDArray[np.float32]:
@@ -106,6 +108,8 @@ class Dictionary:
             return straight[:, self.columns(term.of[0])]
         if term.kind == "curve":
             return side_by_side([self.curve(c, at) for c in self.columns(term.of[0])])
+        if term.kind == "ripple":
+            return side_by_side([self.ripple(c, at) for c in self.columns(term.of[0])])
         i, j = term.of
         u, q, v, r = U[:, i], 0.5 * Q[:, i], U[:, j], 0.5 * Q[:, j]
         return np.array([u * v, q * v, u * r, q * r]).T
@@ -125,8 +129,19 @@ class Dictionary:
         rough, line = self._spline(column, at)
         return (rough - line @ slopes) * scale
 
+    def ripple(self, column: int, at: Inputs | None = None) -> Floats:
+        """Return features of a function of one column that is too narrow for `curve`."""
+        if at is not None:
+            return bumps(self._position(column, at), _RIPPLE_SEGMENTS)
+        if column not in self._ripples:
+            self._ripples[column] = self.ripple(column, self.inputs)
+        return self._ripples[column]
+
+    def _position(self, column: int, at: Inputs) -> Floats:
+        return np.asarray((at.warped[:, column] - self._low[column]) / self._range[column])
+
     def _spline(self, column: int, at: Inputs) -> tuple[Floats, Floats]:
         u = at.warped[:, column]
-        rough = spline((u - self._low[column]) / self._range[column], self._segments)
+        rough = spline(self._position(column, at), self._segments)
         line = np.column_stack([np.ones(len(u)), at.straight[:, column]])
         return np.column_stack([rough, u]), line

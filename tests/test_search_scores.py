@@ -20,7 +20,7 @@ def target():
     X = rng.normal(size=(150, 3))
     y = 0.5 * X[:, 0] + 0.3 * X[:, 1] ** 2 + 0.2 * X[:, 2] + 0.5 * rng.normal(size=150)
     dictionary = Dictionary(X, np.arange(3), curved=3, paired=3)
-    return Target(y, 0.0, True, dictionary, np.full(3, 4.0), 3.0, "auto")
+    return Target(y, np.zeros(150), True, dictionary, np.full(3, 4.0), 3.0, "auto")
 
 
 def dense_likelihood(target, terms, noise, rescale=False):

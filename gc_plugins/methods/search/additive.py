@@ -89,6 +89,10 @@ class Additive(Model):
         """Refit from another noise model."""
         return type(self)(self.target, self.terms, noise, tails)
 
+    def on(self, target: Target, tails: Tails) -> Self:
+        """Refit to the same target on other rows."""
+        return type(self)(target, self.terms, self.noise, tails)
+
     def without(self, links: frozenset[int]) -> Self:
         """Refit without some links."""
         return self._dropping(self._using(links))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gc_plugins.arrays import Floats
-from gc_plugins.methods.search.model import Model
+from gc_plugins.methods.search.model import Model, Outcome
 
 # Ratios of real to assumed variance that a correct model reaches by chance, and that are let pass.
 _UNEVEN_NOISE = 2.0
@@ -23,25 +23,25 @@ def confirm(model: Model, exempt: frozenset[int]) -> tuple[Model, dict[int, floa
     evidence: dict[int, float] = {}
     costs = model.target.costs
     while free := sorted(model.links - exempt):
-        rivals = {link: model.without(frozenset([link])) for link in free}
+        rivals = {link: model.outcome_without(link) for link in free}
         for link, rival in rivals.items():
             gain = model.score - rival.score + costs[link]
             evidence[link] = gain / _overstatement(model, rival) if gain > 0 else gain
         weakest = min(free, key=lambda link: evidence[link] - costs[link])
         if evidence[weakest] >= costs[weakest]:
             break
-        model = rivals[weakest]
+        model = model.without(frozenset([weakest]))
     return model, evidence
 
 
-def _overstatement(model: Model, rival: Model) -> float:
+def _overstatement(model: Model, rival: Outcome) -> float:
     """Compare the real variance of a link's score statistic with what the likelihood assumes.
 
     This is the sandwich estimate, with Newey and West's (1987) allowance for serial correlation.
     It takes leave-one-out errors, so that a link cannot hide the outlier that it has fitted.
     """
     fit, weights = model.posterior, model.tails.weights
-    effect = rival.posterior.residuals - fit.residuals
+    effect = rival.residuals - fit.residuals
     pull = weights * fit.alpha / fit.precision_diagonal()
     scores = pull * effect
     actual = float(scores @ scores) + 1e-300

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from gc_plugins.arrays import Floats
-from gc_plugins.methods.search.model import Model, Scope
+from gc_plugins.methods.search.model import Model, Outcome, Scope
 from gc_plugins.methods.search.target import CURVE_COST, NOISE_FLOOR, Target
 from gc_plugins.methods.search.terms import Inputs
 from gc_plugins.numerics.gp import GaussianProcess
@@ -34,7 +34,7 @@ class Joint(Model):
         self.target, self.tails = target, tails
         self._live = live = hyper.relevance > 0
         self.links = frozenset(target.dictionary.link[live].tolist())
-        self._reduced: dict[frozenset[int], Self] = {}
+        self._outcomes: dict[frozenset[int], Outcome] = {}
         inputs = target.dictionary.inputs
         X, basis = inputs.warped[:, live], self._basis(inputs)
         gp = GaussianProcess(X, target.y, engine=target.engine, basis=basis)
@@ -79,17 +79,25 @@ class Joint(Model):
         """Refit from another noise model."""
         return type(self)(self.target, self._hyper._replace(noise=noise), tails)
 
+    def on(self, target: Target, tails: Tails) -> Self:
+        """Refit to the same target on other rows."""
+        return type(self)(target, self._hyper, tails)
+
     def without(self, links: frozenset[int]) -> Self:
         """Refit without some links, roughly if the result is plainly far worse."""
-        if links not in self._reduced:
-            hyper = self._setting(links, 0.0)
-            # Starting at the old noise, the kernel would first try to fit what it no longer can.
-            X, y = self.target.dictionary.inputs.warped, self.target.y
-            left = GaussianProcess(X, y, engine=self.target.engine).posterior(hyper).residuals
-            noise = max(float(np.mean(self.tails.weights * left**2)), self.noise)
-            hyper = hyper._replace(noise=noise)
-            self._reduced[links] = type(self)(self.target, hyper, self.tails, self.score - 10)
-        return self._reduced[links]
+        hyper = self._setting(links, 0.0)
+        # Starting at the old noise, the kernel would first try to fit what it no longer can.
+        rows = slice(None, None, max(1, len(self.target.y) // 1000))
+        X, y = self.target.dictionary.inputs.warped[rows], self.target.y[rows]
+        left = GaussianProcess(X, y, engine=self.target.engine).posterior(hyper).residuals
+        noise = max(float(np.mean(self.tails.weights[rows] * left**2)), self.noise)
+        reduced = type(self)(self.target, hyper._replace(noise=noise), self.tails, self.score - 10)
+        self._outcomes[links] = reduced.outcome
+        return reduced
+
+    def outcome_without(self, link: int) -> Outcome:
+        """Return the outcome of refitting without a link."""
+        return self._outcomes.get(frozenset([link])) or super().outcome_without(link)
 
     def larger(self, scope: Scope) -> Iterator[Self]:
         """Fit the few most promising extensions, best first."""
@@ -106,14 +114,15 @@ class Joint(Model):
         for fresh in sorted(best, key=lambda links: -best[links])[:_ADDITIONS]:
             hyper = self._setting(fresh, min(0.05, 3 * self.noise / self._hyper.variance))
             trial = type(self)(target, hyper, self.tails)
-            trial._reduced[fresh] = self
+            trial._outcomes[fresh] = self.outcome
             yield trial
 
     def smaller(self, scope: Scope) -> Iterator[Self]:
         """Fit the reductions that may score better, best first."""
         slopes = np.bincount(self.target.dictionary.link[self._live], self._mean_slopes())
         for link in sorted(self.links - scope.required, key=lambda k: slopes[k])[:_REMOVALS]:
-            yield self.without(frozenset([link]))
+            if frozenset([link]) not in self._outcomes:
+                yield self.without(frozenset([link]))
 
     def _mean_slopes(self) -> Floats:
         """Return the mean steepness of the fitted function along each live column."""

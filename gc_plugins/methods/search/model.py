@@ -25,6 +25,13 @@ class Scope(NamedTuple):
     hidden: frozenset[int]
 
 
+class Outcome(NamedTuple):
+    """What is worth keeping of a model that lost."""
+
+    score: float
+    residuals: Floats
+
+
 class Model(ABC):
     """A fitted GP model of a target on a set of links.
 
@@ -52,6 +59,10 @@ class Model(ABC):
         """Refit from another noise model."""
 
     @abstractmethod
+    def on(self, target: Target, tails: Tails) -> Self:
+        """Refit to the same target on other rows."""
+
+    @abstractmethod
     def without(self, links: frozenset[int]) -> Self:
         """Refit without some links."""
 
@@ -77,6 +88,15 @@ class Model(ABC):
             usable, parents = map(self.target.columns_of, (allowed, self.links))
             self._screens[allowed] = screen(self.target.dictionary, self.posterior, usable, parents)
         return self._screens[allowed]
+
+    @property
+    def outcome(self) -> Outcome:
+        """The score and the residuals."""
+        return Outcome(self.score, self.posterior.residuals)
+
+    def outcome_without(self, link: int) -> Outcome:
+        """Return the outcome of refitting without a link."""
+        return self.without(frozenset([link])).outcome
 
     def beats(self, other: "Model") -> bool:
         """Whether this model scores clearly better."""

@@ -1,6 +1,7 @@
 """The search for one target's best parent set."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,13 +15,42 @@ from gc_plugins.numerics.gp_posterior import Hyper
 from gc_plugins.numerics.student import Tails
 
 _NEARLY_NOISELESS = 0.02  # below this noise, a spline's own error may draw in false parents
+_SAMPLE = 2000
+
+M = TypeVar("M", bound=Model)
 
 
 def search(forms: list[Target], scope: Scope) -> Model:
     """Return the best model of a target, given in its plain form and perhaps a tamed one."""
-    additive = search_additive(forms, scope)
+    if len(forms[0].y) <= 2 * _SAMPLE:
+        return _refined(search_additive(forms, scope), forms[0], scope)
+    model, sampled = _from_sample(search, forms, scope)
+    # A sum of terms that needs more links on all rows may only be showing its own error.
+    if isinstance(model, Additive) and model.links - sampled - scope.hidden:
+        return _refined(model, forms[0], scope)
+    return model
+
+
+def _from_sample(
+    searcher: Callable[[list[Target], Scope], M], forms: list[Target], scope: Scope
+) -> tuple[M, frozenset[int]]:
+    """Search a sample of the rows, then go on with all; also return the sample's links."""
+    n = len(forms[0].y)
+    # Golden-ratio steps cover the rows evenly without falling in with any period.
+    rows = np.unique((np.arange(_SAMPLE) * (5**0.5 - 1) / 2 % 1 * n).astype(np.intp))
+    samples = [form.on_rows(rows) for form in forms]
+    rough = searcher(samples, scope)
+    target, tails = forms[samples.index(rough.target)], Tails.gaussian(n)
+    if rough.tails.heavy:
+        mean, sd = rough.predict(rough.target.dictionary.transform(target.dictionary.X))
+        tails = rough.tails.reweighted((target.y - mean) ** 2 + sd**2, rough.noise)
+    return rough.on(target, tails).climb(scope), rough.links
+
+
+def _refined(additive: Additive, plain: Target, scope: Scope) -> Model:
+    """Return the additive model, or a joint one that beats it."""
     best: Model = additive
-    for joint in _joint_starts(additive, forms[0], scope):
+    for joint in _joint_starts(additive, plain, scope):
         # Climbing mostly sheds links, and that can win back little more than their cost.
         extra = list(joint.links - additive.links)
         hope = (joint.target.costs[extra] + 2 * CURVE_COST).sum() + CURVE_COST * len(joint.links)
@@ -31,6 +61,8 @@ def search(forms: list[Target], scope: Scope) -> Model:
 
 def search_additive(forms: list[Target], scope: Scope) -> Additive:
     """Return the best additive model over the forms of one target."""
+    if len(forms[0].y) > 2 * _SAMPLE:
+        return _from_sample(search_additive, forms, scope)[0]
     plain, *tamed = forms
     # Stand-ins start in the model: added later, they would have to oust many proxies at once.
     links = scope.required | scope.hidden | _linear_start(plain, scope)

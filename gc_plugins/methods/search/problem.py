@@ -87,7 +87,7 @@ class Problem:
         X = np.hstack([regression.X, *stand_ins])
         plain = Target(
             y=(y - y.mean()) / nonzero(y.std()),
-            log_jacobian=0.0,
+            log_slopes=np.zeros(len(y)),
             continuous=_is_continuous(y),
             dictionary=Dictionary(
                 X,
@@ -103,8 +103,8 @@ class Problem:
         warp = Warp.fit(column)
         if not (plain.continuous and warp.rate[0] > 0):
             return [plain]
-        log_jacobian = float(np.log(warp.slope(column)).sum())
-        return [plain, replace(plain, y=warp.apply(column)[:, 0], log_jacobian=log_jacobian)]
+        log_slopes = np.log(warp.slope(column))[:, 0]
+        return [plain, replace(plain, y=warp.apply(column)[:, 0], log_slopes=log_slopes)]
 
     def scope(self, target: Target, present: frozenset[int]) -> Scope:
         """Allow every link but those at lag 0 from series outside `present`."""
@@ -146,7 +146,7 @@ class Problem:
 
         def predict(X: Floats) -> tuple[Floats, Floats]:
             mean, sd = model.predict(dictionary.transform(X))
-            if not target.log_jacobian:
+            if not target.log_slopes.any():
                 return mean * y.std() + y.mean(), sd * y.std()
             tamed = np.array([mean - sd, mean, mean + sd])
             low, mid, high = np.interp(tamed, target.y[order], y[order])

@@ -1,11 +1,11 @@
 """One target's selection problem, and the score that its models are compared by."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gc_plugins.arrays import Bools, Floats
+from gc_plugins.arrays import Bools, Floats, Ints
 from gc_plugins.methods.search.terms import Dictionary, Term
 from gc_plugins.numerics.student import Tails
 
@@ -22,8 +22,8 @@ class Target:
     ----------
     y : ndarray of shape (n,)
         The standardised target, perhaps with its tails tamed.
-    log_jacobian : float
-        Makes likelihoods comparable between a tamed target and the plain one.
+    log_slopes : ndarray of shape (n,)
+        The log Jacobian of the taming, which makes its likelihoods comparable with plain ones.
     continuous : bool
         False if the target often repeats a value, which Student-t noise would collapse onto.
     dictionary : Dictionary
@@ -36,12 +36,21 @@ class Target:
     """
 
     y: Floats
-    log_jacobian: float
+    log_slopes: Floats
     continuous: bool
     dictionary: Dictionary
     costs: Floats
     pair_cost: float
     engine: str
+
+    def on_rows(self, rows: Ints) -> "Target":
+        """Return the same problem on some of the rows."""
+        full = self.dictionary
+        curved, paired = int(full.curved.sum()), int(full.paired.sum())
+        dictionary = Dictionary(full.X[rows], full.link, curved=curved, paired=paired)
+        return replace(
+            self, y=self.y[rows], log_slopes=self.log_slopes[rows], dictionary=dictionary
+        )
 
     def term_cost(self, term: Term) -> float:
         """Return what a term costs beyond its links: nothing for a line."""
@@ -51,7 +60,7 @@ class Target:
 
     def score(self, log_likelihood: float, tails: Tails, links: Iterable[int]) -> float:
         """Return the penalised likelihood, before the cost of the model's form."""
-        fit = log_likelihood + tails.correction() + self.log_jacobian
+        fit = log_likelihood + tails.correction() + self.log_slopes.sum()
         return float(fit - TAILS_COST * tails.heavy - self.costs[list(links)].sum())
 
     def columns_of(self, links: Iterable[int]) -> Bools:

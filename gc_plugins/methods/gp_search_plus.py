@@ -9,7 +9,7 @@ from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
 from gc_plugins.methods.gp_common import ENGINE
 from gc_plugins.methods.search.instant import order_series
-from gc_plugins.methods.search.lagged import PENALTY, search_lags, solve_all
+from gc_plugins.methods.search.passes import PENALTY, pose, solve_all, with_present_factors
 from gc_plugins.methods.search.problem import search_memory
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method
@@ -17,8 +17,7 @@ from gc_plugins.plugin import Method
 
 def run(design: Design, context: Context, *, penalty: float, engine: str) -> Findings:
     """Order the series within a time step, then find each one's parents at all lags."""
-    problems, _ = search_lags(design, context, penalty, engine)
-    problems = [replace(problem, instantaneous=True) for problem in problems]
+    problems = with_present_factors(design, pose(design, penalty, engine), context)
     present, decided = order_series(design, problems, context)
     findings = solve_all(problems, context, present)
     links = findings.links.copy()

@@ -33,22 +33,22 @@ class Factors:
     ----------
     weights : ndarray of shape (N, k)
         How each series enters the estimate of each factor.
-    shocks : ndarray of shape (n, N)
-        What each series' lagged parents leave unexplained, standardised, with 0 in gaps.
     persistence : float
         The share of the leading factor's variance that the factors' past explains.
+    shocks : ndarray of shape (n, N), optional
+        What each series' lagged parents leave unexplained. Given for a search at lag 0 only.
     """
 
     weights: Floats
-    shocks: Floats
     persistence: float
+    shocks: Floats | None = None
 
-    def columns(self, regression: Regression, present: bool) -> list[Floats]:
-        """Estimate the factors at each lag and, if `present`, their shocks from the others'."""
+    def columns(self, regression: Regression) -> list[Floats]:
+        """Estimate the factors at each lag, and their present shocks from the other series'."""
         X, link = regression.X, regression.link
         cause, lag = regression.causes[link], regression.lags[link]
         blocks = [X[:, lag == k] @ self.weights[cause[lag == k]] for k in np.unique(lag[lag > 0])]
-        if present:
+        if self.shocks is not None:
             others = np.unique(cause[cause != regression.effect])
             blocks.append(self.shocks[np.ix_(regression.rows, others)] @ self.weights[others])
         return blocks
@@ -63,6 +63,11 @@ class Factors:
         return np.where(regression.lags > 0, min(share, self.persistence / 3), share)
 
 
+def may_have_factors(design: Design) -> bool:
+    """Whether there are enough series, and no vectors, for factors to be estimated."""
+    return len(design.effect) == design.n_series >= _SERIES_PER_FACTOR
+
+
 def shocks_of(design: Design, residuals: Floats | None) -> Floats:
     """Standardise residuals, or the effects themselves if there are none, with 0 in gaps."""
     shocks = np.nan_to_num(design.Y if residuals is None else residuals)
@@ -75,11 +80,10 @@ def find_factors(design: Design, residuals: Floats | None) -> Factors | None:
     Direct links at lag 0 also correlate the residuals. Factors are kept only if they explain most
     series clearly better than a few of the other series do.
     """
-    N = design.n_series
-    if len(design.effect) != N or N < _SERIES_PER_FACTOR:
+    if not may_have_factors(design):
         return None
     shocks = shocks_of(design, residuals)
-    n = len(shocks)
+    n, N = shocks.shape
     R = shocks.T @ shocks / n
     values, axes = (part[..., ::-1] for part in np.linalg.eigh(R))
     chance = 1.3 * (1 + np.sqrt(N / n)) ** 2  # beyond Marchenko and Pastur's edge
@@ -89,7 +93,7 @@ def find_factors(design: Design, residuals: Floats | None) -> Factors | None:
     weights, cost = axes[:, :k], 0.5 * float(np.log(n * N)) + 1
     if not k or np.median([_factor_gain(R, weights, j, n, cost) for j in range(N)]) < cost:
         return None
-    return Factors(weights, shocks, _persistence(design, weights))
+    return Factors(weights, _persistence(design, weights))
 
 
 def _persistence(design: Design, weights: Floats) -> float:

@@ -17,6 +17,7 @@ from gc_plugins.numerics.student import Tails, squared_errors
 MAX_COLUMNS = 8  # beyond this a joint kernel learns little from any affordable number of rows
 
 _BOUNDS = Bounds(relevance=(1e-7, 30.0), variance=(1e-4, 1e2), noise=(NOISE_FLOOR, 10.0))
+_MAX_RANK = 160  # a search needs many fits, and their ranking settles long before they are exact
 _ADDITIONS = 2
 _REMOVALS = 3
 _REWEIGHTINGS = 8
@@ -37,12 +38,18 @@ class Joint(Model):
         self._outcomes: dict[frozenset[int], Outcome] = {}
         inputs = target.dictionary.inputs
         X, basis = inputs.warped[:, live], self._basis(inputs)
-        gp = GaussianProcess(X, target.y, engine=target.engine, basis=basis)
+        gp = self._process(X, target.y, basis)
         self._fit(gp, hyper._replace(relevance=hyper.relevance[live]), goal)
         relevance = np.zeros(len(live))
         relevance[live] = self.posterior.hyper.relevance
         self._hyper = self.posterior.hyper._replace(relevance=relevance)
         self.noise = self._hyper.noise
+
+    def _process(self, X: Floats, y: Floats, basis: Floats | None = None) -> GaussianProcess:
+        engine = self.target.engine
+        if engine == "auto" and len(y) > 2 * _MAX_RANK:
+            engine = "low_rank"
+        return GaussianProcess(X, y, engine=engine, basis=basis, max_rank=_MAX_RANK)
 
     def _fit(self, gp: GaussianProcess, hyper: Hyper, goal: float) -> None:
         """Alternate between the hyperparameters and, under heavy tails, the rows' weights."""
@@ -89,7 +96,7 @@ class Joint(Model):
         # Starting at the old noise, the kernel would first try to fit what it no longer can.
         rows = slice(None, None, max(1, len(self.target.y) // 1000))
         X, y = self.target.dictionary.inputs.warped[rows], self.target.y[rows]
-        left = GaussianProcess(X, y, engine=self.target.engine).posterior(hyper).residuals
+        left = self._process(X, y).posterior(hyper).residuals
         noise = max(float(np.mean(self.tails.weights[rows] * left**2)), self.noise)
         reduced = type(self)(self.target, hyper._replace(noise=noise), self.tails, self.score - 10)
         self._outcomes[links] = reduced.outcome

@@ -14,7 +14,7 @@ from gc_plugins.methods.search.evidence import confirm, rejected_evidence
 from gc_plugins.methods.search.hidden import Factors, clock_columns
 from gc_plugins.methods.search.joint import MAX_COLUMNS
 from gc_plugins.methods.search.model import Model, Scope
-from gc_plugins.methods.search.parents import search
+from gc_plugins.methods.search.parents import search, search_additive
 from gc_plugins.methods.search.target import CURVE_COST, Target
 from gc_plugins.methods.search.terms import Dictionary
 from gc_plugins.numerics.bases import Warp, nonzero
@@ -42,8 +42,6 @@ class Problem:
     engine : str
     factors : Factors or None
         Hidden factors that drive many series.
-    instantaneous : bool
-        Whether links at lag 0 are sought, so that the factors' present shocks must be allowed for.
     """
 
     regression: Regression
@@ -51,7 +49,6 @@ class Problem:
     penalty: float
     engine: str
     factors: Factors | None = None
-    instantaneous: bool = False
 
     @property
     def cost(self) -> float:
@@ -80,7 +77,7 @@ class Problem:
         costs = [np.where(self._own_past(), min(_OWN_PAST_COST, self.cost), self.thresholds)]
         costs.append(np.full(len(stand_ins), self.cost))
         if self.factors is not None:
-            stand_ins += (shared := self.factors.columns(regression, self.instantaneous))
+            stand_ins += (shared := self.factors.columns(regression))
             costs.append(np.zeros(len(shared)))
         widths = [block.shape[1] for block in stand_ins]
         hidden = len(regression.causes) + np.repeat(np.arange(len(widths)), widths)
@@ -114,6 +111,13 @@ class Problem:
         allowed = frozenset([*np.flatnonzero(usable).tolist(), *hidden])
         required = frozenset(np.flatnonzero(usable & regression.required).tolist())
         return Scope(allowed, required, frozenset(hidden))
+
+    def sketch(self) -> Selection:
+        """Fit the lags by a sum of terms alone, for the sake of the residuals."""
+        targets = self.targets()
+        model = search_additive(targets, self.scope(targets[0], frozenset()))
+        chosen = np.isin(np.arange(len(self.regression.causes)), list(model.links))
+        return Selection(chosen, chosen.astype(float), residuals=model.posterior.residuals)
 
     def solve(self, present: frozenset[int] = frozenset()) -> Selection:
         """Choose the links, with lag 0 open to the series in `present`."""

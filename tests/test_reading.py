@@ -1,5 +1,6 @@
 """Files as people save them give the clean file's values, or a message that names the cause."""
 
+import calendar
 import gzip
 import io
 
@@ -213,6 +214,60 @@ def test_sheets():
         read(raw.getvalue(), sheet="east")
 
 
-def test_a_year_by_month_table_is_pointed_out():
-    rows = np.column_stack([np.arange(1950, 1980), np.tile(VALUES, 4)])
-    assert "row per year" in read(pd.DataFrame(rows).to_string(index=False, header=False))[1]
+@pytest.mark.parametrize("named", [False, True])
+def test_a_year_by_month_table_is_pointed_out_and_can_be_read_in_turn(named):
+    months = np.tile(VALUES, 4)
+    frame = pd.DataFrame(months, columns=calendar.month_abbr[1:], index=range(1950, 1980))
+    frame = (frame.assign(annual=0.5) if named else frame).rename_axis("Year")
+    text = frame[::-1].to_csv(header=named)
+    assert "time_column='months'" in read(text)[1]
+    series, doubts = read(text, time_column="months", var_names=["wind"])
+    assert (series.names, doubts) == (("wind",), "")
+    assert_array_equal(series.values[:, 0], months.ravel())
+    assert_array_equal(as_series(frame, time_column="months").values, series.values)
+    with pytest.raises(InputError, match="needs a column of years"):
+        read(CLEAN, time_column="months")
+
+
+@pytest.mark.parametrize("error", ["#n/a", "#N/D", "#WERT!", "#¡DIV/0!"])
+def test_a_spreadsheet_error_that_opens_a_line_is_a_gap_and_no_comment(error):
+    values = read(f"{CLEAN}{error},1,2\n{BODY}")[0].values
+    assert_array_equal(values, np.vstack([VALUES, [np.nan, 1, 2], VALUES]))
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (f"{CLEAN}#####,1,2\n{BODY}", "'#####' in line 32"),
+        (f"{CLEAN}error: no signal,1,2\n", "in line 32"),
+        (CLEAN + CLEAN, "header is repeated"),
+        (b"PK\x03\x04data.csv", "is an archive"),
+    ],
+)
+def test_what_is_not_data_is_named(content, words):
+    with pytest.raises(InputError, match=words):
+        read(content)
+
+
+def test_a_note_with_a_comma_below_the_data():
+    assert_array_equal(read(f"{CLEAN}Source: gauge, 2020\n")[0].values, VALUES)
+
+
+def test_numbers_for_names_are_pointed_out():
+    assert "If it names the columns" in read(f"400,450,500\n{BODY}")[1]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"), [("gbk", "温度,压力,流量"), ("euc_kr", "온도,압력,유량")]
+)
+def test_chinese_is_told_from_korean(encoding, names):
+    assert ",".join(read(f"{names}\n{BODY}".encode(encoding))[0].names) == names
+
+
+@pytest.mark.parametrize("style", ["%Y-%m-%d %H:%M:%S+01:00", "%m/%d/%Y %I:%M %p"])
+def test_dates_with_times_between_spaces(style):
+    stamps = pd.date_range("2024-01-20", periods=30, freq="h").strftime(style)
+    frame = pd.concat([pd.Series(stamps, name="date"), FRAME], axis=1)
+    series, doubts = read(frame[::-1].to_string(index=False))
+    assert (series.names, doubts) == (("rain", "soil", "flow"), "")
+    assert_array_equal(series.values, VALUES)

@@ -41,6 +41,8 @@ REGULAR = {
         style: {"when": MONTHS.strftime(style)}
         for style in ("%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%Y-%m", "%b %Y", "%b-%y", "%d %B %Y")
     },
+    **{style: {"date": MONTHS.strftime(style)} for style in ("%Y %b", "%Y.%m", "%Y_%m_%d")},
+    "durations": {"time": pd.to_timedelta(COUNT, "h")},
     "digits": {"date": MONTHS.strftime("%Y%m%d").astype(int)},
     "year and month": {"Year": MONTHS.year, "Month": MONTHS.strftime("%b")},
     "decimal years": {"year": np.round(MONTHS.year + MONTHS.month / 12, 2)},
@@ -136,3 +138,20 @@ def test_dates_that_read_both_ways_are_asked_about(read):
 def test_a_bad_time_is_an_error_with_its_place(read):
     with pytest.raises(InputError, match=r"'date' holds 'soon' in (line 5|row 3)"):
         read(table(date=MONTHS.strftime("%Y-%m-%d").where(COUNT != 3, "soon")))
+
+
+@pytest.mark.parametrize("name", ["day", "second", "Mo", "TAG"])
+def test_counts_under_a_calendar_name_are_a_series(read, name):
+    counts = np.random.default_rng(1).poisson(8, 40)
+    assert read(table(**{name: counts}))[0].names == (name, "a", "b")
+    assert read(table(date=MONTHS, **{name: counts + 1000}))[0].names == (name, "a", "b")
+
+
+def test_an_even_time_of_any_name_may_come_last(read):
+    series, doubts = read(table().assign(sample_time=COUNT / 2))
+    assert series.names == ("a", "b")
+    assert "taken for the time" in doubts
+
+
+def test_unreadable_periods_are_pointed_out(read):
+    assert "cannot be read" in read(table(quarter=[f"{k // 4}:{k % 4}" for k in COUNT]))[1]

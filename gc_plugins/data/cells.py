@@ -12,10 +12,12 @@ from gc_plugins.arrays import Bools, Floats
 from gc_plugins.data.table import Column, Reading, Table
 from gc_plugins.errors import InputError
 
+# In any of a spreadsheet's languages: #N/A, #N/D, #NV, #DIV/0!, #WERT!, #¿NOMBRE? and the like.
+SPREADSHEET_ERROR = r"#(?:n/a n/a|n/[a-z]|n[av]|[¡¿]?[\w/]+[!?])"
 MISSING = re.compile(
     r"|[-–—.?*_/]+|[-+]?nan(?:\(ind\))?|<?n[./]?[ad]\.?>?|nat|null|none|nil|missing|miss|\\n"
     r"|no[ _]?data|not available|unknown|undefined|\(?(?:blank|empty|null)\)?|k\.\s?a\."
-    r"|#(?:n/a|na|nv|n/a n/a|div/0!|value!|ref!|name\?|num!|null!)|-?1\.#(?:ind|qnan)0*",
+    r"|-?1\.#(?:ind|qnan)0*|" + SPREADSHEET_ERROR,
     re.IGNORECASE,
 )
 SWITCHES = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}

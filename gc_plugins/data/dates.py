@@ -12,10 +12,15 @@ from gc_plugins.errors import InputError
 DAY = 86400.0
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*\.?"
-_CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
+_CLOCK = re.compile(
+    r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?\s*(?:([ap])\.?m\.?)?"
+    r"(?:Z|([-+]\d\d):?(\d\d))?",
+    re.IGNORECASE,
+)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)((?:,?[ T].*)?)")
 _DATE = re.compile(
-    rf"{_YEAR_LAST.pattern}|\d{{4}}[-/.]\d\d?[-/.]\d\d?(?:[ T_].*)?|\d{{4}}[-/]\d\d?|\d\d?/\d{{4}}"
+    rf"{_YEAR_LAST.pattern}|\d{{4}}[-/._]\d\d?[-/._]\d\d?(?:[ T_].*)?|\d{{4}}[-/]\d\d?"
+    rf"|\d\d?/\d{{4}}|\d{{4}}[- ]{_MONTH}"
     r"|\d{4}[- ]?[QMW]\d\d?|Q\d[- ]\d{4}|\d{8}[ T]\d\d.*|\d{4}年.*"
     rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[-/ .]*)?{_MONTH}[-/ ]*\d\d?(?:[-/, ].*|\d\d.*)?",
     re.IGNORECASE,
@@ -28,6 +33,8 @@ _TO_ISO = (
     (r"^(\d{4})[- ]?W(\d\d?)$", lambda m: _monday(int(m[1]), int(m[2]))),
     (r"^(\d{4})年(\d+)月(?:(\d+)日)?", lambda m: f"{m[1]}-{int(m[2]):02}-{int(m[3] or 1):02}"),
     (r"^([A-Za-z]{3})-(\d\d)$", lambda m: f"1 {m[1]} {_full_year(m[2])}"),
+    (r"^(\d{4})[- ]([A-Za-z]{3,9})$", lambda m: f"1 {m[2]} {m[1]}"),
+    (r"^(\d{4})_(\d\d?)_", lambda m: f"{m[1]}-{m[2]}-"),
     (r"(?<=\d)_(?=\d)", lambda m: " "),
 )
 
@@ -54,13 +61,15 @@ def read_clocks(cells: Sequence[str]) -> Floats:
     values = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells):
         if match := _CLOCK.fullmatch(cell):
-            hour, minute, second, fraction, half = match.groups("")
+            days, hour, minute, second, fraction, half, east, east_minutes = match.groups("")
             hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
             part = float("0" + fraction.replace(",", "."))
             if fraction and not second:  # 12:30.5 is minutes and seconds
                 values[row] = 60 * hours + int(minute) + part
             else:
                 values[row] = 3600 * hours + 60 * int(minute) + int(second or 0) + part
+            zone = 3600 * int(east or 0) + 60 * int(east[:1] + east_minutes or 0)
+            values[row] += DAY * int(days or 0) - zone
     return values
 
 
@@ -109,8 +118,10 @@ def time_of_day(parts: dict[str, Floats]) -> Floats | float:
 
 
 def from_digits(values: Floats) -> Floats | None:
-    """Read numbers such as 202401, 20240131 or 202401312359 as dates, if they all are."""
+    """Read numbers such as 2024.01, 202401, 20240131 or 202401312359 as dates, if they all are."""
     values = np.where(np.isfinite(values), values, np.nan)
+    if np.fmax.reduce(values, initial=0.0) < 2201:
+        values = np.round(100 * np.maximum(values, 0), 6)
     known = values[~np.isnan(values)]
     if not len(known) or (known % 1).any() or known.min() < 1e5:
         return None

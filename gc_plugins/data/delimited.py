@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 
+from gc_plugins.data.cells import SPREADSHEET_ERROR, is_number
 from gc_plugins.data.layout import Grid, is_value
 from gc_plugins.data.table import Reading
 from gc_plugins.errors import InputError, warn
@@ -17,12 +18,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "big5", "cp949")
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "big5")
 _WESTERN = re.compile(r"[\x00-\x7fÀ-ÿŒœ°µ²³±€£‰–—’·\xa0]*")
-# A spreadsheet's error value, such as #N/A, does not open a comment.
-_COMMENT = re.compile(r'\s*(?:"?#(?!N/?A\b|NV\b|[A-Z/0]+[!?])|%|//|```)[#%]*')
+# A spreadsheet's error value, or the ##### of a cell that was too narrow, does not open a comment.
+_COMMENT = re.compile(
+    rf'(?!\s*"?(?:{SPREADSHEET_ERROR}(?!\w)|#{{3,}}[,;\t][-+\d]))\s*(?:"?#|%|//|```)[#%]*',
+    re.IGNORECASE,
+)
 _REMARK = re.compile(r'^([-+\d. \t][^"#]*?)\s+#\s.*')
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_WORD = re.compile(r'"([^"]*)"|(\S+(?: [AP]M\b)?)')
 _PROSE = re.compile(r"[:=]|\b(?:by|of|the|from|with|for|on|and|data|file)\b", re.IGNORECASE)
 _SPACES, _NONE = " ", "\0"
 
@@ -97,7 +101,9 @@ def _guess_code_page(raw: bytes) -> str:
 
     words = b" ".join(dict.fromkeys(re.findall(rb"[^,;\t\r\n]+", raw[:100_000])))
     words = b" ".join(word for word in words.split() if not word.isascii())
-    best = from_bytes(words, cp_isolation=list(_CODE_PAGES)).best()
+    # Chinese bytes also decode as Korean, but then as a mixture of syllables and ideographs.
+    korean = not re.search("[\u4e00-\u9fff]", words.decode("cp949", "ignore"))
+    best = from_bytes(words, cp_isolation=[*_CODE_PAGES, *["cp949"] * korean]).best()
     return "cp1252" if best is None else best.encoding
 
 
@@ -106,7 +112,7 @@ def _split(lines: Sequence[str], separator: str) -> tuple[list[list[str]], Seque
     if separator == _SPACES:
         rows = [
             [quoted or bare for quoted, bare in _WORD.findall(line)]
-            if '"' in line
+            if '"' in line or (":" in line and "M" in line)
             else line.split()
             for line in lines
         ]
@@ -134,7 +140,9 @@ def _find_separator(lines: Sequence[str], reading: Reading) -> str:
         width, count = widths.most_common(1)[0] if widths else (1, 0)
         if width == 1 and separator != _NONE:
             return -1.0
-        values = sum(is_value(cell.strip()) for cell in cells) / max(len(cells), 1)
+        # Unsplit, a line that only begins with a date would pass for one.
+        readable = is_number if separator == _NONE else is_value
+        values = sum(readable(cell.strip()) for cell in cells) / max(len(cells), 1)
         # A tab or a semicolon on every line is hardly there by chance, as commas and spaces are.
         bonus = {"\t": 1.0, ";": 1.0, "|": 1.0, ",": 0.1, _NONE: -0.5}.get(separator, 0.0)
         if separator == _NONE and values == 1:

@@ -37,6 +37,11 @@ def read_file(source: Any, reading: Reading) -> object:
             with _opening("a compressed file"):
                 raw = unpack(raw)
     if raw.startswith(b"PK\x03\x04"):
+        if b"[Content_Types].xml" not in raw:
+            raise InputError(
+                "The file is an archive (zip, npz or ods), and not an xlsx workbook. Unpack it, or "
+                "save the table as CSV, xlsx or .npy."
+            )
         return find_table(_read_workbook(raw, reading.sheet), reading)
     if reading.sheet is not None:
         raise InputError("sheet= is for xlsx workbooks, and this file is not one.")

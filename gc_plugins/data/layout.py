@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -187,9 +188,16 @@ class _Layout:
             labels = [cell.strip() for cell in row if self.kind(cell) == "text"]
             if labels and _SUMMARY.fullmatch(labels[0]) and labels[0] not in self.rows[last - 1]:
                 warn(f"{self.name(last)} was left out: {labels[0]!r} marks it as a summary.")
-            elif self.count(row)[0] or not labels or self.spans(row):
+            elif not self.is_note(last) and (self.count(row)[0] or not labels or self.spans(row)):
                 return last
         return start
+
+    def is_note(self, i: int) -> bool:
+        """Whether a row is prose, such as ``Source: ERA5, 2020``, that a separator has split."""
+        row = self.rows[i]
+        out_of_place = self.kinds[0] != "text" and self.kind(row[0]) == "text"
+        apart = len(_trimmed(row)) < self.width or self.lines[i] > self.lines[i - 1] + 1
+        return out_of_place and apart and (row[0].strip().endswith(":") or ": " in row[0])
 
     def header(self, start: int) -> list[str]:
         """Choose, among the rows above the data, the one that names the columns."""
@@ -225,6 +233,7 @@ class _Layout:
 
     def explain_missing_header(self, start: int) -> None:
         if start == 0:
+            self.doubt_first_row()
             return
         above = _trimmed(self.rows[start - 1])
         if self.grid.aligned and len(above) > 1 and self.lines[start - 1] + 1 == self.lines[start]:
@@ -237,6 +246,18 @@ class _Layout:
             f"{self.name(start - 1)} does not name the {self.width} columns, and was taken for a "
             "title. Give var_names= to name the series, or decimal=',' if commas mark decimals."
         )
+
+    def doubt_first_row(self) -> None:
+        """Warn of rising whole numbers above fractions, as wavelengths or sensor numbers are."""
+        top, *below = ([cell.strip() for cell in row] for row in self.rows[:4])
+        if len(top) < 3 or not all(map(str.isdecimal, top)) or not below:
+            return
+        rising = all(float(a) < float(b) for a, b in pairwise(top))
+        if rising and not any(cell.lstrip("-").isdecimal() for row in below for cell in row):
+            warn(
+                f"{self.name(0)} holds only whole numbers, unlike the rows below, and was read as "
+                "data. If it names the columns, put a letter in each name."
+            )
 
     def body(self, start: int, end: int) -> list[list[str]]:
         """Return the rows of data, all of one width."""

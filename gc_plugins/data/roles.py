@@ -9,9 +9,9 @@ import numpy as np
 
 from gc_plugins.arrays import Floats, Ints
 from gc_plugins.data.cells import MISSING, NumberReader, sample
-from gc_plugins.data.dates import MONTHS
 from gc_plugins.data.flags import apply_flags
 from gc_plugins.data.frames import LAYOUT
+from gc_plugins.data.monthly import unfold_months
 from gc_plugins.data.names import as_list, listing, locate, locate_all
 from gc_plugins.data.series import Series
 from gc_plugins.data.table import Reading, Table
@@ -26,6 +26,8 @@ def to_series(table: Table, reading: Reading) -> Series:
     """Return the series in `table`, checked and in time order."""
     if not len(table):
         raise InputError(f"The data is empty: it has no rows or no columns. {LAYOUT}.")
+    if (unfolded := unfold_months(table, reading)) is not None:
+        return to_series(unfolded, replace(reading, time_column=None))
     given = [str(name) for name in as_list(reading.var_names)]
     own = len(table.names) - table.from_index
     if len(given) == own and not any(table.names[:own]):
@@ -58,8 +60,6 @@ def to_series(table: Table, reading: Reading) -> Series:
     values = apply_flags(np.column_stack(list(columns.values())), names, reading)
     for row, k in np.argwhere(np.isinf(values))[:1]:
         raise infinity(table, list(columns)[k], int(row))
-    if clock is not None and clock.column is not None:
-        _check_calendar_layout(table, numbers, clock.column, list(columns))
     values, lengths = arrange(table, values, run, clock)
     return Series(values, tuple(names), lengths)
 
@@ -133,6 +133,11 @@ def _read(table: Table, numbers: NumberReader, column: int, *, asked: bool) -> F
     if not text.any():
         return values
     found = table.cell(column, int(np.argmax(text)))
+    if cells[np.argmax(text)].strip() == label:
+        raise InputError(
+            f"{found}, where the header is repeated. If recordings were pasted together, give "
+            "them as separate files, or label their rows in a column named run."
+        )
     if not np.isnan(values).all() and not _NOTES.fullmatch(label):
         raise InputError(
             f"{found}, which is not a number. Mend the cell or, if it marks a missing value, give "
@@ -147,18 +152,3 @@ def _read(table: Table, numbers: NumberReader, column: int, *, asked: bool) -> F
         f"{found}, and no numbers at all. If it labels recordings, give run_column={label!r}; "
         "otherwise code it as numbers, or leave it out with columns=."
     )
-
-
-def _check_calendar_layout(
-    table: Table, numbers: NumberReader, time: int, columns: list[int]
-) -> None:
-    """Warn of a row per year with a column per month, which is one series and not twelve."""
-    names = tuple(table.names[i][:3].lower() for i in columns[:12])
-    if names != MONTHS and (len(columns) != 12 or any(names) or table.lines is None):
-        return
-    if names == MONTHS or (np.abs(numbers.read(time)[0] - 1900) < 300).all():
-        warn(
-            "The table looks like one monthly series, with a row per year and a column per month, "
-            "but each column is analysed as a yearly series. To analyse the months in turn, "
-            "reshape it to a row per month."
-        )

@@ -36,6 +36,7 @@ _PARTS = {
     "second": "second",
 }
 _PART_NAMES = {word: part for part, words in _PARTS.items() for word in words.split()}
+_RANGES = {"year": 9999, "quarter": 4, "month": 12, "week": 53, "day": 366, "weekday": 7}
 # Fewer rows than this may be evenly spaced by chance.
 _FEWEST = 5
 
@@ -104,7 +105,7 @@ class TimeFinder:
             free = [] if self.table.bare else [i for i in free if i != column]
         dated = [i for i in free if self._is_dated(i)]
         self.taken.update(dated)
-        parts = self._calendar_parts([i for i in free if i not in dated])
+        parts = self._calendar_parts([i for i in free if i not in dated], bool(dated))
         others = [self._by_name(i) for i in free if i not in self.taken]
         others += [self._by_spacing(i) for i in free if i not in self.taken]
         if clocks:
@@ -176,20 +177,34 @@ class TimeFinder:
             times = times + (hours[0].times if hours else dates.time_of_day(values))
         return [Clock(times, days[0].column, dates.DAY)]
 
-    def _calendar_parts(self, free: Sequence[int]) -> dict[str, int]:
-        """Set aside whole numbers under names such as year, month and hour."""
+    def _calendar_parts(self, free: Sequence[int], dated: bool) -> dict[str, int]:
+        """Set aside whole numbers under names such as year, month and hour.
+
+        Counts by day, or molybdenum as Mo, are series: they do not advance as a calendar does.
+        """
+        dated = dated or any(_PART_NAMES.get(self.keys[i]) == "year" for i in free)
         parts: dict[str, int] = {}
         for i in free:
             if (part := _PART_NAMES.get(self.keys[i])) is not None and part not in parts:
                 values = self._part(i)
-                if not _has_fractions(values):
+                fits = dated and not (np.abs(values) > _RANGES.get(part, 60)).any()
+                if not _has_fractions(values) and (fits or self._advances(values)):
                     parts[part] = i
         if len(parts) == 1 and "year" not in parts:  # a lone day or hour may count on and on
             (i,) = parts.values()
             if len(steps := self._steps(self._part(i))) and abs(np.sign(steps).mean()) == 1:
                 return {}
         self.taken.update(parts.values())
+        for i in parts.values() if not dated else ():
+            if np.isnan(self._part(i)).all():
+                _warn_unreadable(self.table.labels[i])
         return parts
+
+    def _advances(self, values: Floats) -> bool:
+        """Whether the values mostly move one way, as those of a cycle do, or by set amounts."""
+        steps = self._steps(values)
+        moving = steps[steps != 0]
+        return len(np.unique(moving)) <= 2 or abs(np.sign(moving).mean()) > 0.3
 
     def _part(self, i: int) -> Floats:
         values, text = self.numbers.read(i)
@@ -215,7 +230,7 @@ class TimeFinder:
         if np.isnan(clock.times).mean() > 0.5 and (sure or indexed or counter):
             self.taken.add(i)
             if sure:
-                warn(f"The times in column {label!r} cannot be read: rows are taken in order.")
+                _warn_unreadable(label)
             return None
         moving = steps[steps != 0]
         forward = abs(np.sign(moving).mean()) if len(moving) else 0.0
@@ -240,17 +255,19 @@ class TimeFinder:
         return None
 
     def _by_spacing(self, i: int) -> Clock | None:
-        """Take a column of any name that counts 1, 2, 3, or a first one that is evenly spaced.
+        """Take a column of any name that counts 1, 2, 3, or one that is evenly spaced.
 
-        A counter of events also rises, but not by the same amount at every step.
+        The latter must come first, or have "time" in its name. A counter of events also rises,
+        but not by the same amount at every step.
         """
-        if len(self.table) < _FEWEST or (i > 0 and not self._may_count_rows(i)):
+        leads = i == 0 or "time" in self.keys[i]
+        if len(self.table) < _FEWEST or not (leads or self._may_count_rows(i)):
             return None
         clock = self._numbered(i)
         steps = self._steps(clock.times)
         if len(steps) < _FEWEST - 1 or abs(np.sign(steps).mean()) < 0.95:
             return None
-        if i > 0:
+        if not leads:
             accepted = bool((np.abs(steps) == 1).all()) and np.nanmin(clock.times) in (0, 1)
         elif dates.from_digits(self.numbers.read(i)[0]) is not None:
             accepted = _evenness(steps) > 0.7
@@ -267,7 +284,7 @@ class TimeFinder:
                 "time. To analyse it as a series, list it in columns=."
             )
         self.taken.add(i)
-        return Clock(clock.times, i, clock.day, counts_rows=i > 0)
+        return Clock(clock.times, i, clock.day, counts_rows=not leads)
 
     def _may_count_rows(self, i: int) -> bool:
         """Rule most columns out by their first cells, which spares reading them twice."""
@@ -283,6 +300,13 @@ def unknown_time(table: Table, clock: Clock, row: int) -> InputError:
     return InputError(
         f"{table.cell(clock.column, row)}, which is not a time. Mend the cell, or give "
         "time_column=False to take the rows in their order."
+    )
+
+
+def _warn_unreadable(label: str) -> None:
+    warn(
+        f"The times in column {label!r} cannot be read, and the rows are taken in the order given. "
+        "To have them checked, write them as numbers, or as in 2024-01-31 23:59."
     )
 
 

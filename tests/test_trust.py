@@ -100,3 +100,44 @@ def test_dickey_fuller_statistics_match_statsmodels(coefficient):
     assert found.excess == pytest.approx(found.root)
     sloped = adfuller(x, maxlag=3, autolag=None, regression="ct", regresults=True)[-1]
     assert found.trend == pytest.approx(sloped.resols.tvalues[-1], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("period", "pattern"),
+    [
+        (12, 6 * (TIME % 12 == 0)),
+        (12, 2 * np.sin(2 * np.pi * TIME / 6) + np.sin(2 * np.pi * TIME / 12) * [1, 1, 0]),
+        (10, 3 * (TIME % 5 == 0) + 3 * (TIME % 10 < 2)),
+        (4, np.array([3, -1, 0, -2])[TIME % 4]),
+    ],
+)
+def test_a_season_of_any_shape_is_named_by_its_whole_period(period, pattern):
+    assert f"season={period}." in doubts(CLEAN + pattern)[0]
+    assert doubts(CLEAN + pattern, season=period) == ()
+
+
+def test_an_alternation_is_no_season():
+    assert not any("season" in doubt for doubt in doubts(CLEAN + 2 * (TIME % 2), tau_max=2))
+
+
+def test_short_persistent_series_are_mostly_told_from_walks():
+    def warned(coefficient):
+        runs = (autoregression(coefficient, seed=seed, steps=100) for seed in range(40))
+        return sum(bool(doubts(data)) for data in runs)
+
+    assert warned(0.95) <= 3
+    assert warned(1.0) >= 18
+
+
+def test_one_gappy_series_is_named_when_it_costs_the_others_their_rows():
+    data = CLEAN.copy()
+    data[50:, 2] = np.nan
+    (doubt,) = doubts(data)
+    assert "gaps in 'X3' leave 50 of the 499" in doubt
+    assert doubts(data, columns=[0, 1]) == ()
+    data[50:] = np.nan
+    assert doubts(data) == ()
+
+
+def test_a_recording_given_twice():
+    assert "Recordings 0 and 2" in doubts([CLEAN[:200], CLEAN[200:], CLEAN[:200]])[0]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from gc_plugins.arrays import Floats, Ints
 
@@ -24,6 +24,11 @@ _NOISELESS = 0.99
 # Nonlinear maps alternate by themselves, so only longer periods are taken for seasons.
 _SHORTEST_PERIOD = 3.8
 _FEWEST_CYCLES = 2.8
+# Quarters, weekdays, months, hours and weeks, whose seasons may have any shape. The periods 2 and 3
+# compete with them, so that an alternation is not taken for one of its multiples.
+_CALENDAR = (2, 3, 4, 7, 12, 24, 52)
+# The strongest sine wave in a season may be up to this harmonic of it.
+HARMONICS = 6
 _PADDING = 4
 _STRETCHES = 8
 
@@ -56,15 +61,15 @@ class Diagnosis:
         Whether it is stationary about a sloping line.
     wanders : bool
         Whether it may have a unit root.
-    persistent : bool
-        Whether, moreover, it is clearly more persistent than a stationary series would be.
+    excess : float
+        The t-statistic for its being more persistent than a stationary series would be.
     frequency : float or None
         Of its season, in cycles per step.
     """
 
     trend: bool = False
     wanders: bool = False
-    persistent: bool = False
+    excess: float = -np.inf
     frequency: float | None = None
 
 
@@ -82,14 +87,13 @@ def diagnose(x: Floats, rows: Ints, step: Ints, level: float) -> Diagnosis:
         return Diagnosis()
     n, time, z = len(rows), step[rows].astype(float), -float(ndtri(level))
     # In a short series, far weaker persistence already cannot be told from a random walk.
-    bound = float(np.clip(1 - 12 / n, 0.8, _STATIONARY))
+    bound = float(np.clip(1 - 8 / n, 0.8, _STATIONARY))
     found = dickey_fuller(window, time, bound)
-    # Near a unit root, the first statistic is wider than a normal one, and the second lies lower.
+    # Near a unit root, this statistic is wider than a normal one.
     trend = abs(found.trend) > z + 1.2 and _share(window[:, 0], time[:, None]) > _SHARE
     trend = trend and abs(found.trend) > (z + 1.2) * _burstiness(window, time)
     wanders = not trend and found.root > _DICKEY_FULLER
-    persistent = wanders and found.excess > z - 0.4
-    return Diagnosis(trend, wanders, persistent, _season(window, rows, step, level))
+    return Diagnosis(trend, wanders, found.excess, _season(window, rows, step, level))
 
 
 def dickey_fuller(window: Floats, time: Floats, bound: float) -> DickeyFuller:
@@ -113,7 +117,7 @@ def dickey_fuller(window: Floats, time: Floats, bound: float) -> DickeyFuller:
 
 
 def _season(window: Floats, rows: Ints, step: Ints, level: float) -> float | None:
-    """Return the frequency of the highest peak, if it is a line that the past cannot explain."""
+    """Return the frequency of a sine wave or a fixed pattern that the past cannot explain."""
     start = rows - step[rows]
     longest = start == np.bincount(start).argmax()
     window, time = window[longest], step[rows[longest]] - step[rows[longest]].min()
@@ -123,20 +127,51 @@ def _season(window: Floats, rows: Ints, step: Ints, level: float) -> float | Non
     centred = time - time.mean()
     x = window[:, 0] - window[:, 0].mean()
     x -= centred * (centred @ x) / (centred @ centred)
-    frequency = _peak(x, time, span)
-    angle = 2 * np.pi * frequency * time
+    peak = _peak(x, time, span)
+    angle = 2 * np.pi * peak * time
     wave = np.column_stack([np.cos(angle), np.sin(angle)])
-    if (share := _share(x, wave)) < _SHARE:
+    if (share := _share(x, wave)) > _NOISELESS:  # then the past predicts as well as the wave does
+        return peak
+    # The peak is the highest of `span` statistics.
+    candidates = [(peak, wave, level / span)] if share > _SHARE else []
+    near = [k / peak for k in range(1, HARMONICS + 1)] if candidates else []
+    whole = [round(p) for p in near if abs(p / round(p) - 1) * peak * span < 0.25 and p < 60]
+    alternating = max(_folded_share(x, time % 2), 0.0)
+    for period in sorted({*_CALENDAR, *whole}):
+        least = _SHARE + (alternating if period > 2 and period % 2 == 0 else 0.0)
+        if span >= _FEWEST_CYCLES * period and _folded_share(x, time % period) > least:
+            phases = (time[:, None] % period == np.arange(1, period)).astype(float)
+            candidates.append((1 / period, phases, level / 100))
+    merits = [_merit(window, time, terms, chance) for _, terms, chance in candidates]
+    if max(merits, default=-np.inf) == -np.inf:
         return None
-    if share > _NOISELESS:  # then the past predicts the wave as well as the wave itself does
-        return frequency
-    gram = _centred_gram(np.column_stack([window[:, 1:], time, wave, window[:, 0]]))
-    b, covariance = _fit(gram, len(gram) - 1, n)
-    statistic = b[-2:] @ np.linalg.solve(covariance[-2:, -2:], b[-2:])
-    # The largest of `span` statistics that are each chi-squared with two degrees of freedom.
-    threshold = 2 * np.log(span / level)
-    found = statistic > threshold and statistic > threshold * _burstiness(window, time, wave) ** 2
-    return frequency if found else None
+    frequency = candidates[int(np.argmax(merits))][0]
+    return frequency if frequency < 1 / _SHORTEST_PERIOD or frequency == peak else None
+
+
+def _folded_share(x: Floats, phase: Ints) -> float:
+    """Return the share of the centred `x` that its phases' means explain, beyond chance."""
+    count = np.bincount(phase)
+    explained = np.sum(np.bincount(phase, x) ** 2 / np.maximum(count, 1))
+    return float(explained / max(float(x @ x), 1e-12) - (len(count) - 1) / len(x))
+
+
+def _merit(window: Floats, time: Ints, terms: Floats, level: float) -> float:
+    """Score what `terms` add to the past and a trend, less their cost; -inf if it may be chance."""
+    (n, k), past = terms.shape, window.shape[1]
+    if n < 2 * (k + past):
+        return -np.inf
+    gram = _centred_gram(np.column_stack([window[:, 1:], time, terms, window[:, 0]]))
+    before, after = (
+        max(float(gram[-1, -1] - _fit(gram, m, n)[0] @ gram[:m, -1]), 1e-12)
+        for m in (past, past + k)
+    )
+    # Bartlett's factor makes the likelihood ratio chi-squared in short series too.
+    statistic = (n - past - 2 - k / 2) * np.log(before / after)
+    threshold = chdtri(k, level)
+    if statistic < threshold or statistic < threshold * _burstiness(window, time, terms) ** 2:
+        return -np.inf
+    return float(statistic - 3.5 * k)
 
 
 def _burstiness(window: Floats, *terms: Floats | Ints) -> float:

@@ -188,3 +188,27 @@ def test_the_speed_benchmark_prints_tables():
     lines = run("speed", "likelihood", "startup", "--scale", "0.05").stdout.splitlines()
     assert "### One exact likelihood with its gradient, n = 50, d = 15" in lines
     assert any(line.startswith("| `import numpy") and line.endswith("| 1.00 |") for line in lines)
+
+
+@pytest.mark.parametrize("words", [("--save", "-"), ("--report", "-"), ("-o", "links.xlsx")])
+def test_an_output_that_would_mislead_is_refused(words):
+    assert run(*QUICK, *words).exit_code == 2
+    assert os.listdir() == ["data.csv"]
+
+
+def test_a_flag_without_a_value():
+    assert "stability" in run(*QUICK, "--stability", "-j", "1").stdout
+    start = ["simulate", "contemporaneous", "--steps", "5"]
+    bare = run(*start, "--colliders", "-o", "-").stdout
+    assert bare == run(*start, "--colliders", "true").stdout != run(*start).stdout
+
+
+def test_an_unknown_flag_is_not_answered_with_python_keywords():
+    done = run(*QUICK, "--sep", ";")
+    assert done.exit_code == 2
+    assert "no option 'sep'" in done.stderr
+    assert "link_assumptions" not in done.stderr
+
+
+def test_the_scores_behind_an_automatic_lag_are_shown():
+    assert "Lag scores: 1: 0, 2: -" in run("discover", "data.csv", "-m", "kpcr").stdout

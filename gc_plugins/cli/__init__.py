@@ -52,7 +52,7 @@ class _Program(click.Group):
         except InputError as error:
             raise _BadInput(in_flags(str(error))) from None
         except MemoryError:
-            raise _BadInput("Out of memory. Lower --tau-max or --n-jobs.") from None
+            raise _BadInput("Out of memory. Use fewer steps, series, lags or processes.") from None
         except KeyboardInterrupt:
             click.echo("\nInterrupted.", err=True)
             ctx.exit(_INTERRUPTED)

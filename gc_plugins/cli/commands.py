@@ -14,6 +14,7 @@ from gc_plugins.cli.options import (
     data_from,
     discover_keywords,
     output_form,
+    output_option,
     output_options,
     parse_pairs,
     run_options,
@@ -21,6 +22,7 @@ from gc_plugins.cli.options import (
 from gc_plugins.cli.output import check_outputs, emit
 from gc_plugins.errors import InputError
 from gc_plugins.files import check_figure_path, csv_text
+from gc_plugins.stability import DEFAULT_REPLICATES
 
 if TYPE_CHECKING:
     from gc_plugins.result import Result
@@ -42,7 +44,14 @@ _WIDTH = 100
     help="An option of the method. `--alpha 0.01` is short for `--option alpha=0.01`.",
 )
 @analysis_options
-@click.option("--stability", type=int, metavar="N", help="Rate links on N block resamples.")
+@click.option(
+    "--stability",
+    type=int,
+    is_flag=False,
+    flag_value=DEFAULT_REPLICATES,
+    metavar="[N]",
+    help=f"Rate links on N block resamples; {DEFAULT_REPLICATES} if N is left out.",
+)
 @run_options
 @output_options
 @click.option("--save", metavar="FILE", help="Save the result, for gc_plugins.load.")
@@ -116,7 +125,7 @@ def methods(name: str | None, form: str | None, output: str | None) -> None:
     default=1.0,
     help="Shrink the data to this share of its length, for a quick look.",
 )
-@click.option("--output", "-o", metavar="FILE", help="Write here, not to standard output.")
+@output_option
 def speed(parts: Sequence[str], scale: float, output: str | None) -> None:
     """Measure run times and memory, as ratios within one run, and print Markdown tables.
 
@@ -150,6 +159,9 @@ def _result_text(result: "Result", form: str) -> str:
         lines += ["", *align(link_table(result, links), text_columns=3)]
     if marks := sorted({link.mark for link in links} - {"-->"}):
         lines += ["", *(f"{mark}: {MEANINGS[mark]}" for mark in marks)]
+    if (choice := result.diagnostics.get("lag_selection")) and len(choice["scores"]) > 1:
+        scores = ", ".join(f"{order}: {score:.4g}" for order, score in choice["scores"].items())
+        lines += ["", _hanging("Lag scores: ", f"{scores}. {choice['meaning']}")]
     return "\n".join(lines)
 
 

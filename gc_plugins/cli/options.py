@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ import click
 from gc_plugins.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
+_BINARY = (".xlsx", ".xls", ".parquet", ".npy", ".npz", ".gz", ".png", ".pdf", ".svg")
 
 
 def parse_value(text: str) -> Any:
@@ -75,6 +77,13 @@ def _seasons(ctx: click.Context, param: click.Parameter, texts: Sequence[str]) -
     return periods.get("", periods or None)
 
 
+def _text_path(ctx: click.Context, param: click.Parameter, path: str | None) -> str | None:
+    """Return None for standard output, and refuse the ending of a binary format."""
+    if path is not None and Path(path).suffix.lower() in _BINARY:
+        raise InputError(f"--output writes text, so {path} would not open. End it in .csv.")
+    return None if path == "-" else path
+
+
 def _flags(*options: Callable[[Any], Any]) -> Callable[[F], F]:
     def decorate(command: F) -> F:
         for option in reversed(options):
@@ -107,7 +116,11 @@ analysis_options = _flags(
     _link_flag("--require", "A link that must exist. Repeatable."),
     _list_flag("--columns", "The columns to analyse."),
     _list_flag("--var-names", "Names for the series."),
-    click.option("--time-column", metavar="NAME", help="The column that holds the time."),
+    click.option(
+        "--time-column",
+        metavar="NAME",
+        help="The column that holds the time, or `months` for a table of years by months.",
+    ),
     click.option("--no-time-column", is_flag=True, help="Take no column for the time."),
     click.option("--run-column", metavar="NAME", help="The column that tells recordings apart."),
     click.option("--no-run-column", is_flag=True, help="Take no column for the recording."),
@@ -140,6 +153,13 @@ run_options = _flags(
     click.option("--progress/--no-progress", default=None, help="[default: on long runs]"),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
 )
+output_option = click.option(
+    "--output",
+    "-o",
+    metavar="FILE",
+    callback=_text_path,
+    help="Write here, not to standard output.",
+)
 output_options = _flags(
     click.option(
         "--format",
@@ -147,7 +167,7 @@ output_options = _flags(
         type=click.Choice(["table", "csv", "json"]),
         help="[default: table, or what --output ends in]",
     ),
-    click.option("--output", "-o", metavar="FILE", help="Write here, not to standard output."),
+    output_option,
 )
 
 
@@ -185,7 +205,10 @@ def data_from(files: Sequence[str]) -> Iterator[Any]:
 
 
 class OpenCommand(click.Command):
-    """A command that reads an unknown ``--name VALUE`` as ``--option name=VALUE``."""
+    """A command that reads an unknown ``--name VALUE`` as ``--option name=VALUE``.
+
+    Without a value, it stands for true.
+    """
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Rewrite the unknown flags, then parse as usual."""
@@ -206,8 +229,10 @@ class OpenCommand(click.Command):
                     rewritten.append(rest.pop(0))
             elif not word.startswith("--"):
                 rewritten.append(word)
-            elif equals or (rest and not rest[0].startswith("--")):
+            elif equals or (rest and not rest[0].startswith("--") and rest[0] not in known):
                 rewritten += ["--option", f"{flag[2:]}={value if equals else rest.pop(0)}"]
+            elif not get_close_matches(flag, known, cutoff=0.8):
+                rewritten += ["--option", f"{flag[2:]}=true"]
             else:
                 rewritten.append(word)  # click reports it, with the flags that are near it
         return super().parse_args(ctx, rewritten + rest)

@@ -39,6 +39,7 @@ def in_flags(message: str) -> str:
             return _SWITCHES.get(match[0], match[0])
         return "--" + match["name"].replace("_", "-") + ("" if match["value"] is None else " ")
 
+    message = re.sub(r"All methods take [\w, ]+\.$", "See --help for the other flags.", message)
     return _KEYWORD.sub(flag, message)
 
 
@@ -56,8 +57,8 @@ def prepare_streams() -> None:
 def emit(text: str, output: str | None = None, form: str = "table") -> None:
     """Write `text` to the file `output`, or print it. All but a table is UTF-8 in any locale."""
     text = text if text.endswith("\n") else text + "\n"
-    if output not in (None, "-"):
-        write_text(str(output), text)
+    if output is not None:
+        write_text(output, text)
     elif form == "table" or not hasattr(sys.stdout, "buffer"):
         click.echo(text, nl=False)
     else:
@@ -68,8 +69,10 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = 
     """Refuse, before any work, outputs that cannot be written or would replace another file."""
     taken = {_identity(path): "is also read" for path in inputs if path}
     for path in outputs:
-        if path is None or path == "-":
+        if path is None:
             continue
+        if path == "-":
+            raise InputError("Only --output can be -, for standard output. Name a file.")
         target = check_writable(path)
         if target.exists() and not target.is_file():
             continue

@@ -13,6 +13,7 @@ from gc_plugins.cli.options import (
     data_from,
     discover_keywords,
     output_form,
+    output_option,
     output_options,
     parse_pairs,
     run_options,
@@ -126,7 +127,7 @@ def compare(
     multiple=True,
     help="An option of the system. `--n-series 8` is short for `--option n_series=8`.",
 )
-@click.option("--output", "-o", metavar="FILE", help="Write here, not to standard output.")
+@output_option
 @click.option("--truth", metavar="FILE", help="Write the true links here, for compare --truth.")
 def simulate(
     system: str | None,

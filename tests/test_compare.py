@@ -193,3 +193,35 @@ def test_simulate_feeds_compare_on_the_command_line(tmp_path, monkeypatch):
     for bad in (f"{words} -o t.csv", "compare d.csv -m alpha=1", "simulate fan_in --steps 0"):
         refused = call(bad)
         assert refused.exit_code == 2 and "Error" in refused.stderr and not refused.stdout
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"Target,Source\nb,a\n",
+        b"a  b\n",
+        b",b,a,c\nb,0,0,0\na,1,,0\nc,0,0,0\n",
+        "cause\teffect\r\na\tb\r\n".encode("utf-16"),
+    ],
+)
+def test_truth_files_as_people_save_them(tmp_path, content):
+    (path := tmp_path / "truth.csv").write_bytes(content)
+    assert np.argwhere(read_truth(path, ["a", "b", "c"]).summary).tolist() == [[0, 1]]
+
+
+def test_an_empty_truth_file_is_no_empty_graph(tmp_path):
+    (path := tmp_path / "truth.csv").touch()
+    with pytest.raises(InputError, match="is empty"):
+        read_truth(path, NAMES)
+
+
+def test_a_truth_array_as_nested_lists_or_with_column_names_alone():
+    run = simulate("mediator", 50)
+    between = (run.summary & ~np.eye(3, dtype=bool)).astype(int)
+    for truth, expected in [
+        (run.graph.tolist(), run.summary),
+        (run.summary.tolist(), run.summary),
+        (between.tolist(), between),
+        (pd.DataFrame(between, columns=run.var_names), between),
+    ]:
+        assert (read_truth(truth, run.var_names).summary == expected).all()

@@ -104,7 +104,7 @@ class Comparison:
 
     def __repr__(self) -> str:
         table = self.table.drop(columns="error")
-        text = table.to_string(float_format="{:.3g}".format, na_rep="-")
+        text = table.round(3).to_string(float_format="{:g}".format, na_rep="-")
         failures = [f"{label} failed: {message}" for label, message in self.errors.items()]
         return "\n".join([f"Comparison at tau_max={self.tau_max}", text, *failures])
 
@@ -174,7 +174,8 @@ def compare(
         doubts += [doubt for doubt in rehearsal.warnings if doubt not in others]
     outcomes = {c.label: _annotate(c.run(series, **shared), rehearsal, doubts) for c in contenders}
     comparison = Comparison(outcomes, series.names, rehearsal.tau_max, known)
-    _raise_doubts(comparison)
+    for doubt in _doubts(comparison):
+        warn(doubt)
     return comparison
 
 
@@ -228,11 +229,13 @@ def _annotate(outcome: Outcome, rehearsal: Result, doubts: Sequence[str]) -> Out
     )
 
 
-def _raise_doubts(comparison: Comparison) -> None:
-    """Raise each doubt once, naming the methods unless it concerns them all."""
+def _doubts(comparison: Comparison) -> list[str]:
+    """List each doubt once, naming the methods unless it concerns them all."""
     sources: dict[str, list[str]] = {}
     for label, result in comparison.results.items():
         for doubt in result.warnings:
             sources.setdefault(doubt, []).append(label)
-    for doubt, labels in sources.items():
-        warn(doubt if len(labels) == len(comparison.results) else f"{', '.join(labels)}: {doubt}")
+    return [
+        doubt if len(labels) == len(comparison.results) else f"{', '.join(labels)}: {doubt}"
+        for doubt, labels in sources.items()
+    ]

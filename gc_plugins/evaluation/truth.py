@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from gc_plugins.arrays import Bools
+from gc_plugins.data.cells import number
+from gc_plugins.data.delimited import decode
 from gc_plugins.errors import InputError
 from gc_plugins.evaluation.graphs import Marks, graph_of, summary_of
 from gc_plugins.evaluation.metrics import SCORES, auroc, lag_scores, summary_scores
@@ -20,6 +22,7 @@ from gc_plugins.result import Result
 
 MAX_LAG = 10_000
 _MIRRORS = {"": "", "-->": "<--", "<--": "-->", "o-o": "o-o", "x-x": "x-x"}
+_SYNONYMS = {"source": "cause", "from": "cause", "target": "effect", "to": "effect", "delay": "lag"}
 _FORMS = (
     "a CSV file or a list of (cause, effect) or (cause, effect, lag), a tigramite graph, "
     "an (N, N) array of booleans, a GeneralGraph, a Result or a Simulation"
@@ -67,8 +70,8 @@ def read_truth(truth: Any, var_names: Sequence[str]) -> Truth:
         return _from_table(_read_rows(as_path(truth)), names)
     if isinstance(truth, dict) and "graph" in truth:
         return _from_array(np.asarray(truth["graph"]), names, names)
-    if isinstance(truth, np.ndarray):
-        return _from_array(truth, names, names)
+    if isinstance(truth, np.ndarray) or _is_nested_graph(truth, len(names)):
+        return _from_array(np.asarray(truth), names, names)
     if hasattr(truth, "itertuples"):
         return _from_frame(truth, names)
     if isinstance(truth, list | tuple | set | frozenset):
@@ -81,6 +84,23 @@ def read_truth(truth: Any, var_names: Sequence[str]) -> Truth:
     return _from_array(graph, names, converted.var_names)
 
 
+def _is_nested_graph(truth: object, size: int) -> bool:
+    """Whether lists within a list are an array of marks or of 0 and 1, and not links."""
+    if not isinstance(truth, list) or not all(isinstance(row, list) for row in truth):
+        return False
+    try:
+        cells = np.array(truth)
+    except ValueError:
+        return False
+    if cells.shape[:2] != (size, size):
+        return False
+    if cells.ndim == 3 or cells.dtype == bool:
+        return True
+    # Rows of two or three small numbers may be links, but hardly with zeros down the diagonal.
+    binary = cells.dtype.kind in "iuf" and bool(np.isin(cells, (0, 1)).all())
+    return binary and (size > 3 or (size == 3 and not cells.diagonal().any()))
+
+
 def _from_array(graph: Any, names: list[str], own_names: Sequence[str]) -> Truth:
     size = len(names)
     if graph.ndim not in (2, 3) or graph.shape[:2] != (size, size):
@@ -91,6 +111,7 @@ def _from_array(graph: Any, names: list[str], own_names: Sequence[str]) -> Truth
     order = _match_names(list(own_names), names)
     graph = graph[np.ix_(order, order)]
     if graph.dtype.kind in "biuf":
+        graph = np.nan_to_num(graph)  # a blank cell is no link
         layers = graph if graph.ndim == 3 else np.stack([np.zeros_like(graph), graph], axis=2)
         links = [(i, j, lag) for i, j, lag in np.argwhere(layers) if lag or i != j]
         return Truth(graph_of(links, size, layers.shape[2] - 1), has_lags=graph.ndim == 3)
@@ -124,26 +145,37 @@ def _match_names(own: list[str], names: list[str]) -> list[int]:
 
 def _read_rows(path: Path) -> list[list[str]]:
     try:
-        text = path.read_text(encoding="utf-8-sig")
+        text = decode(path.read_bytes(), None).lstrip("\ufeff")
     except OSError as error:
         raise InputError(f"Cannot read the true graph {path}: {error.strerror}.") from None
-    except UnicodeError:
-        raise InputError(f"The true graph {path} is not UTF-8 text. Save it as CSV.") from None
     lines = [line for line in text.splitlines() if line.strip() and not line.startswith("#")]
-    delimiter = max(",;\t", key=lines[0].count) if lines else ","
+    if not lines or "\0" in text:
+        raise InputError(
+            f"The true graph {path} is empty, or not text. Save it as CSV, with the header "
+            "cause,effect even if there are no links."
+        )
+    delimiter = max(",;\t", key=lines[0].count) if set(",;\t") & set(lines[0]) else " "
+    lines = [line.strip(" ") for line in lines]
     rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     return [[from_spreadsheet_text(cell.strip()) for cell in row] for row in rows if any(row)]
 
 
 def _from_frame(frame: Any, names: list[str]) -> Truth:
-    if [str(name) for name in frame.index] == [str(name) for name in frame.columns]:
-        return _from_array(frame.to_numpy(), names, [str(name) for name in frame.columns])
+    top, side = ([str(name) for name in axis] for axis in (frame.columns, frame.index))
+    counted = side == [str(k) for k in range(len(top))] and set(top) == set(names)
+    if top == side or (counted and frame.to_numpy().dtype.kind in "biuf"):
+        return _from_array(frame.to_numpy(), names, top)
     rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     return _from_table([list(frame.columns), *rows], names)
 
 
 def _from_table(rows: list[list[Any]], names: list[str]) -> Truth:
+    if _is_matrix(rows, names):
+        cells = [[_weight(cell) for cell in row[1:]] for row in rows[1:]]
+        return _from_array(np.array(cells), names, rows[0][1:])
     header = [str(cell).lower() for cell in rows[0]] if rows else []
+    if rows and not all(cell in names for cell in rows[0][:2]):
+        header = [_SYNONYMS.get(name, name) for name in header]
     if not {"cause", "effect"} <= set(header):
         return _from_links(rows, names)
     wanted = [header.index(name) for name in ("cause", "effect", "lag") if name in header]
@@ -154,6 +186,20 @@ def _from_table(rows: list[list[Any]], names: list[str]) -> Truth:
         if dict(zip(header, row, strict=False)).get("mark") in ("o-o", "x-x"):
             links.append([link[1], link[0], *link[2:]])
     return _from_links(links, names, lags_if_empty="lag" in header)
+
+
+def _is_matrix(rows: list[list[Any]], names: list[str]) -> bool:
+    """Whether the table is square, with the series' names along its top and down its side."""
+    if len(rows) != len(names) + 1 or any(len(row) != len(rows) for row in rows):
+        return False
+    top, side = rows[0][1:], [row[0] for row in rows[1:]]
+    return top == side and set(top) == set(names) and rows[0][0] not in names
+
+
+def _weight(cell: object) -> float:
+    if (value := number(str(cell), ".")) is None:
+        raise InputError(f"The true graph's matrix holds {cell!r}. Write 1 for a link, or 0.")
+    return value
 
 
 def _from_links(rows: Iterable[Any], names: list[str], lags_if_empty: bool = True) -> Truth:
@@ -193,7 +239,7 @@ def _position(series: object, names: list[str]) -> int:
 
 def _whole(value: Any) -> int | None:
     try:
-        number = float(value)
+        amount = float(value)
     except (TypeError, ValueError):
         return None
-    return int(number) if number.is_integer() and number >= 0 else None
+    return int(amount) if amount.is_integer() and amount >= 0 else None

@@ -3,7 +3,7 @@
 import platform
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -41,12 +41,29 @@ class Link(NamedTuple):
     cell: Cell
 
 
-@dataclass(frozen=True, init=False, eq=False, repr=False)
+class _Graph:
+    """Hands out a result's graph: the read-only array, or a copy where tigramite would write.
+
+    Its plots put a placeholder into a graph that has no link between two series.
+    """
+
+    def __get__(self, result: "Result | None", owner: type) -> Marks:
+        if result is None:
+            raise AttributeError("graph")  # tells dataclass that the field has no default
+        graph: Marks = vars(result)["graph"]
+        return graph if result._has_cross_links else graph.copy()
+
+    def __set__(self, result: "Result", graph: ArrayLike) -> None:
+        raise AttributeError("A result cannot be changed.")
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False, kw_only=True)
 class Result:
     """A causal graph, with the evidence for it and the settings that gave it. It cannot change.
 
-    Arrays are tigramite's, indexed ``[cause, effect, lag]``, and read-only. Every parameter is
-    also an attribute. Two results are equal if all but their `versions` is.
+    Arrays are tigramite's, indexed ``[cause, effect, lag]``, and read-only; a `graph` without a
+    link between two series is a fresh copy, because tigramite's plots write to it. Every parameter
+    is also an attribute. Two results are equal if all but their `versions` is.
 
     Parameters
     ----------
@@ -78,7 +95,7 @@ class Result:
         The versions of Python and the packages; by default those that are running.
     """
 
-    graph: Marks
+    graph: _Graph = _Graph()
     val_matrix: Floats
     p_matrix: Floats
     var_names: tuple[str, ...]
@@ -134,10 +151,15 @@ class Result:
             versions=freeze(dict(_running_versions() if versions is None else versions)),
         )
 
+    @cached_property
+    def _has_cross_links(self) -> bool:
+        linked = (vars(self)["graph"] != "").any(axis=2)
+        return bool(linked.sum() > linked.trace())
+
     @property
     def tau_max(self) -> int:
         """The deepest lag."""
-        return int(self.graph.shape[2]) - 1
+        return int(self.val_matrix.shape[2]) - 1
 
     @property
     def summary(self) -> Bools:
@@ -219,7 +241,7 @@ class Result:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, because arrays come out of a pickle writable.
-        return partial(Result, **vars(self)), ()
+        return partial(Result, **{f.name: getattr(self, f.name) for f in fields(self)}), ()
 
 
 def list_links(result: Result) -> list[Link]:

@@ -12,7 +12,7 @@ from tigramite.data_processing import DataFrame
 
 from gc_plugins.arrays import Bools, Floats
 from gc_plugins.data.series import Components, Series
-from gc_plugins.errors import InputError
+from gc_plugins.errors import InputError, warn
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,12 +82,16 @@ def to_dataframe(series: Series) -> Any:
 
 def _names(frame: Any) -> tuple[str, ...]:
     given = frame.var_names
-    # A frame with vectors may name its columns; tigramite then reads the first N names.
-    enough = len(given) >= frame.N if frame.has_vector_data else len(given) == frame.N
-    if not enough or (isinstance(given, dict) and not set(range(frame.N)) <= set(given)):
+    if len(given) < frame.N or (isinstance(given, dict) and not set(range(frame.N)) <= set(given)):
         raise InputError(
             f"The DataFrame's var_names has {len(given)} names for {frame.N} series: give a list "
             "with one each."
+        )
+    # tigramite reads the first N names. A frame with vectors may well name all its columns.
+    if len(given) > frame.N and not frame.has_vector_data:
+        warn(
+            f"The DataFrame's var_names has {len(given)} names for {frame.N} series. As in "
+            f"tigramite, the first {frame.N} are used."
         )
     given = given if isinstance(given, dict) else list(given)
     names = tuple(str(given[i]) for i in range(frame.N))

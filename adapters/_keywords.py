@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gc_plugins.api import KEYWORDS
 from gc_plugins.data.knowledge import resolve_knowledge
 from gc_plugins.data.names import listing
 from gc_plugins.errors import InputError, collect_warnings, warn
@@ -37,11 +38,13 @@ def translate(
     if passed.pop("selected_links", None) is not None:
         raise InputError("tigramite has withdrawn selected_links: use link_assumptions.")
     own = {option.name for option in method.options}
-    call = Call({"tau_max": 1, **settings})
+    # The settings were checked against the adapter's method, and this may be its lag-0 form.
+    spare = [name for name in settings if name not in own and name not in KEYWORDS]
+    call = Call({"tau_max": 1} | {k: v for k, v in settings.items() if k not in spare})
     if method.p_values and "fdr_method" not in own:
         _take_threshold(call, passed, level_name, own)
     ignored = [name for name in passed if name not in own and name not in _FOR_ALL_METHODS]
-    warn_of_ignored(ignored, method)
+    warn_of_ignored(list(dict.fromkeys(spare + ignored)), method)
     call.keywords |= {name: value for name, value in passed.items() if name not in ignored}
     return call
 

@@ -142,6 +142,8 @@ def _findings(coefficients: Floats, required: Bools | bool = False) -> Findings:
 @contextmanager
 def _library_call(method: str) -> Iterator[None]:
     """Keep the solvers' chatter from the user, and turn their refusals into one clear error."""
+    # scikit-learn's lasso draws from the user's global generator.
+    state = np.random.get_state()  # noqa: NPY002
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
@@ -152,6 +154,8 @@ def _library_call(method: str) -> Iterator[None]:
             f"causal-learn's {method} cannot fit this data ({reason}). It needs more time steps "
             "than it has parameters, and noise in every series. Try gp_search."
         ) from error
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
 
 
 GRANGER_LASSO = Method(

@@ -10,7 +10,17 @@ from gc_plugins.registry import get_method
 from ._graphs import check_kind, to_causal_graph
 from ._keywords import warn_of_ignored
 
-_PC_ONLY = ("stable", "uc_rule", "uc_priority", "mvpc", "correction_name", "max_k")
+# What pc takes after indep_test, in its order.
+_PC_ORDER = (
+    *("stable", "uc_rule", "uc_priority", "mvpc", "correction_name", "background_knowledge"),
+    *("verbose", "show_progress", "node_names", "max_k"),
+)
+# Settings of the PC algorithm, then those that it passes on to its tests.
+_PC_ONLY = (
+    *("stable", "uc_rule", "uc_priority", "mvpc", "correction_name", "max_k", "cache_path"),
+    *("kernelX", "kernelY", "kernelZ", "kwidthx", "kwidthy", "kwidthz", "est_width", "polyd"),
+    *("approx", "null_ss", "nullss", "use_gp"),
+)
 # The option that holds the significance level, in order of preference.
 _LEVELS = ("alpha", "alpha_level", "pc_alpha")
 
@@ -19,7 +29,7 @@ def discover_graph(
     data: Any,
     alpha: float | None = None,
     indep_test: Any = None,
-    *,
+    *pc_arguments: Any,
     method: str | Method = DEFAULT_METHOD,
     kind: str = "summary",
     node_names: Sequence[str] | None = None,
@@ -37,6 +47,8 @@ def discover_graph(
         The significance level, for methods that test.
     indep_test : optional
         Ignored with a warning, like the other keywords that belong to the PC algorithm.
+    *pc_arguments
+        The further arguments of ``pc``, in its order.
     method : str, default "gp_search"
         A name from `gc_plugins.methods`.
     kind : {"summary", "window"}, default "summary"
@@ -56,6 +68,12 @@ def discover_graph(
         With the graph as ``.G`` and the whole `Result` as ``.result``.
     """
     check_kind(kind)
+    if len(pc_arguments) > len(_PC_ORDER):
+        raise TypeError(f"discover_graph() takes at most {len(_PC_ORDER) + 3} positional arguments")
+    options = dict(zip(_PC_ORDER, pc_arguments, strict=False), **options)
+    node_names = options.pop("node_names", node_names)
+    verbose = options.pop("verbose", verbose)
+    show_progress = options.pop("show_progress", show_progress)
     chosen = get_method(method)
     own = [option.name for option in chosen.options]
     ignored = [] if indep_test is None else ["indep_test"]

@@ -33,7 +33,7 @@ def _signature_of(original: Any) -> Callable[[F], F]:
 def _needs_a_test(name: str, instead: str) -> Callable[..., NoReturn]:
     def refuse(self: object, *args: Any, **kwargs: Any) -> NoReturn:
         raise InputError(
-            f"{name} needs a conditional independence test, and PCMCIAdapter has none. Use "
+            f"{name} needs a conditional independence test, and PCMCIAdapter runs none. Use "
             f"{instead}, or tigramite's PCMCI(dataframe, ParCorr()).{name}."
         )
 
@@ -64,12 +64,12 @@ class PCMCIAdapter(PCMCI):  # type: ignore[misc]
         The data. It is read anew on each run, and never changed.
     method : str, default "gp_search"
         A name from `gc_plugins.methods`.
+    verbosity : int, default 0
+        Above 0, the links are printed after each run.
     mask_type : str, optional
         The roles in which the frame's mask applies, which tigramite sets on the test.
     cond_ind_test : optional
         The test for ``pcmci`` and ``pcmci_plus``. Other methods take only its ``mask_type``.
-    verbosity : int, default 0
-        Above 0, the links are printed after each run.
     **options
         The method's own options, and any keyword of `gc_plugins.discover`.
 
@@ -85,10 +85,10 @@ class PCMCIAdapter(PCMCI):  # type: ignore[misc]
         self,
         dataframe: Any,
         method: str | Method = DEFAULT_METHOD,
+        verbosity: int = 0,
         *,
         mask_type: str | None = None,
         cond_ind_test: Any = None,
-        verbosity: int = 0,
         **options: Any,
     ) -> None:
         if not isinstance(dataframe, DataFrame):
@@ -137,7 +137,7 @@ class PCMCIAdapter(PCMCI):  # type: ignore[misc]
         passed = _bind(PCMCI.run_pcmciplus, args, kwargs)
         self.results = results = self._run(_lag0_form(self.method), passed, "pc_alpha")
         assert self.result is not None
-        results.setdefault("sepsets", empty_sepsets(self.result, self.result.options["tau_min"]))
+        results.setdefault("sepsets", empty_sepsets(self.result))
         results.setdefault("ambiguous_triples", [])
         if isinstance(passed.get("pc_alpha", 0), list | tuple | np.ndarray | None):
             results.setdefault("optimal_alpha", None)
@@ -177,6 +177,11 @@ class PCMCIAdapter(PCMCI):  # type: ignore[misc]
             settings.setdefault("n_jobs", 1)
         with collect_warnings() as doubts:
             call = translate(method, settings, passed, level_name)
+            if self._replicating and str(call.keywords["tau_max"]) == "auto":
+                raise InputError(
+                    "tau_max='auto' could give each run a graph of another shape. Choose the lag "
+                    "once with run_pcmci(tau_max='auto'), and pass its .result.tau_max."
+                )
             self.result = apply_threshold(discover(self.dataframe, method, **call.keywords), call)
         results = to_results(self.result)
         self.val_matrix, self.p_matrix = results["val_matrix"], results["p_matrix"]

@@ -50,6 +50,8 @@ def _run(
         with warnings.catch_warnings():
             # GPDC's regressions would warn hundreds of times of a parameter at its bound.
             warnings.filterwarnings("ignore", module=r"sklearn\.gaussian_process")
+            # A series that its conditions fully explain has no residual; its NaN is read below.
+            warnings.filterwarnings("ignore", message="An input array is constant")
             results = getattr(pcmci, algorithm)(
                 link_assumptions=_link_assumptions(design),
                 tau_min=int(lags[0]),
@@ -189,6 +191,7 @@ PCMCI = Method(
     lag0=True,
     p_values=True,
     lag0_form="pcmci_plus",
+    takes_gaps=True,
     check=_check,
 )
 
@@ -212,5 +215,6 @@ PCMCI_PLUS = Method(
     ),
     lag0=True,
     p_values=True,
+    takes_gaps=True,
     check=_check,
 )

@@ -41,7 +41,7 @@ def to_results(result: Result) -> dict[str, Any]:
         for cause, effect, lag, *bounds in extras["confidence"]:
             results["conf_matrix"][index[cause], index[effect], lag] = bounds
     if "sepsets" in extras:
-        results["sepsets"] = empty_sepsets(result, extras["tau_min"])
+        results["sepsets"] = empty_sepsets(result)
         for cause, effect, lag, nodes in extras["sepsets"]:
             results["sepsets"][(index[cause], -lag), index[effect]] = [
                 (index[name], -depth) for name, depth in nodes
@@ -113,7 +113,6 @@ def extras_by_name(results: Mapping[str, Any], names: Sequence[str]) -> dict[str
             for i, j, lag in np.argwhere(bounds.any(axis=3)).tolist()
         ]
     if "sepsets" in results:
-        extras["tau_min"] = min(-int(lag) for (_, lag), _ in results["sepsets"])
         extras["sepsets"] = [
             (names[i], names[j], -int(lag), [(names[k], -int(depth)) for k, depth in nodes])
             for ((i, lag), j), nodes in results["sepsets"].items()
@@ -128,9 +127,9 @@ def extras_by_name(results: Mapping[str, Any], names: Sequence[str]) -> dict[str
     return diagnostics if extras else {}
 
 
-def empty_sepsets(result: Result, tau_min: int) -> dict[tuple[tuple[int, int], int], list[Any]]:
+def empty_sepsets(result: Result) -> dict[tuple[tuple[int, int], int], list[Any]]:
     """Return tigramite's dictionary of separating sets, with none recorded."""
-    cells = np.ndindex(result.graph.shape)
+    cells, tau_min = np.ndindex(result.graph.shape), result.options["tau_min"]
     return {((i, -lag), j): [] for i, j, lag in cells if lag >= tau_min}
 
 

@@ -83,7 +83,8 @@ def discover(
         The columns to analyse.
     time_column, run_column : str, int or False, optional
         The columns that hold the time and that tell recordings apart. They are recognised by
-        default; False says that there is none.
+        default; False says that there is none. ``time_column="months"`` reads a table of years by
+        months as one series.
     missing_flag : number, str or list of these, optional
         Values that stand for a gap.
     mask_type : str, optional

@@ -49,6 +49,8 @@ class Option:
         """Return `value` as the method will get it, or raise `InputError`."""
         if self.type is None and not self.choices:
             return value
+        if getattr(value, "shape", None) == ():  # a NumPy scalar, such as an item of an array
+            value = value.item()
         if any(type(value) is type(v) and value == v for v in (self.default, *self.choices)):
             return value
         if self.type in (int, float):
@@ -107,6 +109,8 @@ class Method:
         How ``tau_max="auto"`` is chosen for it.
     min_rows : int, default 10
         The fewest usable time steps that it can work with.
+    takes_gaps : bool, default False
+        Whether it deals with gaps itself, so that rows with a gap count towards `min_rows`.
     check : callable, optional
         ``check(options)`` runs before any work, and raises `InputError` if the options cannot be
         served, for instance because a package is missing.
@@ -126,6 +130,7 @@ class Method:
     lag0_form: str | None = None
     lag_criterion: str = "aic"
     min_rows: int = 10
+    takes_gaps: bool = False
     check: Callable[[Mapping[str, Any]], None] | None = None
     memory: Callable[[int, int, Mapping[str, Any]], float] | None = None
 

@@ -24,7 +24,7 @@ def run_method(
     with one_thread():
         findings = method.run(guarded, context, **options)
     try:
-        return _checked(findings, design)
+        return _checked(findings, design, method)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"The method {method.name!r} returned findings that cannot be used: {error}. "
@@ -40,10 +40,12 @@ def _read_only(record: Record) -> Record:
     return replace(record, **views)  # type: ignore[arg-type]
 
 
-def _checked(findings: object, design: Design) -> Findings:
+def _checked(findings: object, design: Design, method: Method) -> Findings:
     """Return `findings` with arrays of the right type, or raise what is wrong with them."""
     if not isinstance(findings, Findings):
         raise TypeError(f"expected gc_plugins.Findings, got {type(findings).__name__}")
+    if method.p_values and findings.p_values is None:
+        raise ValueError("it declares p_values=True, but gave none")
     cube, pairs = design.allowed.shape, design.allowed.shape[:2]
     layout = {
         "links": (cube, bool),

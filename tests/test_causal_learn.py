@@ -229,3 +229,16 @@ def test_discover_graph_stands_in_for_pc():
         found = discover_graph(chain(), background_knowledge=tiers, **settings)
     assert "a_lag1 --> b" in edges(found.G)
     assert not found.result.summary[1, 2]
+
+
+def test_discover_graph_takes_pcs_arguments_by_position_and_its_tests_keywords():
+    known = BackgroundKnowledge().add_forbidden_by_node(GraphNode("b"), GraphNode("c"))
+    arguments = (0.05, "kci", True, 0, 2, False, "MV_Crtn_Fisher_Z", known, False, False, NAMES)
+    with doubts() as said:
+        found = discover_graph(chain(), *arguments, kernelZ="Polynomial", tau_max=1)
+    assert found.result.var_names == tuple(NAMES)
+    assert found.result.summary[0, 1]
+    assert found.result.val_matrix[1, 2, 1] == 0
+    assert "stable, uc_rule, uc_priority, mvpc, correction_name, kernelZ" in said[0]
+    with pytest.raises(TypeError, match="at most 13"):
+        discover_graph(chain(), *arguments, None, None)

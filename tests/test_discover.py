@@ -181,3 +181,19 @@ def test_workers_are_held_to_the_memory(data, monkeypatch):
     assert seen == [2]
     with pytest.raises(InputError, match=r"in 3 processes.*Use n_jobs=2"):
         discover(data, hungry, tau_max=1, n_jobs=8)
+
+
+def test_a_method_must_give_the_p_values_that_it_declares(data):
+    with pytest.raises(InputError, match="declares p_values=True, but gave none"):
+        discover(data, Method("boastful", "", link_all, p_values=True), tau_max=1)
+
+
+def test_options_may_be_numpy_scalars(data):
+    plain = {"correction": "fdr", "alpha": 0.25}
+    boxed = {name: np.array([value])[0] for name, value in plain.items()}
+    assert discover(data, "kpcr", tau_max=1, **boxed) == discover(data, "kpcr", tau_max=1, **plain)
+
+
+def test_a_number_that_is_a_name_but_no_index_says_how_to_write_it(data):
+    with pytest.raises(InputError, match="write '10' for the name"):
+        discover(data, "kpcr", tau_max=1, var_names=[10, 20, 30], forbid=[(10, 20)])

@@ -145,8 +145,7 @@ def test_the_adapter_with_pcmci_is_tigramite(run):
 
 
 def run_python(script):
-    # dcor cannot be imported without numba's compiler until it has been compiled once.
-    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_DISABLE_JIT"}
+    environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
     start = "import sys, warnings, numpy as np, gc_plugins\n"
     start += "data = np.random.default_rng(0).normal(size=(24, 2))\n"
     command = [sys.executable, "-c", start + script]
@@ -163,7 +162,11 @@ assert not {"tigramite", "causallearn"} & set(sys.modules)
 
 @pytest.mark.skipif(find_spec("dcor") is None, reason="needs the gpdc extra")
 def test_gpdc_equals_a_direct_call():
+    # dcor runs uncompiled, since compiling takes most of a minute. numba's switch does not reach
+    # guvectorize, which only builds dcor's row-wise functions; GPDC calls none of them.
     run_python("""
+import numba
+numba.guvectorize = lambda *args, **kwargs: lambda function: function
 from tigramite.data_processing import DataFrame
 from tigramite.independence_tests.gpdc import GPDC
 from tigramite.pcmci import PCMCI
@@ -249,3 +252,18 @@ def test_var_lingam_orders_the_series_as_the_knowledge_says():
 def test_var_lingam_says_how_many_steps_it_needs():
     with pytest.raises(InputError, match="at least 20 usable time steps"):
         discover(chain(20), "var_lingam", tau_max=5)
+
+
+def test_sepsets_have_tigramites_keys_when_the_assumptions_skip_the_first_lags():
+    settings = {"tau_max": 2, "link_assumptions": {0: {}, 1: {}, 2: {(1, -2): "-?>"}}}
+    with doubts():
+        ours = to_results(discover(chain(), "pcmci_plus", **settings))
+    theirs = PCMCI(DataFrame(chain()), ParCorr()).run_pcmciplus(**settings)
+    assert ours["sepsets"] == theirs["sepsets"]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::gc_plugins.DiscoveryWarning")
+def test_a_noiseless_copy_draws_no_warning_from_scipy():
+    x = np.random.default_rng(0).normal(size=203)
+    result = discover(np.column_stack([x[3:], x[2:-1], x[:-3]]), "pcmci", tau_max=3)
+    assert result.graph[0, 1, 1] == "-->"

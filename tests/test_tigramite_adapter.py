@@ -165,11 +165,16 @@ def test_tigramite_draws_writes_and_prints_our_results(plus, tmp_path, capsys):
     assert "(b -2): pval = 0.00000" in capsys.readouterr().out
 
 
-def test_drawing_an_empty_graph_cannot_write_into_the_result():
-    result = from_results(np.full((2, 2, 2), ""))
-    figure, _ = plotting.plot_time_series_graph(to_results(result)["graph"])
+@pytest.mark.parametrize("plot", [plotting.plot_graph, plotting.plot_time_series_graph])
+@pytest.mark.parametrize("links", [set(), {(0, 0, 1)}, {(0, 1, 1)}])
+def test_tigramite_draws_a_results_own_arrays_and_leaves_them_unchanged(plot, links):
+    graph = np.full((2, 2, 2), "", dtype="<U3")
+    for cell in links:
+        graph[cell] = "-->"
+    result = from_results(graph)
+    figure, _ = plot(result.graph, result.val_matrix, var_names=result.var_names)
     plt.close(figure)
-    assert not result.graph.any()
+    assert np.array_equal(result.graph, graph)
 
 
 def test_tigramites_models_take_our_graph(plus):
@@ -232,3 +237,31 @@ def test_false_links_stay_rare_under_the_bootstrap(method):
         graphs = bootstrap(adapter_for(method, data), 4, method_args={"tau_max": 1})["boot_results"]
         found.append(graphs["graph"][:, ~np.eye(3, dtype=bool), 1] != "")
     assert np.mean(found) <= 0.08
+
+
+def test_pcmcis_arguments_may_stay_in_their_places(capsys):
+    with doubts():
+        results = PCMCIAdapter(DataFrame(chain()), ParCorr(), 1).run_pcmci(None, None, 1, 2)
+    assert arrows(results["graph"]) == CHAIN
+    assert "Significant links" in capsys.readouterr().out
+
+
+def test_an_option_that_the_lag0_form_lacks_is_ignored_with_a_warning():
+    with doubts() as said:
+        results = adapter_for("pcmci", alpha_level=0.5).run_pcmciplus(tau_max=2)
+    theirs = PCMCI(DataFrame(chain()), ParCorr()).run_pcmciplus(tau_max=2)
+    assert np.array_equal(results["graph"], theirs["graph"])
+    assert ["pcmci_plus: alpha_level." in message for message in said] == [True]
+
+
+def test_replicates_need_one_lag_for_all():
+    with pytest.raises(InputError, match=r"another shape.*\.result\.tau_max"):
+        adapter_for("kpcr").run_sliding_window_of("run_pcmci", {"tau_max": "auto"}, 50, 100)
+
+
+@pytest.mark.parametrize("method", ["gp_search", "gp_sic"])
+def test_a_vector_is_one_node_at_lag_0_too(method):
+    data = np.column_stack([chain(120, now=0.9), chain(120, seed=1)[:, 0]])
+    frame = DataFrame(data, vector_vars={0: [(3, 0), (0, 0)], 1: [(1, 0)], 2: [(2, 0)]})
+    results = PCMCIAdapter(frame, method).run_pcmciplus(tau_max=2)
+    assert arrows(results["graph"]) == CHAIN | {(0, 2, 0)}

@@ -142,3 +142,11 @@ def test_infinity_is_refused_with_its_place():
     data[7, 1] = np.inf
     with pytest.raises(InputError, match="'b' holds infinity in row 7"):
         design_of(DataFrame(data, var_names=NAMES))
+
+
+def test_spare_names_are_passed_over_as_in_tigramite():
+    pcmci = PCMCIAdapter(DataFrame(chain(), var_names=["a", "b", "c", "d"]))
+    with doubts() as said:
+        pcmci.run_pcmci(tau_max=2)
+    assert pcmci.result.var_names == ("a", "b", "c")
+    assert ["4 names for 3 series" in message for message in said] == [True]

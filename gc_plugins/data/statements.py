@@ -122,13 +122,13 @@ def _position(key: Any, names: Sequence[str], option: str) -> int:
     """Find a series. A number is an index even where names are digits, as it is in tigramite."""
     if isinstance(key, str) and key in names:
         return names.index(key)
-    if (_is_whole(key) or (isinstance(key, str) and key.isdecimal())) and 0 <= int(key) < len(
-        names
-    ):
+    is_index = _is_whole(key) or (isinstance(key, str) and key.isdecimal())
+    if is_index and 0 <= int(key) < len(names):
         return int(key)
+    hint = f" A number is an index: write {str(key)!r} for the name." if str(key) in names else ""
     raise InputError(
         f"{option} names the unknown series {key!r}. The series are {listing(names)}, or by index "
-        f"0 to {len(names) - 1}."
+        f"0 to {len(names) - 1}.{hint}"
     )
 
 

@@ -1,5 +1,6 @@
 """The package's one error and one warning, and how warnings reach a result."""
 
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,9 +28,17 @@ def warn(message: str) -> None:
     """
     messages = _collected.get()
     if messages is None:
-        warnings.warn(message, DiscoveryWarning, stacklevel=3)
+        warnings.warn(message, DiscoveryWarning, stacklevel=_callers_level())
     elif message not in messages:
         messages.append(message)
+
+
+def _callers_level() -> int:
+    """Count the frames from `warn` up to the first that is outside the package."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("gc_plugins."):
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 @contextmanager

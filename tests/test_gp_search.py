@@ -158,6 +158,17 @@ def test_nonlinearity_orients():
     assert cross_links(data, "gp_search_plus") == {(1, 0, 0)}
 
 
+@pytest.mark.parametrize(
+    "draw",
+    [lambda rng: rng.uniform(size=(500, 2)), lambda rng: rng.gamma(8, size=(500, 2))],
+    ids=["light tails", "skew"],
+)
+def test_non_gaussian_noise_orients(draw):
+    data = draw(np.random.default_rng(0))
+    data[:, 0] += 0.8 * data[:, 1]
+    assert cross_links(data, "gp_search_plus") == {(1, 0, 0)}
+
+
 def test_prior_knowledge_orients_lag0():
     data = noise(300, 2)
     data[:, 1] += 0.8 * data[:, 0]

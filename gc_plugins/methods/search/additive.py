@@ -131,6 +131,10 @@ class Additive(Model):
         """Return the likelihood lost by dropping a link and refitting nothing."""
         return self._loss(self._using(frozenset([link])))
 
+    def interaction(self) -> float:
+        """Return the likelihood lost by dropping all products and refitting nothing."""
+        return self._loss(frozenset(term for term in self.terms if term.kind == "pair"))
+
     def _loss(self, terms: frozenset[Term]) -> float:
         """Return the likelihood lost by dropping terms and refitting nothing (Savage–Dickey)."""
         marked = np.array([False, *(term in terms for term in self.terms)])[self._owner]

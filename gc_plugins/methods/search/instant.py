@@ -11,7 +11,7 @@ from gc_plugins.methods.search.present import PresentScores, survey
 from gc_plugins.methods.search.problem import Problem
 from gc_plugins.parallel import Context
 
-_MARGIN = 2.0  # an arrow needs odds of e², about 7 to 1, against its reverse
+_MARGIN = 3.0  # an arrow needs odds of e³, about 20 to 1, against its reverse
 _NEIGHBOURS = 6
 # Shares of a link's threshold that its estimated gain must reach to keep it in play.
 _NEAR_MISS_AT_LAG_0 = 0.7

@@ -5,17 +5,23 @@ from typing import TypeVar
 
 import numpy as np
 
+from gc_plugins.arrays import Ints
 from gc_plugins.methods.search.additive import Additive
 from gc_plugins.methods.search.joint import MAX_COLUMNS, Joint
 from gc_plugins.methods.search.model import Model, Scope
 from gc_plugins.methods.search.screening import spread_suspects
 from gc_plugins.methods.search.target import CURVE_COST, Target
 from gc_plugins.methods.search.terms import Term
-from gc_plugins.numerics.gp_posterior import Hyper
+from gc_plugins.numerics.bases import nonzero
+from gc_plugins.numerics.gp import GaussianProcess
+from gc_plugins.numerics.gp_fit import Bounds, maximise
+from gc_plugins.numerics.gp_posterior import LOG_2PI, Hyper
 from gc_plugins.numerics.student import Tails
 
 _NEARLY_NOISELESS = 0.02  # below this noise, a spline's own error may draw in false parents
+_LARGE_INTERACTION = 0.03  # in log likelihood per row
 _SAMPLE = 2000
+_PROBE = 300
 
 M = TypeVar("M", bound=Model)
 
@@ -36,15 +42,20 @@ def _from_sample(
 ) -> tuple[M, frozenset[int]]:
     """Search a sample of the rows, then go on with all; also return the sample's links."""
     n = len(forms[0].y)
-    # Golden-ratio steps cover the rows evenly without falling in with any period.
-    rows = np.unique((np.arange(_SAMPLE) * (5**0.5 - 1) / 2 % 1 * n).astype(np.intp))
-    samples = [form.on_rows(rows) for form in forms]
+    samples = [form.on_rows(_spread_rows(n, _SAMPLE)) for form in forms]
     rough = searcher(samples, scope)
     target, tails = forms[samples.index(rough.target)], Tails.gaussian(n)
     if rough.tails.heavy:
         mean, sd = rough.predict(rough.target.dictionary.transform(target.dictionary.X))
         tails = rough.tails.reweighted((target.y - mean) ** 2 + sd**2, rough.noise)
     return rough.on(target, tails).climb(scope), rough.links
+
+
+def _spread_rows(n: int, count: int) -> Ints:
+    """Pick about `count` rows by golden-ratio steps, which fall in with no period."""
+    if n <= count:
+        return np.arange(n)
+    return np.unique((np.arange(count) * (5**0.5 - 1) / 2 % 1 * n).astype(np.intp))
 
 
 def _refined(additive: Additive, plain: Target, scope: Scope) -> Model:
@@ -97,15 +108,27 @@ def _joint_starts(additive: Additive, plain: Target, scope: Scope) -> Iterable[J
     """Fit joint models where there are signs that a sum of terms is not enough."""
     kinds = {term.kind for term in additive.terms}
     ranked = sorted(additive.links, key=lambda link: -additive.importance(link))
-    if "pair" in kinds or (kinds - {"line"} and additive.noise < _NEARLY_NOISELESS):
+    interacting = additive.interaction() > _LARGE_INTERACTION * len(plain.y)
+    if interacting or (kinds - {"line"} and additive.noise < _NEARLY_NOISELESS):
         yield from _start(additive.target, ranked, scope, additive.noise, additive.tails)
     dictionary = plain.dictionary
     columns = spread_suspects(dictionary, additive.posterior, plain.columns_of(scope.allowed))
     suspects = dictionary.link[columns].tolist()
-    if set(suspects) - additive.links:
+    if set(suspects) - additive.links and _predict_residuals(additive, columns):
         # A missed product looks like heavy-tailed noise, so this start must not assume any.
         noise = 0.3 * float(np.var(additive.posterior.residuals)) + 1e-6
         yield from _start(plain, [*suspects, *ranked], scope, noise, Tails.gaussian(len(plain.y)))
+
+
+def _predict_residuals(model: Model, columns: Ints) -> bool:
+    """Try on a few rows whether columns predict the residuals, and not just their size."""
+    rows = _spread_rows(len(model.target.y), _PROBE)
+    y = np.tanh(model.posterior.residuals[rows] / nonzero(model.posterior.residuals.std()))
+    y = (y - y.mean()) / nonzero(y.std())
+    X = model.target.dictionary.inputs.warped[np.ix_(rows, columns)]
+    start = Hyper(np.full(len(columns), 0.4), 0.7, 0.6)
+    fit = maximise(GaussianProcess(X, y), start, Bounds(), tolerance=0.3, max_steps=6)
+    return fit.log_likelihood + 0.5 * len(y) * (1 + LOG_2PI) > 2 * CURVE_COST
 
 
 def _start(

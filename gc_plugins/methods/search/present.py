@@ -12,6 +12,8 @@ from gc_plugins.methods.search.problem import Problem
 from gc_plugins.methods.search.terms import Term
 from gc_plugins.numerics.student import Tails
 
+_SHAPE_COST = 2.0
+
 
 class Survey(NamedTuple):
     """What two fits, with no series at lag 0 and with all, say about a target.
@@ -37,6 +39,23 @@ def survey(problem: Problem) -> Survey:
     interest = np.maximum(*map(rejected_evidence, (alone, joined)))
     interest[list(alone.links | joined.links)] = np.inf
     return Survey(interest[: len(problem.regression.causes)], joined.score - alone.score)
+
+
+def shape_gain(model: Additive) -> float:
+    """Estimate the likelihood that skewed or light-tailed noise would add to a model.
+
+    Without it, such noise turns arrows round: it bends the regression of cause on effect, and only
+    that direction would be credited. The estimate is Hyvärinen's (1998) for negentropy.
+    """
+    if not model.target.continuous:
+        return 0.0
+    residuals = model.posterior.residuals
+    u = (residuals - residuals.mean()) / max(float(residuals.std()), 1e-12)
+    bell = np.exp(-0.5 * u * u)
+    skew = 36 / (8 * 3**0.5 - 9) * np.mean(u * bell) ** 2
+    tails = 24 / (16 * 3**0.5 - 27) * (np.mean(bell) - 0.5**0.5) ** 2
+    parts = [skew] if model.tails.heavy else [skew, tails]
+    return sum(max(float(len(u) * part) - _SHAPE_COST, 0.0) for part in parts)
 
 
 class _Found(NamedTuple):
@@ -94,6 +113,8 @@ class PresentScores:
 
     def _keep(self, offered: frozenset[int], model: Additive) -> None:
         used = frozenset(cause for link, cause in self._cause.items() if link in model.links)
-        found = _Found(offered, used, model.score, (model.terms, model.noise, model.tails))
+        found = _Found(
+            offered, used, model.score + shape_gain(model), (model.terms, model.noise, model.tails)
+        )
         self._found.append(found)
         self._answers.clear()

@@ -106,7 +106,8 @@ def _largest(values: Floats, count: int) -> Ints:
     positive = np.flatnonzero(values > 0)
     if len(positive) <= count:
         return positive
-    return np.take(positive, np.argpartition(-values[positive], count)[:count])
+    top: Ints = positive[np.argpartition(-values[positive], count)[:count]]
+    return top
 
 
 def _curve_shortlist(

@@ -44,8 +44,8 @@ def survey(problem: Problem) -> Survey:
 def shape_gain(model: Additive) -> float:
     """Estimate the likelihood that skewed or light-tailed noise would add to a model.
 
-    Without it, such noise turns arrows round: it bends the regression of cause on effect, and only
-    that direction would be credited. The estimate is Hyvärinen's (1998) for negentropy.
+    Regressing the wrong way round mixes two noises and so makes the residuals more Gaussian. This
+    is often the only clue to a linear link's direction. The estimate is Hyvärinen's (1998).
     """
     if not model.target.continuous:
         return 0.0

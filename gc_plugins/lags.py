@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,9 +16,11 @@ from gc_plugins.numerics.cao import cao_ratios
 from gc_plugins.numerics.gp import GaussianProcess
 from gc_plugins.numerics.gp_fit import Bounds, maximise
 from gc_plugins.numerics.gp_posterior import Hyper
-from gc_plugins.numerics.lag_search import LagSearch
+from gc_plugins.numerics.lag_search import Candidates, LagSearch
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Option
+
+T = TypeVar("T")
 
 DEFAULT_CEILING = 10
 
@@ -31,6 +33,7 @@ _MAX_CELLS = 100_000_000
 _TUNING_ROWS = 500
 _GP_RANK = 128
 _SATURATED = 0.85
+_PIECES = 16
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,8 @@ def choose_lag(
     rule = _CRITERIA[criterion]
     deepest = _affordable(series, ceiling, rule.extra_lags)
     if deepest < 1:
+        if series.names:
+            _warn_of_ceiling(1, 1, ceiling)
         return LagChoice(1, criterion, 1, {})
     design = _full_design(_tame_spikes(series), deepest + rule.extra_lags)
     order, scores = rule.choose(design, context or Context(n_jobs=1, progress=False))
@@ -159,45 +164,54 @@ def _warn_of_ceiling(order: int, deepest: int, ceiling: int | None) -> None:
         )
 
 
-def _search(regression: Regression) -> LagSearch:
-    design = regression.design
-    lag = design.lag[regression.columns]
+def _search_all(
+    score: Callable[[Regression, LagSearch], T], design: Design, context: Context
+) -> list[T]:
+    """Score each effect's search. Effects with the same rows and candidates go a few at a time."""
+    groups: dict[tuple[bytes, bytes], list[Regression]] = {}
+    for each in design.regressions():
+        if len(each.rows) >= _MIN_ROWS:
+            groups.setdefault((each.rows.tobytes(), each.columns.tobytes()), []).append(each)
+    size = len(design.effect) // _PIECES + 1
+    pieces = [group[k : k + size] for group in groups.values() for k in range(0, len(group), size)]
+    found = context.map(partial(_search_alike, score), pieces, label="lag order")
+    return [outcome for piece in found for outcome in piece]
+
+
+def _search_alike(score: Callable[[Regression, LagSearch], T], alike: list[Regression]) -> list[T]:
+    design = alike[0].design
+    past, lag = Candidates(alike[0].X), design.lag[alike[0].columns]
     # A false entry costs more the deeper it is, and these shares have a finite sum.
     thresholds = _LEVEL / (len(design.effect) * lag) ** 2
-    return LagSearch(regression.X, regression.y, lag, thresholds)
-
-
-def _scorable(design: Design) -> list[Regression]:
-    return [regression for regression in design.regressions() if len(regression.rows) >= _MIN_ROWS]
+    return [score(each, LagSearch(past, each.y, lag, thresholds)) for each in alike]
 
 
 def _by_aic(design: Design, context: Context) -> tuple[int, Floats]:
-    falls = context.map(_aic_falls, _scorable(design), label="lag order")
+    falls = _search_all(_aic_falls, design, context)
     scores = np.concatenate([[0.0], 0 - sum(falls, np.zeros(design.tau_max - 1)).cumsum()])
     return int(scores.argmin()) + 1, scores
 
 
-def _aic_falls(regression: Regression) -> Floats:
-    search = _search(regression)
+def _aic_falls(regression: Regression, search: LagSearch) -> Floats:
     return search.aic_falls(search.select(), np.arange(2, regression.design.tau_max + 1))
 
 
 def _by_loo(design: Design, context: Context) -> tuple[int, Floats]:
-    found = context.map(_loo_order, _scorable(design), label="lag order")
+    found = _search_all(_loo_order, design, context)
     orders, scores = zip((1, np.zeros(design.tau_max)), *found, strict=True)
     return max(orders), np.sum(scores, axis=0)
 
 
-def _loo_order(regression: Regression) -> tuple[int, Floats]:
+def _loo_order(regression: Regression, search: LagSearch) -> tuple[int, Floats]:
     """Return the smallest order within one standard error of the best, and the gains on order 1."""
     design = regression.design
     within = design.lag[regression.columns] <= np.arange(1, design.tau_max + 1)[:, None]
-    models = within & _search(regression).select()
-    distinct, which = np.unique(models, axis=0, return_inverse=True)
+    models = within & search.select()
+    _, distinct, which = np.unique(models.sum(axis=1), return_index=True, return_inverse=True)
     if len(distinct) == 1:
         return 1, np.zeros(len(models))
     X, y = regression.X, regression.y
-    densities = np.array([_leave_one_out(X[:, model], y) for model in distinct])[which.ravel()]
+    densities = np.array([_leave_one_out(X[:, model], y) for model in models[distinct]])[which]
     scores = densities.sum(axis=1)
     # Rows are paired, so only the uncertainty of the difference counts.
     errors = np.sqrt(len(y)) * (densities - densities[scores.argmax()]).std(axis=1)

@@ -9,9 +9,10 @@ from scipy import stats
 
 from gc_plugins import DiscoveryWarning, discover
 from gc_plugins.evaluation import simulate, summary_f1
-from gc_plugins.numerics.components import kernel_components
+from gc_plugins.numerics.components import kernel_spectrum
 from gc_plugins.numerics.kernels import matern, squared_exponential
 from gc_plugins.numerics.nested import Smoother
+from gc_plugins.numerics.stepwise import Stepwise
 
 REFERENCE = Path(__file__).parent / "data" / "reference"
 
@@ -43,7 +44,8 @@ def test_fixed_lengthscale_gives_the_authors_p_values(name, engine):
 @pytest.mark.parametrize("kernel", [squared_exponential, matern])
 def test_low_rank_components_are_the_exact_ones(kernel):
     Z = np.random.default_rng(0).standard_normal((200, 2)) / 4
-    exact, fast = (kernel_components(Z, kernel, cut=1e-5, max_rank=rank) for rank in (None, 200))
+    spectra = (kernel_spectrum(Z, kernel, cut=1e-5, max_rank=rank) for rank in (None, 200))
+    exact, fast = (spectrum.components() for spectrum in spectra)
     np.testing.assert_allclose(fast.values, exact.values, rtol=1e-3)
     np.testing.assert_allclose(fast.U @ fast.U.T, exact.U @ exact.U.T, atol=1e-3)
 
@@ -126,3 +128,28 @@ def test_robust_test_is_not_fooled_by_two_outliers_that_coincide():
         for flag in (False, True)
     )
     assert plain < 1e-10 and robust > 1e-3
+
+
+def test_components_stay_orthonormal_down_to_a_tiny_cut():
+    Z = np.random.default_rng(0).standard_normal((300, 2)) / 4
+    U, values = kernel_spectrum(Z, squared_exponential, cut=1e-12, max_rank=128).components()
+    assert values[-1] < 1e-11 * values[0]
+    np.testing.assert_allclose(U.T @ U, np.eye(len(values)), atol=1e-12)
+
+
+def test_scouting_on_a_sample_keeps_weak_links_and_drops_stand_ins():
+    rng = np.random.default_rng(1000)
+    X = rng.standard_normal((12_000, 5))
+    X[:, 3] = (X[:, 0] + X[:, 1] + 0.3 * X[:, 3]) / 1.45
+    y = X[:, 0] + X[:, 1] + 0.06 * X[:, 2] + rng.standard_normal(len(X))
+    every = np.ones(5, dtype=bool)
+    evidence = []
+    for lean in (False, True):
+        smoother = Smoother(squared_exponential, robust=True, lean=lean)
+        search = Stepwise(smoother, X, y / y.std(), np.arange(5))
+        chosen = search.prune(search.grow(~every, every, 1e-4), ~every, 1e-4)
+        assert np.flatnonzero(chosen).tolist() == [0, 1, 2]
+        evidence.append(search.test_each(every, chosen))
+    plain, scouted = evidence
+    np.testing.assert_allclose(scouted.p_values[2:], plain.p_values[2:])
+    np.testing.assert_allclose(scouted.strength, plain.strength, atol=0.04)

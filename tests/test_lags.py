@@ -79,6 +79,14 @@ def test_the_henon_map_has_order_two(criterion):
     assert choose(henon(600), criterion).tau_max == 2
 
 
+def test_effects_that_share_a_piece_keep_their_own_rows():
+    data = noise(200, 18)
+    data[3:, 17] += 2 * data[:-3, 0] * data[1:-2, 5]
+    masked = data.copy()
+    masked[-1, 16] = np.nan  # a gap in this effect alone
+    assert [choose(each, "aic", ceiling=4).tau_max for each in (data, masked)] == [3, 3]
+
+
 def test_cao_matches_its_definition():
     history = noise(60, 4)
 
@@ -105,6 +113,12 @@ def test_many_short_recordings(criterion):
     runs[:, 2:, 1] += runs[:, :-2, 0]
     choice = choose(list(runs), criterion)
     assert (choice.tau_max, choice.ceiling) == (2, 3)
+
+
+@pytest.mark.parametrize("steps", [15, 16])
+def test_data_too_short_to_compare_orders_says_so(steps):
+    with pytest.warns(DiscoveryWarning, match="Lags beyond 1 were not tried"):
+        assert choose(noise(steps, 2), "aic").tau_max == 1
 
 
 def test_a_ceiling_that_the_data_cannot_reach_is_lowered_with_a_warning():

@@ -9,7 +9,7 @@ import numpy as np
 from gc_plugins.arrays import Floats
 from gc_plugins.findings import Findings
 from gc_plugins.methods.verdicts import level_options
-from gc_plugins.numerics.components import Components, kernel_components
+from gc_plugins.numerics.components import Components, kernel_spectrum
 from gc_plugins.numerics.lowrank import Kernel
 from gc_plugins.numerics.nested import max_rank
 from gc_plugins.plugin import Method, Option
@@ -67,7 +67,7 @@ class KernelSpace:
         )
         rank = None if exact else _MAX_INDUCING_POINTS
         Z = X / (self.lengthscale_factor * width)
-        return kernel_components(Z, self.kernel, cut=max(self.cut, 1e-13), max_rank=rank)
+        return kernel_spectrum(Z, self.kernel, cut=max(self.cut, 1e-13), max_rank=rank).components()
 
 
 def kernel_method(

@@ -44,14 +44,14 @@ def run(
     engine: str,
 ) -> Findings:
     """Test each series' past given that of all others, on the kernel's leading components."""
-    smoother = Smoother(_KERNELS[kernel], exact=engine == "exact")
+    auto = lengthscale_factor == "auto"
+    smoother = Smoother(_KERNELS[kernel], exact=engine == "exact", lean=auto)
     test: SeriesTest = partial(nested_test, smoother)
     if not isinstance(lengthscale_factor, str):
         space = KernelSpace(_KERNELS[kernel], lengthscale_factor, eigenvalue_cut, engine)
         test = partial(compare_projections, space)
-    confirm = lengthscale_factor == "auto"
     robust = replace(smoother, robust=True)
-    return SeriesTests(test, robust, alpha, correction, confirm).run(design, context)
+    return SeriesTests(test, robust, alpha, correction, confirm=auto).run(design, context)
 
 
 def compare_projections(

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
 from gc_plugins.arrays import Floats
 from gc_plugins.numerics.lowrank import Kernel, pivoted_cholesky
@@ -27,9 +27,47 @@ class Components(NamedTuple):
     values: Floats
 
 
+class Spectrum(NamedTuple):
+    """Eigenvectors F W, left as factors because often only the first few are wanted.
+
+    Attributes
+    ----------
+    F : ndarray of shape (n, r)
+    W : ndarray of shape (r, s)
+    values : ndarray of shape (s,)
+        The eigenvalues, largest first.
+    """
+
+    F: Floats
+    W: Floats
+    values: Floats
+
+    def components(self) -> Components:
+        """Multiply out all eigenvectors."""
+        U = np.empty((len(self.F), len(self.values)), order="F")
+        self.fill(U)
+        return Components(U, self.values)
+
+    def fill(self, U: Floats) -> None:
+        """Write the leading eigenvectors into the columns of `U`, which is column-major."""
+        count = U.shape[1]
+        np.matmul(self.W[:, :count].T, self.F.T, out=U.T)
+        if count and self.values[count - 1] < 1e-10 * self.values[0]:
+            # Squaring F cost the last columns their orthogonality; Gram-Schmidt restores it.
+            blas.dtrmm(1.0, inverse_root(U.T @ U).T, U, side=1, overwrite_b=True)
+
+
 def centre(A: Floats) -> Floats:
     """Return `A` with each column's mean taken out."""
-    return np.asarray(A - A.mean(axis=0))
+    return np.asarray(A - A.sum(axis=0) / len(A))
+
+
+def inverse_root(S: Floats) -> Floats:
+    """Return the inverse of the lower Cholesky factor of `S`."""
+    root, failed = lapack.dpotrf(S, lower=1)
+    if failed:
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    return np.asarray(lapack.dtrtri(root, lower=1, overwrite_c=1)[0])
 
 
 def residualise(A: Floats, U: Floats) -> Floats:
@@ -47,22 +85,17 @@ def principal_components(F: Floats, *, cut: float = ROUNDING, floor: float = 0.0
     cut, floor : float
         Keep eigenvalues above `cut` times the largest, and above `floor`.
     """
-    V, values = _leading(F.T @ F, cut, max(floor, 1e-24 * len(F)))
-    U = ((V / np.sqrt(values)).T @ F.T).T  # column-major, so that leading columns are contiguous
-    if len(values) and values[-1] < 1e-10 * values[0]:
-        # Squaring F cost the last columns their orthogonality; Gram-Schmidt restores it.
-        U = (np.linalg.inv(np.linalg.cholesky(U.T @ U)) @ U.T).T
-    return Components(U, values)
+    return _spectrum(F, cut, floor).components()
 
 
-def kernel_components(
+def kernel_spectrum(
     Z: Floats,
     kernel: Kernel,
     *,
     cut: float,
     max_rank: int | None,
     beyond: Floats | None = None,
-) -> Components:
+) -> Spectrum:
     """Decompose the centred kernel matrix of `Z`.
 
     Parameters
@@ -84,21 +117,28 @@ def kernel_components(
         K = centre(centre(kernel(Z, Z)).T)
         largest = float(np.sum(known * (K @ known), axis=0).max(initial=0.0))
         K = residualise(residualise(K, known).T, known)
-        return _leading(K, cut, max(cut * largest, 1e-15 * n))
+        U, values = _leading(K, cut, max(cut * largest, 1e-15 * n))
+        return Spectrum(U, np.eye(len(values)), values)
     # The largest eigenvalue is about n times a column's variance, and the error must stay
     # well under the cut for the last components to be right.
-    spread = min(float(Z.var(axis=0).max(initial=0.0)), 0.1)
-    tolerance = max(1e-4 * cut * spread, ROUNDING)
+    tolerance = ROUNDING
+    if 1e-5 * cut > ROUNDING:
+        tolerance = max(1e-4 * cut * min(float(Z.var(axis=0).max(initial=0.0)), 0.1), ROUNDING)
     L = pivoted_cholesky(Z, kernel, tolerance=tolerance, max_rank=max_rank).L
-    L -= L.mean(axis=0)
+    L -= L.sum(axis=0) / n
     inside = known.T @ L
-    largest = float(np.sum(inside**2, axis=1).max(initial=0.0))
+    largest = float((inside**2).sum(axis=1).max(initial=0.0))
     if inside.size:
         L = blas.dgemm(-1.0, known, inside, 1.0, L, overwrite_c=True)
-    return principal_components(L, cut=cut, floor=max(cut * largest, 1e-15 * n))
+    return _spectrum(L, cut, max(cut * largest, 1e-15 * n))
+
+
+def _spectrum(F: Floats, cut: float, floor: float) -> Spectrum:
+    V, values = _leading(F.T @ F, cut, max(floor, 1e-24 * len(F)))
+    return Spectrum(F, V / np.sqrt(values), values)
 
 
 def _leading(S: Floats, cut: float, floor: float) -> Components:
     values, V = np.linalg.eigh(S)
-    keep = np.flatnonzero(values > max(cut * values.max(initial=0.0), floor))[::-1]
-    return Components(V[:, keep], values[keep])
+    count = np.count_nonzero(values > max(cut * values.max(initial=0.0), floor))
+    return Components(V[:, ::-1][:, :count], values[::-1][:count])

@@ -1,6 +1,7 @@
 """Which lagged values one effect needs, and what each lag order adds to its model."""
 
 import numpy as np
+from scipy.linalg import blas
 
 from gc_plugins.arrays import Bools, Floats, Ints
 from gc_plugins.numerics.components import centre
@@ -13,13 +14,24 @@ _SHORTLIST = 4
 _MAX_STEPS = 16
 
 
+class Candidates:
+    """Standardised lagged values of shape (n, d), in the forms that every search needs."""
+
+    def __init__(self, X: Floats) -> None:
+        self.X = np.asfortranarray(centre(X))
+        self.single = self.X.astype(np.float32, order="C")
+        self.size = np.einsum("ij,ij->j", self.X, self.X) + 1e-150
+        self.curves = centre(bowl(self.X))
+        self.curves /= np.linalg.norm(self.curves, axis=0) + 1e-150
+
+
 class LagSearch:
     """A sparse kernel regression of one effect that reaches no further back than it must.
 
     Parameters
     ----------
-    X : ndarray of shape (n, d)
-        The standardised lagged values.
+    past : Candidates
+        The d lagged values.
     y : ndarray of shape (n,)
         The standardised effect.
     lag : ndarray of shape (d,)
@@ -28,11 +40,9 @@ class LagSearch:
         The p-value within which each column counts.
     """
 
-    def __init__(self, X: Floats, y: Floats, lag: Ints, thresholds: Floats) -> None:
-        self._X, self._lag, self._thresholds = np.asfortranarray(centre(X)), lag, thresholds
-        self._stepwise = Stepwise(_SMOOTHER, self._X, y, np.arange(len(lag)))
-        self._curves = centre(bowl(self._X))
-        self._curves /= np.linalg.norm(self._curves, axis=0) + 1e-150
+    def __init__(self, past: Candidates, y: Floats, lag: Ints, thresholds: Floats) -> None:
+        self._past, self._lag, self._thresholds = past, lag, thresholds
+        self._stepwise = Stepwise(_SMOOTHER, past.X, y, np.arange(len(lag)))
 
     def select(self) -> Bools:
         """Return the columns that matter."""
@@ -77,8 +87,8 @@ class LagSearch:
 
     def _best_column(self, chosen: Bools, fresh: Ints) -> Bools:
         """Test only the most promising columns, and the most promising at the nearest lag."""
-        cost = -2 * np.log(self._thresholds)
-        promise = self._stepwise.fit(chosen).promise(self._X, self._curves) - cost
+        cost, past = -2 * np.log(self._thresholds), self._past
+        promise = self._stepwise.fit(chosen).promise(past.X, past.size, past.curves) - cost
         ranked = fresh[np.argsort(-promise[fresh])]
         shortlist = self._mark(*ranked[:_SHORTLIST], ranked[self._lag[ranked].argmin()])
         p_values, _, falls = self._stepwise.test_each(shortlist, chosen)
@@ -87,12 +97,21 @@ class LagSearch:
 
     def _best_pair(self, chosen: Bools, fresh: Ints) -> Bools:
         """Look for two columns that matter only as a product."""
-        e, X = self._stepwise.fit(chosen).residuals, self._X[:, fresh]
-        products = np.triu((X * e).T @ X, 1) ** 2 / (np.sum(e**2) + 1e-150)
-        first, second = np.unravel_index(products.argmax(), products.shape)
-        pair = self._mark(fresh[first], fresh[second])
+        e = self._stepwise.fit(chosen).residuals[:, 0]
+        # All products at once. They only nominate a pair, so single precision will do.
+        sums = np.zeros((len(self._lag),) * 2, dtype=np.float32, order="F")
+        weights = (np.sqrt(np.abs(e)) / (e @ e + 1e-150) ** 0.25).astype(np.float32)
+        for sign in np.unique(np.sign(e)):
+            rows = np.sign(e) == sign
+            scaled = self._past.single[rows] * weights[rows, None]
+            sums = blas.ssyrk(sign, scaled.T, 1.0, sums, overwrite_c=True)
+        spent = ~self._mark(*fresh)
+        sums[spent] = sums[:, spent] = 0.0
+        np.fill_diagonal(sums, 0.0)
+        best = np.abs(sums, out=sums).T.argmax()
+        pair = self._mark(*np.unravel_index(best, sums.shape))
         threshold = self._thresholds[pair].min() / len(fresh)
-        if products.max() < -2 * np.log(threshold):
+        if sums.T.flat[best] ** 2 < -2 * np.log(threshold):
             return self._mark()
         p_value, _ = self._stepwise.test_together(pair, chosen)
         return pair if p_value <= threshold else self._mark()

@@ -13,7 +13,13 @@ from scipy.linalg import blas
 from scipy.special import fdtrc
 
 from gc_plugins.arrays import Floats, Ints
-from gc_plugins.numerics.components import centre, kernel_components, principal_components
+from gc_plugins.numerics.components import (
+    centre,
+    inverse_root,
+    kernel_spectrum,
+    principal_components,
+    residualise,
+)
 from gc_plugins.numerics.lowrank import Kernel
 
 # Residual variance below these shares of the effect's is rounding or truncation, not signal.
@@ -28,6 +34,9 @@ _MIN_PARTNERS = 5
 _MAX_PRODUCTS = 256
 _RIDGE = 1e-12
 _BATCH_CELLS = 2**16
+
+# Directions that are tested together, in parts of shape (g, q, n).
+Block = list[Floats]
 
 
 class Evidence(NamedTuple):
@@ -85,12 +94,16 @@ class Smoother:
     thrifty : bool, default False
         Whether to widen the kernel's factor only if the fit uses most of a narrow one. An
         effect's fit then depends on which effects are fitted with it.
+    lean : bool, default False
+        Whether to save time at both ends: short data gets fewer components, and on long data
+        `Stepwise` settles the clearest links on a sample.
     """
 
     kernel: Kernel | None
     exact: bool = False
     robust: bool = False
     thrifty: bool = False
+    lean: bool = False
 
     @property
     def floor(self) -> float:
@@ -101,23 +114,26 @@ class Smoother:
         """Regress each standardised column of `Y`, shape (n, k), on `X`, shape (n, d)."""
         (n, d), Y = X.shape, centre(Y)
         lines = principal_components(centre(X)).U
-        if self.kernel is None:
-            return Fit(self, lines, Y, np.full(Y.shape[1], lines.shape[1]), lines[:, :0])
-        # Half of the rows are always left for the test.
-        U = lines = lines[:, : n // 2]
+        # With a kernel, half of the rows are always left for the test.
+        lines = lines if self.kernel is None else lines[:, : n // 2]
         linear = lines.shape[1]
-        ranks = np.full(Y.shape[1], linear)
-        for rank in self._ranks_to_try(n, d) if 0 < linear < n // 2 else []:
-            Z, points = X / (_LENGTHSCALE * np.sqrt(d)), None if self.exact else rank
-            curved = kernel_components(Z, self.kernel, cut=_CUT, max_rank=points, beyond=lines).U
-            U = np.hstack([lines, curved[:, : min(n // 2 - linear, rank)]])
-            ranks = _choose_ranks(U, Y, linear)
-            if ranks.max() <= 0.6 * rank:
+        if self.kernel is None or not 0 < linear < n // 2:
+            return Fit(self, lines, Y, np.full(Y.shape[1], linear), linear if self.kernel else 0)
+        Z, rest = X / (_LENGTHSCALE * d**0.5), residualise(Y, lines)
+        for rank in self._ranks_to_try(n, d):
+            points = None if self.exact else rank
+            curves = kernel_spectrum(Z, self.kernel, cut=_CUT, max_rank=points, beyond=lines)
+            reach = curves.W[:, : min(n // 2 - linear, rank)].T @ (curves.F.T @ rest)
+            ranks = _choose_ranks(reach, rest, linear)
+            if ranks.max() <= 0.6 * rank or curves.F.shape[1] < rank:
                 break
-        return Fit(self, U[:, : ranks.max()], Y, ranks, U[:, : max(linear, _MIN_PARTNERS)])
+        U = np.empty((n, min(max(ranks.max(), _MIN_PARTNERS), linear + len(reach))), order="F")
+        U[:, :linear] = lines
+        curves.fill(U[:, linear:])
+        return Fit(self, U, Y, ranks, max(linear, _MIN_PARTNERS))
 
     def _ranks_to_try(self, n: int, d: int) -> list[int]:
-        most = max_rank(n)
+        most = min(max(n // 8, 64), max_rank(n)) if self.lean else max_rank(n)
         # Most effects need little beyond the quadratic terms, and a narrow factor is far cheaper.
         first = max(3 * (d + 1) * (d + 2) // 4, 24)
         if not self.thrifty or self.exact:
@@ -148,24 +164,23 @@ class Fit:
         The centred effects.
     ranks : ndarray of shape (k,)
         How many of the directions each effect uses.
-    partners : ndarray of shape (n, t)
-        The directions with which tested columns may interact.
+    partners : int
+        The number of leading directions with which tested columns may interact.
     """
 
     def __init__(
-        self, smoother: Smoother, U: Floats, Y: Floats, ranks: Ints, partners: Floats
+        self, smoother: Smoother, U: Floats, Y: Floats, ranks: Ints, partners: int
     ) -> None:
+        self._partners, U = U.T[:partners], U[:, : ranks.max()]
         self._smoother, self._U, self._ranks = smoother, U, ranks
-        self._partners = partners.T
         used = np.arange(U.shape[1])[:, None] < ranks
         self.residuals: Floats = Y - U @ (used * (U.T @ Y))
 
     def test(self, X: Floats, groups: Sequence[Ints]) -> Evidence:
         """Test what each group of columns of `X` would add to the fit."""
         evidence = np.empty((3, len(groups), len(self._ranks)))
-        sizes = np.array([len(group) for group in groups])
-        for size in set(sizes.tolist()):
-            alike = np.flatnonzero(sizes == size)
+        for size in {len(group) for group in groups}:
+            alike = [g for g, group in enumerate(groups) if len(group) == size]
             step = max(_BATCH_CELLS // (len(X) * size * (4 + len(self._partners))), 1)
             for start in range(0, len(alike), step):
                 batch = alike[start : start + step]
@@ -173,72 +188,74 @@ class Fit:
                 evidence[:, batch] = self._test_blocks(self._directions(columns))
         return Evidence(*evidence)
 
-    def _test_blocks(self, blocks: Sequence[Floats]) -> Evidence:
-        """Test blocks of directions, each of shape (g, q, n), one on top of the other.
+    def _test_blocks(self, blocks: Sequence[Block]) -> Evidence:
+        """Test blocks of directions, one on top of the other.
 
         Successive F-tests are independent under the null, so Šidák's rule combines them exactly.
         """
         n, floor = len(self._U), self._smoother.floor
-        ends = np.cumsum([block.shape[1] for block in blocks])
-        gains, added, inflation = self._explain(np.concatenate(blocks, axis=1), ends)
-        before = np.maximum(np.sum(self.residuals**2, axis=0), n * floor)
+        gains, added, inflation = self._explain(blocks)
+        before = np.maximum((self.residuals**2).sum(axis=0), n * floor)
         after = np.maximum(before - gains.cumsum(axis=1), n * floor)
         gains = np.minimum(gains, before - after)
         free, used = n - 1 - self._ranks, added.cumsum(axis=1)
         tests = f_test(after + gains / inflation, after, added, free - used, floor)
         smallest = np.fmin.reduce(tests, axis=1, initial=1 - 1e-16)
         p_values = -np.expm1(np.maximum((tests >= 0).sum(axis=1), 1) * np.log1p(-smallest))
-        chance = np.clip((used - 1) / np.maximum(free, 1), 0, 0.999)
-        share = np.clip((1 - after / before - chance) / (1 - chance), 0, 1)
+        chance = np.minimum(np.maximum(used - 1, 0) / np.maximum(free, 1), 0.999)
+        share = np.maximum(1 - after / before / (1 - chance), 0)
         fall = n * np.log(before / after) - 2 * used
         return Evidence(p_values, np.sqrt(share.max(axis=1)), fall.max(axis=1))
 
-    def promise(self, X: Floats, curves: Floats) -> Floats:
+    def promise(self, X: Floats, size: Floats, curves: Floats) -> Floats:
         """Guess each column's χ² for the first effect, far faster than `test` would find it.
 
         Parameters
         ----------
         X : ndarray of shape (n, d)
             Centred columns.
+        size : ndarray of shape (d,)
+            Their sums of squares, above 0.
         curves : ndarray of shape (n, d)
             An even function of each, centred and of unit length.
         """
-        e, size = self.residuals[:, 0], np.einsum("ij,ij->j", X, X) + 1e-150
-        new = np.maximum(size - np.sum((self._U.T @ X) ** 2, axis=0), 1e-9 * size)
-        products = ((self._partners * e) @ X) ** 2 * (len(X) / size)
-        gain = (e @ X) ** 2 / new + (e @ curves) ** 2 + 0.5 * products.max(axis=0, initial=0.0)
+        e, rank = self.residuals[:, 0], self._U.shape[1]
+        squares = (np.vstack([self._U.T, e, self._partners * e]) @ X) ** 2
+        new = np.maximum(size - squares[:rank].sum(axis=0), 1e-9 * size)
+        products = squares[rank + 1 :].max(axis=0, initial=0.0) * (len(X) / size)
+        gain = squares[rank] / new + (e @ curves) ** 2 + 0.5 * products
         return np.asarray(gain / max(e @ e / len(e), self._smoother.floor))
 
-    def _explain(self, A: Floats, ends: Ints) -> tuple[Floats, Ints, Floats | float]:
+    def _explain(self, blocks: Sequence[Block]) -> tuple[Floats, Ints, Floats | float]:
         """Return each block's sum of squares, degrees of freedom and noise inflation (g, b, k)."""
+        sizes = [sum(part.shape[1] for part in block) for block in blocks]
+        member = np.eye(len(blocks)).repeat(sizes, axis=1)
+        A = np.ascontiguousarray(np.concatenate([p for block in blocks for p in block], axis=1))
         g, q, n = A.shape
-        flat = np.ascontiguousarray(A).reshape(g * q, n)
-        A = flat.reshape(g, q, n)
-        size = np.sqrt(np.einsum("ij,ij->i", flat, flat)) + 1e-150
-        flat -= flat.mean(axis=1, keepdims=True)
-        flat /= size[:, None]
+        flat = A.reshape(g * q, n)
+        ridge = (_RIDGE * np.einsum("gqn,gqn->gq", A, A) + 1e-300)[:, :, None]
+        flat -= flat.sum(axis=1, keepdims=True) / n
         reach = (flat @ self.residuals).reshape(g, q, -1)
         inside = flat @ self._U
         if inside.size:  # in place, as A is a view of the same memory
             blas.dgemm(-1.0, self._U, inside.T, 1.0, flat.T, overwrite_c=True)
-        gram = A @ A.transpose(0, 2, 1) + _RIDGE * np.eye(q)
+        gram = A @ A.transpose(0, 2, 1) + ridge * np.eye(q)
         weights, counts = np.empty(reach.shape), np.empty(reach.shape)
-        for rank in sorted(set(self._ranks.tolist())):
+        for rank in set(self._ranks.tolist()):
             effects = self._ranks == rank
             unused = inside[:, rank:].reshape(g, q, -1)
-            root = np.linalg.cholesky(gram + unused @ unused.transpose(0, 2, 1))
+            whiten = np.array([inverse_root(S) for S in gram + unused @ unused.transpose(0, 2, 1)])
             # A direction that the earlier ones span is left with little more than the ridge.
-            new = np.diagonal(root, axis1=1, axis2=2)[:, :, None] ** 2 > 100 * _RIDGE
-            whiten = new * np.linalg.inv(root)
+            new = ridge * whiten.diagonal(axis1=1, axis2=2)[:, :, None] ** 2 < 0.01
+            whiten *= new
             weights[:, :, effects], counts[:, :, effects] = whiten @ reach[:, :, effects], new
-        member = np.diff(np.arange(q) < ends[:, None], axis=0, prepend=False).astype(float)
         added = (member @ counts).astype(np.intp)
         inflation: Floats | float = 1.0
         if self._smoother.robust:
             inflation = _inflation(whiten @ A, weights, member, self.residuals[:, 0])
         return member @ weights**2, added, inflation
 
-    def _directions(self, x: Floats) -> list[Floats]:
+    def _directions(self, x: Floats) -> list[Block]:
         """Expand columns of shape (g, m, n) into the leading terms that they add to the kernel.
 
         The squared exponential is a product over columns, with features xᵖ·exp(−x²/2ℓ²) in each.
@@ -246,16 +263,15 @@ class Fit:
         """
         g, m, n = x.shape
         if self._smoother.kernel is None or m * len(_POWERS) > n // 4:
-            return [x]
+            return [[x]]
         curves = [bowl(x)]
         for _ in _POWERS[1:]:
             curves.append(curves[-1] * x)
         room = min(n // 4 - m * len(_POWERS), _MAX_PRODUCTS)
-        first, second = np.nonzero(np.tri(m, k=-1) * (m * (m - 1) // 2 <= room))
-        partners = self._partners[: (room - len(first)) // m]
-        across = (x[:, :, None] * partners).reshape(g, -1, n)
-        products = np.concatenate([x[:, first] * x[:, second], across], axis=1)
-        return [x, np.concatenate(curves, axis=1), products]
+        pairs = m * (m - 1) // 2 if m * (m - 1) // 2 <= room else 0
+        within = [x[:, [i]] * x[:, :i] for i in range(1, m) if pairs]
+        across = (x[:, :, None] * self._partners[: (room - pairs) // m]).reshape(g, -1, n)
+        return [[x], curves, [*within, across]]
 
 
 def _inflation(Q: Floats, weights: Floats, member: Floats, residuals: Floats) -> Floats:
@@ -263,21 +279,26 @@ def _inflation(Q: Floats, weights: Floats, member: Floats, residuals: Floats) ->
 
     `Q` holds orthonormal directions (g, q, n), `weights` the effect's coordinates on them
     (g, q, 1) and `member` their blocks (b, q). Residuals are scaled up by their leverage, so that
-    an outlier cannot hide by being fitted.
+    an outlier cannot hide by being fitted. `Q` is overwritten.
     """
-    leverage = member @ np.square(Q)
-    squares = (residuals - (member.cumsum(axis=0) * weights.transpose(0, 2, 1)) @ Q) ** 2
-    rest = np.maximum(1 - np.tri(len(member)) @ leverage, 1e-6)
-    left_out = squares / (rest * np.sqrt(rest))  # between the HC2 and HC3 estimates
-    carried = np.sum(leverage * left_out, axis=2) / np.maximum(leverage.sum(axis=2), 1e-150)
-    return np.asarray(np.maximum(carried / np.maximum(squares.mean(axis=2), 1e-150), 1))[:, :, None]
+    upto = member.cumsum(axis=0)
+    squares = (residuals - (upto * weights.transpose(0, 2, 1)) @ Q) ** 2
+    np.square(Q, out=Q)
+    leverage, rest = member @ Q, np.maximum(1 - upto @ Q, 1e-6)
+    noise = leverage.sum(axis=2) * squares.sum(axis=2) / len(residuals)
+    squares /= rest * np.sqrt(rest)  # between the HC2 and HC3 estimates
+    carried = np.einsum("gbn,gbn->gb", leverage, squares)
+    return np.asarray(np.maximum(carried / np.maximum(noise, 1e-300), 1))[:, :, None]
 
 
-def _choose_ranks(U: Floats, Y: Floats, fewest: int) -> Ints:
-    """Give each effect the number of leading directions that minimises the corrected AIC."""
-    n, most = U.shape
-    explained = np.vstack([np.zeros(Y.shape[1]), (U.T @ Y) ** 2]).cumsum(axis=0)
-    variance = np.maximum((np.sum(Y**2, axis=0) - explained) / n, 0.1 * TRUNCATION_FLOOR)
-    ranks = np.arange(most + 1)[:, None]
+def _choose_ranks(reach: Floats, Y: Floats, fewest: int) -> Ints:
+    """Give each effect the number of leading directions that minimises the corrected AIC.
+
+    `Y` is what the first `fewest` directions leave, and `reach` its coordinates on the others.
+    """
+    n = len(Y)
+    explained = np.concatenate([np.zeros((1, Y.shape[1])), reach**2]).cumsum(axis=0)
+    variance = np.maximum((np.einsum("ij,ij->j", Y, Y) - explained) / n, 0.1 * TRUNCATION_FLOOR)
+    ranks = np.arange(fewest, fewest + len(variance))[:, None]
     score = np.log(variance) + 2 * (ranks + 2) / np.maximum(n - ranks - 3, 1)
-    return np.asarray(fewest + score[fewest:].argmin(axis=0))
+    return np.asarray(fewest + score.argmin(axis=0))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,10 +10,16 @@ from gc_plugins.arrays import Bools, Floats, Ints
 from gc_plugins.numerics.nested import Evidence, Fit, Smoother
 
 _KEPT_FITS = 8
+_SAMPLE = 2000
+# More rows would not overturn a p-value this small.
+_SETTLED = 1e-20
 
 
 class Stepwise:
     """Tests of candidate links for one effect, each given some of the others.
+
+    With a lean smoother, long data is scouted on a sample. That may accept a link, if the evidence
+    is overwhelming, but only all rows can reject one.
 
     Parameters
     ----------
@@ -29,9 +36,15 @@ class Stepwise:
     def __init__(self, smoother: Smoother, X: Floats, y: Floats, link: Ints) -> None:
         self._smoother = replace(smoother, thrifty=True)
         self._X, self._Y, self._link = np.asfortranarray(X), y[:, None], link
-        self._columns = np.split(np.arange(len(link)), np.flatnonzero(np.diff(link)) + 1)
+        starts = [0, *(np.flatnonzero(link[1:] != link[:-1]) + 1).tolist(), len(link)]
+        self._columns = [np.arange(start, end) for start, end in pairwise(starts)]
         self._fits: dict[bytes, Fit] = {}
         self._tests: dict[bytes, Floats] = {}
+        self._scout = None
+        if smoother.lean and len(y) >= 2 * _SAMPLE:
+            # Steps of the golden ratio spread evenly, and keep in step with no season.
+            rows = np.unique((np.arange(_SAMPLE) * (5**0.5 - 1) / 2 % 1 * len(y)).astype(np.intp))
+            self._scout = Stepwise(smoother, X[rows], y[rows], link)
 
     def fit(self, given: Bools) -> Fit:
         """Regress the effect on the marked links."""
@@ -53,15 +66,23 @@ class Stepwise:
 
     def test_each(self, links: Bools, given: Bools) -> Evidence:
         """Test each marked link given the rest of `given`. Other links get p = 1, strength 0."""
-        evidence = np.tile([[1.0], [0.0], [0.0]], len(links))
-        outside = np.flatnonzero(links & ~given)
-        evidence[:, outside] = self._added(outside, given)
-        for link in np.flatnonzero(links & given).tolist():
+        evidence = np.zeros((3, len(links)))
+        evidence[0] = 1.0
+        inside, outside = links & given, links & ~given
+        if self._scout is not None:
+            evidence = np.array(self._scout.test_each(inside, given))
+            inside &= evidence[0] > _SETTLED
+        if outside.any():
+            evidence[:, outside] = self._added(outside.nonzero()[0], given)
+        for link in inside.nonzero()[0].tolist():
             evidence[:, [link]] = self._added([link], given & (np.arange(len(given)) != link))
         return Evidence(*evidence)
 
     def grow(self, chosen: Bools, pool: Bools, threshold: float) -> Bools:
         """Add the best link from `pool` for as long as its p-value is within `threshold`."""
+        if self._scout is not None:
+            clear = min(threshold, _SETTLED)
+            chosen = self._scout.prune(self._scout.grow(chosen, pool, clear), chosen, clear)
         chosen = chosen.copy()
         while (pool & ~chosen).any():
             p_values, strength, _ = self.test_each(pool & ~chosen, chosen)

@@ -10,12 +10,13 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, NoReturn
+from multiprocessing.connection import Connection, Pipe
+from typing import Any, NoReturn
+
+# Up here, since an import after the fork would make every process look for BLAS libraries again.
+import cloudpickle
 
 from gc_plugins.parallel.workers import Worker, failed, interrupts_held, leave_with
-
-if TYPE_CHECKING:
-    from multiprocessing.connection import Connection
 
 
 def can_fork(function: Callable[..., Any]) -> bool:
@@ -32,8 +33,6 @@ class ForkedWorker(Worker):
     """A copy of this process. It pins memory and open files, so it must not outlast its run."""
 
     def __init__(self) -> None:
-        from multiprocessing.connection import Pipe
-
         self._pipe, theirs = Pipe()
         parent = os.getpid()
         with interrupts_held(), warnings.catch_warnings():
@@ -49,8 +48,6 @@ class ForkedWorker(Worker):
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> "Future[Any]":
         """Queue a call. Any failure, that of a dead process too, is found on the future."""
-        import cloudpickle
-
         try:
             self._sender.submit(self._pipe.send_bytes, cloudpickle.dumps((function, arguments)))
         except Exception as error:
@@ -74,8 +71,6 @@ def _serve(pipe: "Connection[Any, Any]", parent: int) -> NoReturn:
     try:
         gc.freeze()  # the parent's objects are not ours to finalise
         leave_with(parent)
-        import cloudpickle
-
         while True:
             function, arguments = pickle.loads(pipe.recv_bytes())
             pipe.send_bytes(cloudpickle.dumps(function(*arguments)))

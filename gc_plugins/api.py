@@ -2,9 +2,13 @@
 
 import inspect
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
+
 from gc_plugins.data import trust
+from gc_plugins.data.design import Design
 from gc_plugins.data.ingest import as_series
 from gc_plugins.data.knowledge import deepest_lag, resolve_knowledge
 from gc_plugins.data.masks import with_mask_type
@@ -152,7 +156,7 @@ def discover(
                 warn(f"{' and '.join(lag_choice)} had no effect without tau_max='auto'.")
             context = check_size(series, plan.lags, chosen, options, context)
             screened = screen(series, resolve_knowledge(series.names, list(plan.lags), **prior))
-            check_length(screened.design, chosen)
+            _check_rows(screened.design, chosen)
             findings = screened.run(lambda design: run_method(chosen, design, context, options))
             trust.check(screened.design, findings, chosen)
             if replicates:
@@ -197,6 +201,13 @@ def _method_options(method: Method, given: Mapping[str, Any]) -> dict[str, Any]:
                 + f" All methods take {', '.join(KEYWORDS)}."
             )
     return method.resolve_options(given)
+
+
+def _check_rows(design: Design, method: Method) -> None:
+    """Check the data's length. Gaps in causes cost no rows to a method that deals with them."""
+    if method.takes_gaps:
+        design = replace(design, allowed=np.zeros_like(design.allowed))
+    check_length(design, method)
 
 
 def _kept(links: Any) -> Any:

@@ -110,7 +110,7 @@ class Method:
     min_rows : int, default 10
         The fewest usable time steps that it can work with.
     takes_gaps : bool, default False
-        Whether it deals with gaps itself, so that rows with a gap count towards `min_rows`.
+        Whether it deals with gaps itself, so that a gap in a cause costs none of its `min_rows`.
     check : callable, optional
         ``check(options)`` runs before any work, and raises `InputError` if the options cannot be
         served, for instance because a package is missing.

@@ -267,3 +267,15 @@ def test_a_noiseless_copy_draws_no_warning_from_scipy():
     x = np.random.default_rng(0).normal(size=203)
     result = discover(np.column_stack([x[3:], x[2:-1], x[:-3]]), "pcmci", tau_max=3)
     assert result.graph[0, 1, 1] == "-->"
+
+
+@pytest.mark.parametrize("method", RUNS)
+def test_scattered_gaps_that_leave_no_complete_row_do_not_stop_tigramite(method):
+    rng = np.random.default_rng(0)
+    data = np.where(rng.random((150, 6)) < 0.25, np.nan, rng.normal(size=(150, 6)))
+    settings = {"tau_max": 3, "pc_alpha": 0.01}
+    ours = discover(data, method, **settings)
+    frame = DataFrame(np.nan_to_num(data, nan=999.0), missing_flag=999.0)
+    theirs = getattr(PCMCI(frame, ParCorr()), RUNS[method])(**settings)
+    assert max(ours.diagnostics["rows_used"].values()) < 3
+    assert np.array_equal(ours.p_matrix, theirs["p_matrix"])

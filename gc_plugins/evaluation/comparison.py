@@ -205,6 +205,7 @@ def _rehearse(series: Series, contenders: Sequence[Contender], shared: Mapping[s
         lag0=True,
         lag_criterion=criteria.pop() if len(criteria) == 1 else "loo",
         min_rows=min(method.min_rows for method in methods),
+        takes_gaps=any(method.takes_gaps for method in methods),
     )
     keywords = {name: value for name, value in shared.items() if name != "stability"}
     with collect_warnings():

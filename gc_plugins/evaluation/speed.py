@@ -144,10 +144,9 @@ class _Bench:
         cases += [(tiny, "gp_search", None), (tiny, "kpcr", None)]
         rows: list[list[object]] = []
         for run, method, n_jobs in cases:
-            serial = _warm_timing(run, method).seconds
-            stop_workers()
-            first = _timing(run, method, n_jobs=n_jobs).seconds
-            again = _warm_timing(run, method, n_jobs=n_jobs).seconds
+            alone, shared = (partial(_timing, run, method, n_jobs=jobs) for jobs in (1, n_jobs))
+            rounds = math.ceil(5 * self._scale)
+            serial, _, first, again = _best_of(rounds, alone, stop_workers, shared, shared)
             size = f"{run.data.shape[1]} × {len(run.data)}"
             speedups = [serial / first, serial / again]
             rows.append([f"`{method}`", size, n_jobs or "default", serial, *speedups])

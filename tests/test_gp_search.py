@@ -44,10 +44,11 @@ def test_recovers_the_papers_hard_systems(system):
         (lambda x: 0.5 * x[:, 1] ** 2, {1}),
         (lambda x: np.sin(4 * x[:, 1]), {1}),
         (lambda x: 3 * np.exp(-20 * x[:, 1] ** 2), {1}),
+        (lambda x: 5 * np.maximum(x[:, 1] - 1.8, 0), {1}),
         (lambda x: x[:, 1] * x[:, 2], {1, 2}),
         (lambda x: 3 * x[:, 1] * x[:, 2] * x[:, 3], {1, 2, 3}),
     ],
-    ids=["linear", "even", "wavy", "narrow", "product", "triple product"],
+    ids=["linear", "even", "wavy", "narrow", "threshold", "product", "triple product"],
 )
 def test_finds_every_kind_of_cause(effect, parents):
     data = noise(300, 5)

@@ -1,4 +1,4 @@
-"""Additive GP models: a sum of lines, curves and products, each with a variance of its own."""
+"""Additive GP models: a sum of terms, each with a variance of its own."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Self

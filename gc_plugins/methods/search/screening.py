@@ -3,7 +3,7 @@
 import numpy as np
 
 from gc_plugins.arrays import Bools, Floats, Ints
-from gc_plugins.methods.search.terms import BINS, Dictionary, Term
+from gc_plugins.methods.search.terms import BINS, KNOTS, Dictionary, Term, side_by_side
 from gc_plugins.numerics.gp_posterior import Gaussian
 
 _CURVES = 6  # columns that each rough test passes on to the exact one
@@ -43,10 +43,14 @@ def screen(
         for p in _pair_shortlist(dictionary, model, precision, usable & dictionary.paired, parents)
     ]
     links = dictionary.link.tolist()
-    lines = dictionary.inputs.straight[:, columns]
-    quality, sparsity = (model.alpha @ lines)[:, None], model.sandwich_diagonal(lines)[:, None]
     terms = [Term("line", (links[c],)) for c in columns]
-    gains = _gains(model, quality, sparsity)
+    terms += [Term("hinge", (links[c],), knot) for c in curved for knot in range(len(KNOTS))]
+    singles = side_by_side(
+        [dictionary.inputs.straight[:, columns], *map(dictionary.hinges, curved)]
+    )
+    gains = _gains(
+        model, (model.alpha @ singles)[:, None], model.sandwich_diagonal(singles)[:, None]
+    )
     for link in np.flatnonzero(np.bincount(dictionary.link[columns]) > 1).tolist():
         terms.append(Term("line", (link,)))  # a vector's signal may be spread over its columns
         gains += _block_gains(model, [dictionary.features(terms[-1])])

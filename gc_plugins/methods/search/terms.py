@@ -1,4 +1,4 @@
-"""The terms that a target's model is built from: lines, curves, ripples and products."""
+"""The terms that a target's model is built from: lines, curves, products and their kin."""
 
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -12,13 +12,15 @@ from gc_plugins.numerics.bases import Warp, bumps, nonzero, spline
 
 BINS = 16
 _RIPPLE_SEGMENTS = 28
+KNOTS = np.array([0.025, 0.06, 0.15, 0.85, 0.94, 0.975])  # the quantiles at which a hinge may bend
 
 
 class Term(NamedTuple):
-    """A line, curve or ripple in one link, or the product of two columns."""
+    """A line, curve, ripple or hinge in one link, or the product of two columns."""
 
-    kind: Literal["line", "curve", "ripple", "pair"]
+    kind: Literal["line", "curve", "ripple", "hinge", "pair"]
     of: tuple[int, ...]
+    knot: int = 0
 
 
 class Inputs(NamedTuple):
@@ -63,6 +65,7 @@ class Dictionary:
         self._square_scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-6)
         self._segments = 10 if len(X) < 2000 else 16
         self._curves: dict[int, tuple[Floats, Floats, float]] = {}
+        self._knots: dict[int, Floats] = {}
         self._ripples: dict[int, Floats] = {}
         self.inputs = self.transform(X)
 
@@ -110,6 +113,10 @@ class Dictionary:
             return side_by_side([self.curve(c, at) for c in self.columns(term.of[0])])
         if term.kind == "ripple":
             return side_by_side([self.ripple(c, at) for c in self.columns(term.of[0])])
+        if term.kind == "hinge":
+            return side_by_side(
+                [self.hinges(c, at)[:, [term.knot]] for c in self.columns(term.of[0])]
+            )
         i, j = term.of
         u, q, v, r = U[:, i], 0.5 * Q[:, i], U[:, j], 0.5 * Q[:, j]
         return np.array([u * v, q * v, u * r, q * r]).T
@@ -136,6 +143,13 @@ class Dictionary:
         if column not in self._ripples:
             self._ripples[column] = self.ripple(column, self.inputs)
         return self._ripples[column]
+
+    def hinges(self, column: int, at: Inputs | None = None) -> Floats:
+        """Return, for each knot, how far a column lies beyond it: a cause that acts at extremes."""
+        if column not in self._knots:
+            self._knots[column] = np.quantile(self.inputs.warped[:, column], KNOTS)
+        beyond = (at or self.inputs).warped[:, column] - self._knots[column][:, None]
+        return np.asarray(np.maximum(beyond * np.sign(KNOTS - 0.5)[:, None], 0.0).T)
 
     def _position(self, column: int, at: Inputs) -> Floats:
         return np.asarray((at.warped[:, column] - self._low[column]) / self._range[column])

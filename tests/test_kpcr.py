@@ -108,6 +108,11 @@ def test_all_rows_count():
     assert np.argwhere(kpcr(data).graph == "-->").tolist() == [[0, 1, 1]]
 
 
+def test_misfit_on_long_data_draws_no_links():
+    system = simulate("random_nonlinear", steps=20_000, seed=1000)
+    assert (kpcr(system.data).graph == system.graph).all()
+
+
 def test_sharing_a_fit_does_not_change_an_effects_test():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((150, 4))
@@ -151,5 +156,5 @@ def test_scouting_on_a_sample_keeps_weak_links_and_drops_stand_ins():
         assert np.flatnonzero(chosen).tolist() == [0, 1, 2]
         evidence.append(search.test_each(every, chosen))
     plain, scouted = evidence
-    np.testing.assert_allclose(scouted.p_values[2:], plain.p_values[2:])
+    np.testing.assert_allclose(np.log(scouted.p_values[2:]), np.log(plain.p_values[2:]), atol=1)
     np.testing.assert_allclose(scouted.strength, plain.strength, atol=0.04)

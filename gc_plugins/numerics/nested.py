@@ -26,9 +26,13 @@ from gc_plugins.numerics.lowrank import Kernel
 ROUNDING_FLOOR = 1e-14
 TRUNCATION_FLOOR = 1e-8
 
+# The rows from which data counts as long.
+LONG = 4000
+
 _LENGTHSCALE = 3.0  # times the root of the number of columns
 _CUT = 1e-12
 _CURVE_LENGTHSCALE = 2.0
+_BENDS = 16
 _POWERS = (2, 3, 4)
 _MIN_PARTNERS = 5
 _MAX_PRODUCTS = 256
@@ -95,8 +99,8 @@ class Smoother:
         Whether to widen the kernel's factor only if the fit uses most of a narrow one. An
         effect's fit then depends on which effects are fitted with it.
     lean : bool, default False
-        Whether to save time at both ends: short data gets fewer components, and on long data
-        `Stepwise` settles the clearest links on a sample.
+        Whether to save time at both ends: short data gets fewer components. On long data, thrifty
+        fits start with a curve in each column, and `Stepwise` settles clear links on a sample.
     """
 
     kernel: Kernel | None
@@ -119,17 +123,21 @@ class Smoother:
         linear = lines.shape[1]
         if self.kernel is None or not 0 < linear < n // 2:
             return Fit(self, lines, Y, np.full(Y.shape[1], linear), linear if self.kernel else 0)
-        Z, rest = X / (_LENGTHSCALE * d**0.5), residualise(Y, lines)
+        known = lines
+        if self.lean and self.thrifty and n >= LONG and 1 < d <= max_rank(n) // _BENDS:
+            # Long data shows up a joint kernel's misfit, which other series then seem to mend.
+            known = np.hstack([lines, _bends(X, self.kernel, lines)])
+        Z, rest, fixed = X / (_LENGTHSCALE * d**0.5), residualise(Y, known), known.shape[1]
         for rank in self._ranks_to_try(n, d):
             points = None if self.exact else rank
-            curves = kernel_spectrum(Z, self.kernel, cut=_CUT, max_rank=points, beyond=lines)
-            reach = curves.W[:, : min(n // 2 - linear, rank)].T @ (curves.F.T @ rest)
-            ranks = _choose_ranks(reach, rest, linear)
-            if ranks.max() <= 0.6 * rank or curves.F.shape[1] < rank:
+            curves = kernel_spectrum(Z, self.kernel, cut=_CUT, max_rank=points, beyond=known)
+            reach = curves.W[:, : min(n // 2 - fixed, rank)].T @ (curves.F.T @ rest)
+            ranks = _choose_ranks(reach, rest, fixed)
+            if ranks.max() - fixed + linear <= 0.6 * rank or curves.F.shape[1] < rank:
                 break
-        U = np.empty((n, min(max(ranks.max(), _MIN_PARTNERS), linear + len(reach))), order="F")
-        U[:, :linear] = lines
-        curves.fill(U[:, linear:])
+        U = np.empty((n, min(max(ranks.max(), _MIN_PARTNERS), fixed + len(reach))), order="F")
+        U[:, :fixed] = known
+        curves.fill(U[:, fixed:])
         return Fit(self, U, Y, ranks, max(linear, _MIN_PARTNERS))
 
     def _ranks_to_try(self, n: int, d: int) -> list[int]:
@@ -139,6 +147,13 @@ class Smoother:
         if not self.thrifty or self.exact:
             return [most]
         return [rank for rank in (first, 3 * first) if rank < 0.7 * most] + [most]
+
+
+def _bends(X: Floats, kernel: Kernel, lines: Floats) -> Floats:
+    """Return the orthonormal directions that each column's own kernel adds to `lines`."""
+    spectra = (kernel_spectrum(x[:, None], kernel, cut=_CUT, max_rank=2 * _BENDS) for x in X.T)
+    own = np.hstack([spectrum.components().U[:, :_BENDS] for spectrum in spectra])
+    return principal_components(residualise(own, lines), cut=1e-8).U
 
 
 def bowl(x: Floats) -> Floats:

@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from gc_plugins.arrays import Bools, Floats, Ints
-from gc_plugins.numerics.nested import Evidence, Fit, Smoother
+from gc_plugins.numerics.nested import LONG, Evidence, Fit, Smoother
 
 _KEPT_FITS = 8
-_SAMPLE = 2000
+_SAMPLE = LONG // 2
 # More rows would not overturn a p-value this small.
 _SETTLED = 1e-20
 
@@ -41,7 +41,7 @@ class Stepwise:
         self._fits: dict[bytes, Fit] = {}
         self._tests: dict[bytes, Floats] = {}
         self._scout = None
-        if smoother.lean and len(y) >= 2 * _SAMPLE:
+        if smoother.lean and len(y) >= LONG:
             # Steps of the golden ratio spread evenly, and keep in step with no season.
             rows = np.unique((np.arange(_SAMPLE) * (5**0.5 - 1) / 2 % 1 * len(y)).astype(np.intp))
             self._scout = Stepwise(smoother, X[rows], y[rows], link)

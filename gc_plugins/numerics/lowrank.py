@@ -11,6 +11,7 @@ from gc_plugins.arrays import Floats, Ints
 Kernel = Callable[[Floats, Floats], Floats]
 
 _BLOCK = 64
+_SPACING = (np.arange(_BLOCK) + 0.5) / _BLOCK
 
 
 class Factor(NamedTuple):
@@ -58,7 +59,7 @@ def pivoted_cholesky(
     pivots = np.empty(max_rank, dtype=np.intp)
     remaining = np.ones(n)
     rank = 0
-    while rank < max_rank and remaining.mean() > tolerance:
+    while rank < max_rank and remaining.sum() / n > tolerance:
         proposed = start if start is not None and rank == 0 else _propose(remaining)
         known = L[proposed, :rank]
         block = kernel(Z[proposed], Z[proposed])
@@ -76,11 +77,12 @@ def pivoted_cholesky(
         L[:, rank : rank + count], pivots[rank : rank + count] = columns, new
         remaining = np.maximum(remaining - np.einsum("ij,ij->i", columns, columns), 0.0)
         rank += count
-    return Factor(L[:, :rank], pivots[:rank], float(remaining.mean()))
+    return Factor(L[:, :rank], pivots[:rank], float(remaining.sum() / n))
 
 
 def _propose(remaining: Floats) -> Ints:
     """Pick the worst row, and others evenly spaced along the cumulative error."""
-    total = np.cumsum(remaining)
-    spaced = np.searchsorted(total, (np.arange(_BLOCK) + 0.5) / _BLOCK * total[-1])
-    return np.union1d(spaced, [remaining.argmax()])
+    total = remaining.cumsum()
+    picked = np.zeros(len(total), dtype=bool)
+    picked[total.searchsorted(_SPACING * total[-1])] = picked[remaining.argmax()] = True
+    return picked.nonzero()[0]

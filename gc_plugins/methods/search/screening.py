@@ -99,7 +99,7 @@ def spread_suspects(dictionary: Dictionary, model: Gaussian, usable: Bools) -> I
     size = np.abs(model.residuals).argsort().argsort() / len(model.alpha) - 0.5
     _, U, Q = dictionary.inputs
     statistic = 12 * ((size @ U) ** 2 + (size @ Q) ** 2) / len(size) * (usable & dictionary.paired)
-    top = np.argsort(-statistic)[:_SUSPECTS]
+    top: Ints = np.argsort(-statistic)[:_SUSPECTS]
     chance = 2 * np.log(len(statistic))  # the typical largest of that many χ² with two degrees
     if len(top) < 2 or statistic[top[1]] < chance + 4:
         return top[:0]

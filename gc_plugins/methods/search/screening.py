@@ -103,7 +103,7 @@ def spread_suspects(dictionary: Dictionary, model: Gaussian, usable: Bools) -> I
     chance = 2 * np.log(len(statistic))  # the typical largest of that many χ² with two degrees
     if len(top) < 2 or statistic[top[1]] < chance + 4:
         return top[:0]
-    return top[statistic[top] > chance]
+    return top[: int((statistic[top] > chance).sum())]
 
 
 def _largest(values: Floats, count: int) -> Ints:

@@ -23,11 +23,12 @@ def link_all(design, context):
     links = design.allowed & (np.arange(design.tau_max + 1) > 0)
     line = Shape(np.array([-1.0, 2.0]), np.array([-1.0, 2.0]), np.ones(2))
     shapes = {tuple(cell): line for cell in np.argwhere(links).tolist()}
-    return Findings(links, links * 0.5, shapes=shapes, pair_p_values=np.full(links.shape[:2], 0.01))
+    tests = {"p_values": np.where(links, 0.01, 1), "pair_p_values": np.full(links.shape[:2], 0.01)}
+    return Findings(links, links * 0.5, shapes=shapes, **tests)
 
 
 ALL = Method("all", "", link_all, p_values=True)
-ALL_PLUS = Method("all_plus", "", link_all, lag0=True)
+ALL_PLUS = Method("all_plus", "", link_all, lag0=True, p_values=True)
 
 
 @pytest.mark.parametrize(

@@ -153,6 +153,13 @@ def test_a_lag0_collider_is_oriented_and_a_chain_is_not():
     assert cross_links(data, "gp_search_plus") == {(0, 2, 0), (1, 2, 0)} | chain
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_an_exact_total_is_the_effect_of_its_parts(seed):
+    parts = noise(200, 3, seed) * [1, 2, 0.5]
+    data = np.column_stack([parts.sum(axis=1), parts])
+    assert cross_links(data, "gp_search_plus") == {(1, 0, 0), (2, 0, 0), (3, 0, 0)}
+
+
 def test_nonlinearity_orients():
     data = noise(300, 2)
     data[:, 0] = 0.5 * data[:, 0] + 2 * np.tanh(2 * data[:, 1])

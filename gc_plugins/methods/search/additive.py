@@ -131,6 +131,11 @@ class Additive(Model):
         """Return the likelihood lost by dropping a link and refitting nothing."""
         return self._loss(self._using(frozenset([link])))
 
+    def slopes(self) -> Floats:
+        """Return the coefficients of the lines."""
+        lines = np.array([False, *(term.kind == "line" for term in self.terms)])
+        return np.asarray((self.posterior.mean * self._sd)[lines[self._owner]])
+
     def interaction(self) -> float:
         """Return the likelihood lost by dropping all products and refitting nothing."""
         return self._loss(frozenset(term for term in self.terms if term.kind == "pair"))

@@ -9,6 +9,7 @@ from gc_plugins.methods.search.additive import Additive
 from gc_plugins.methods.search.evidence import rejected_evidence
 from gc_plugins.methods.search.parents import search_additive
 from gc_plugins.methods.search.problem import Problem
+from gc_plugins.methods.search.target import NOISE_FLOOR
 from gc_plugins.methods.search.terms import Term
 from gc_plugins.numerics.student import Tails
 
@@ -113,8 +114,11 @@ class PresentScores:
 
     def _keep(self, offered: frozenset[int], model: Additive) -> None:
         used = frozenset(cause for link, cause in self._cause.items() if link in model.links)
-        found = _Found(
-            offered, used, model.score + shape_gain(model), (model.terms, model.noise, model.tails)
-        )
+        score = model.score + shape_gain(model)
+        if used and model.noise < 2 * NOISE_FLOOR:
+            # An exact relation, such as a total, hits the floor whichever series it is solved for.
+            # Spreading the floor over all its series makes these tie, so that the sparsest wins.
+            score -= 0.5 * len(model.target.y) * float(np.log1p((model.slopes() ** 2).sum()))
+        found = _Found(offered, used, score, (model.terms, model.noise, model.tails))
         self._found.append(found)
         self._answers.clear()

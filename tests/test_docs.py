@@ -42,5 +42,5 @@ def test_examples_run(page, tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=page_name)
 def test_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
-    targets = re.findall(r"\]\((?!\w+:|#)([^)#\s]+)", prose)
+    targets = re.findall(r"\]\(<?(?!<|\w+:|#)([^)#>\s]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -8,6 +8,7 @@ import numpy as np
 
 from gc_plugins.arrays import Bools, Floats, Ints
 from gc_plugins.numerics.nested import LONG, Evidence, Fit, Smoother
+from gc_plugins.numerics.sampling import spread_rows
 
 _KEPT_FITS = 8
 _SAMPLE = LONG // 2
@@ -42,8 +43,7 @@ class Stepwise:
         self._tests: dict[bytes, Floats] = {}
         self._scout = None
         if smoother.lean and len(y) >= LONG:
-            # Steps of the golden ratio spread evenly, and keep in step with no season.
-            rows = np.unique((np.arange(_SAMPLE) * (5**0.5 - 1) / 2 % 1 * len(y)).astype(np.intp))
+            rows = spread_rows(len(y), _SAMPLE)
             self._scout = Stepwise(smoother, X[rows], y[rows], link)
 
     def fit(self, given: Bools) -> Fit:

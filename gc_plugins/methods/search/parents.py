@@ -16,6 +16,7 @@ from gc_plugins.numerics.bases import nonzero
 from gc_plugins.numerics.gp import GaussianProcess
 from gc_plugins.numerics.gp_fit import Bounds, maximise
 from gc_plugins.numerics.gp_posterior import LOG_2PI, Hyper
+from gc_plugins.numerics.sampling import spread_rows
 from gc_plugins.numerics.student import Tails
 
 _NEARLY_NOISELESS = 0.02  # below this noise, a spline's own error may draw in false parents
@@ -42,20 +43,13 @@ def _from_sample(
 ) -> tuple[M, frozenset[int]]:
     """Search a sample of the rows, then go on with all; also return the sample's links."""
     n = len(forms[0].y)
-    samples = [form.on_rows(_spread_rows(n, _SAMPLE)) for form in forms]
+    samples = [form.on_rows(spread_rows(n, _SAMPLE)) for form in forms]
     rough = searcher(samples, scope)
     target, tails = forms[samples.index(rough.target)], Tails.gaussian(n)
     if rough.tails.heavy:
         mean, sd = rough.predict(rough.target.dictionary.transform(target.dictionary.X))
         tails = rough.tails.reweighted((target.y - mean) ** 2 + sd**2, rough.noise)
     return rough.on(target, tails).climb(scope), rough.links
-
-
-def _spread_rows(n: int, count: int) -> Ints:
-    """Pick about `count` rows by golden-ratio steps, which fall in with no period."""
-    if n <= count:
-        return np.arange(n)
-    return np.unique((np.arange(count) * (5**0.5 - 1) / 2 % 1 * n).astype(np.intp))
 
 
 def _refined(additive: Additive, plain: Target, scope: Scope) -> Model:
@@ -122,7 +116,7 @@ def _joint_starts(additive: Additive, plain: Target, scope: Scope) -> Iterable[J
 
 def _predict_residuals(model: Model, columns: Ints) -> bool:
     """Try on a few rows whether columns predict the residuals, and not just their size."""
-    rows = _spread_rows(len(model.target.y), _PROBE)
+    rows = spread_rows(len(model.target.y), _PROBE)
     y = np.tanh(model.posterior.residuals[rows] / nonzero(model.posterior.residuals.std()))
     y = (y - y.mean()) / nonzero(y.std())
     X = model.target.dictionary.inputs.warped[np.ix_(rows, columns)]

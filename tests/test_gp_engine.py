@@ -87,7 +87,7 @@ def test_sklearn_cannot_improve_on_newtons_optimum(engine, noise):
     start = Hyper(np.full(3, 0.3), 1.0, 0.3)
     fit = maximise(GaussianProcess(X, y, engine=engine), start, Bounds(relevance=(1e-10, 1e2)))
     polished = sklearn_gp(X, y, fit.hyper).log_marginal_likelihood_value_
-    assert fit.log_likelihood == pytest.approx(polished, abs=0.5)
+    assert fit.log_likelihood == pytest.approx(polished, abs=0.1)
 
 
 def test_auto_is_exact_only_for_few_rows_and_a_wide_factor():

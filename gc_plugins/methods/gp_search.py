@@ -7,7 +7,7 @@ from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
 from gc_plugins.methods.gp_common import ENGINE
 from gc_plugins.methods.search.hidden import find_factors
-from gc_plugins.methods.search.passes import PENALTY, pose, solve_all
+from gc_plugins.methods.search.passes import PENALTY, conclude, pose, report, solve_all
 from gc_plugins.methods.search.problem import search_memory
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method
@@ -16,11 +16,12 @@ from gc_plugins.plugin import Method
 def run(design: Design, context: Context, *, penalty: float, engine: str) -> Findings:
     """Find each series' lagged parents, and find them again if hidden factors show."""
     problems = pose(design, penalty, engine)
-    findings = solve_all(problems, context)
-    factors = find_factors(design, findings.residuals)
-    if factors is None:
-        return findings
-    return solve_all([replace(problem, factors=factors) for problem in problems], context)
+    solutions = solve_all(problems, context)
+    factors = find_factors(design, report(problems, solutions).residuals)
+    if factors is not None:
+        problems = [replace(problem, factors=factors) for problem in problems]
+        solutions = solve_all(problems, context)
+    return conclude(problems, solutions, context)
 
 
 @hookimpl

@@ -9,7 +9,13 @@ from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
 from gc_plugins.methods.gp_common import ENGINE
 from gc_plugins.methods.search.instant import order_series
-from gc_plugins.methods.search.passes import PENALTY, pose, solve_all, with_present_factors
+from gc_plugins.methods.search.passes import (
+    PENALTY,
+    conclude,
+    pose,
+    solve_all,
+    with_present_factors,
+)
 from gc_plugins.methods.search.problem import search_memory
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method
@@ -19,7 +25,7 @@ def run(design: Design, context: Context, *, penalty: float, engine: str) -> Fin
     """Order the series within a time step, then find each one's parents at all lags."""
     problems = with_present_factors(design, pose(design, penalty, engine), context)
     present, decided = order_series(design, problems, context)
-    findings = solve_all(problems, context, present)
+    findings = conclude(problems, solve_all(problems, context, present), context, present)
     links = findings.links.copy()
     for i, j in np.argwhere(links[:, :, 0]).tolist():
         imposed = design.required[i, j, 0] and not design.required[j, i, 0]

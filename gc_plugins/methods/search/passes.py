@@ -7,9 +7,12 @@ from gc_plugins.arrays import Floats
 from gc_plugins.data.design import Design
 from gc_plugins.findings import Findings, Selection
 from gc_plugins.methods.search.hidden import find_factors, may_have_factors, shocks_of
-from gc_plugins.methods.search.problem import Problem
+from gc_plugins.methods.search.problem import Problem, Solution
+from gc_plugins.methods.search.weak import eased, has_near_miss
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Option
+
+Present = Sequence[frozenset[int]] | None
 
 PENALTY = Option(
     "penalty",
@@ -27,14 +30,36 @@ def pose(design: Design, penalty: float, engine: str) -> list[Problem]:
 
 
 def solve_all(
-    problems: Sequence[Problem], context: Context, present: Sequence[frozenset[int]] | None = None
-) -> Findings:
+    problems: Sequence[Problem], context: Context, present: Present = None
+) -> list[Solution]:
     """Solve every problem, offering each series those in `present` as parents at lag 0."""
     tasks = [(p, present[p.regression.effect] if present else frozenset[int]()) for p in problems]
-    findings = _collect(problems, context.map(_solve, tasks, label="targets"))
+    return context.map(_solve, tasks, label="targets")
+
+
+def report(problems: Sequence[Problem], solutions: Sequence[Solution]) -> Findings:
+    """Put the solutions together as they are."""
+    findings = _collect(problems, list(map(Problem.grade, problems, solutions)))
     factors = problems[0].factors
     count = 0 if factors is None else factors.weights.shape[1]
-    return replace(findings, diagnostics={"hidden_factors": count})
+    lowered = any((p.thresholds < p.cost).any() for p in problems)
+    return replace(findings, diagnostics={"hidden_factors": count, "weak_links": lowered})
+
+
+def conclude(
+    problems: Sequence[Problem],
+    solutions: Sequence[Solution],
+    context: Context,
+    present: Present = None,
+) -> Findings:
+    """Report the solutions, after another look at near misses if many links are weak."""
+    problems, solutions = eased(problems, solutions, report(problems, solutions)), list(solutions)
+    again = [k for k, problem in enumerate(problems) if has_near_miss(problem, solutions[k])]
+    if again:
+        fresh = solve_all([problems[k] for k in again], context, present)
+        for k, solution in zip(again, fresh, strict=True):
+            solutions[k] = solution
+    return report(problems, solutions)
 
 
 def with_present_factors(
@@ -58,6 +83,6 @@ def _collect(problems: Sequence[Problem], selections: Sequence[Selection]) -> Fi
     return Findings.collect(regressions[0].design, regressions, selections)
 
 
-def _solve(task: tuple[Problem, frozenset[int]]) -> Selection:
+def _solve(task: tuple[Problem, frozenset[int]]) -> Solution:
     problem, present = task
     return problem.solve(present)

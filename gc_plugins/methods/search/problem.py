@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,15 @@ _MAX_TIES = 0.25
 _OWN_PAST_COST = 1.5
 
 
+class Solution(NamedTuple):
+    """The links that a search chose, each candidate's gain in log likelihood, and the fit."""
+
+    chosen: Bools
+    gain: Floats
+    shapes: dict[int, Shape]
+    residuals: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A regression with its penalties. It is light enough to send to a worker.
@@ -42,6 +51,8 @@ class Problem:
     engine : str
     factors : Factors or None
         Hidden factors that drive many series.
+    ceiling : float
+        The most that a lagged link from another series may cost, before the user's multiplier.
     """
 
     regression: Regression
@@ -49,6 +60,7 @@ class Problem:
     penalty: float
     engine: str
     factors: Factors | None = None
+    ceiling: float = np.inf
 
     @property
     def cost(self) -> float:
@@ -57,10 +69,16 @@ class Problem:
         return self.penalty * 0.5 * float(np.log(size))
 
     @property
+    def lagged_others(self) -> Bools:
+        """Which links come from the past of another series."""
+        return np.asarray(~self._own_past() & (self.regression.lags > 0))
+
+    @property
     def thresholds(self) -> Floats:
         """The gain that each link needs to be reported: its cost, and any leak of the factors."""
         regression = self.regression
-        thresholds = np.full(len(regression.causes), self.cost)
+        lenient = min(self.cost, self.penalty * self.ceiling)
+        thresholds = np.where(self.lagged_others, lenient, self.cost)
         if self.factors is not None:
             leak = self.factors.leak(regression) * (regression.causes != regression.effect)
             thresholds = np.maximum(thresholds, self.penalty * 0.5 * len(regression.rows) * leak)
@@ -119,7 +137,7 @@ class Problem:
         chosen = np.isin(np.arange(len(self.regression.causes)), list(model.links))
         return Selection(chosen, chosen.astype(float), residuals=model.posterior.residuals)
 
-    def solve(self, present: frozenset[int] = frozenset()) -> Selection:
+    def solve(self, present: frozenset[int] = frozenset()) -> Solution:
         """Choose the links, with lag 0 open to the series in `present`."""
         targets = self.targets()
         scope = self.scope(targets[0], present)
@@ -127,18 +145,19 @@ class Problem:
         model = search(targets, scope)
         model, evidence = confirm(model, scope.required | scope.hidden)
         gain = rejected_evidence(model)[:k]
-        needed = self.thresholds
-        # An estimate that the refit did not bear out still ranks below every link that was kept.
-        gain = np.minimum(gain, 0.999 * needed * np.tanh(gain / needed))
         gain[list(evidence)] = list(evidence.values())
         gain[list(scope.required)] = np.inf
-        chosen = np.isin(np.arange(k), list(model.links)) & (gain >= needed)
-        return Selection(
-            chosen,
-            link_strength(gain, needed),
-            shapes=self._shapes(model, chosen),
-            residuals=model.posterior.residuals,
-        )
+        chosen = np.isin(np.arange(k), list(model.links)) & (gain >= self.thresholds)
+        return Solution(chosen, gain, self._shapes(model, chosen), model.posterior.residuals)
+
+    def grade(self, solution: Solution) -> Selection:
+        """Turn a solution's gains into strengths, with 0.5 at this problem's thresholds."""
+        chosen, gain, shapes, residuals = solution
+        needed = self.thresholds
+        # An estimate that the refit did not bear out still ranks below every link that was kept.
+        rejected = np.minimum(gain, 0.999 * needed * np.tanh(gain / needed))
+        strength = link_strength(np.where(chosen, gain, rejected), needed)
+        return Selection(chosen, strength, shapes=shapes, residuals=residuals)
 
     def _own_past(self) -> Bools:
         return np.asarray(self.regression.causes == self.regression.effect)

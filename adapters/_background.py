@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gc_plugins.arrays import Bools
+from gc_plugins._support.arrays import Bools
+from gc_plugins._support.names import listing
 from gc_plugins.data.knowledge import Knowledge
-from gc_plugins.data.names import listing
 from gc_plugins.errors import InputError, warn
 
 from ._window import lag_suffix, split_lag

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from tigramite.data_processing import DataFrame
 
-from gc_plugins.arrays import Bools, Floats
+from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.data.series import Components, Series
 from gc_plugins.errors import InputError, warn
 

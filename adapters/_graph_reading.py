@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from causallearn.graph.GeneralGraph import GeneralGraph
 
-from gc_plugins.data.names import listing
+from gc_plugins._support.marks import MIRROR
+from gc_plugins._support.names import listing
 from gc_plugins.errors import InputError, warn
-from gc_plugins.marks import MIRROR
 from gc_plugins.result import Result
 
 from ._window import lag_suffix, split_lag, window_names

@@ -8,8 +8,8 @@ from causallearn.graph.Endpoint import Endpoint
 from causallearn.graph.GeneralGraph import GeneralGraph
 from causallearn.graph.GraphNode import GraphNode
 
-from gc_plugins.arrays import Bools
-from gc_plugins.data.names import listing
+from gc_plugins._support.arrays import Bools
+from gc_plugins._support.names import listing
 from gc_plugins.errors import InputError, warn
 from gc_plugins.result import Result
 

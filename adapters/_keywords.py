@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from gc_plugins._support.names import listing
 from gc_plugins.api import KEYWORDS
 from gc_plugins.data.knowledge import resolve_knowledge
-from gc_plugins.data.names import listing
 from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.plugin import Method
 from gc_plugins.result import Result

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from gc_plugins.arrays import Bools, Floats
+from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.data.design import Design, Regression
 from gc_plugins.data.knowledge import find_cycle
 from gc_plugins.errors import InputError

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from gc_plugins._support.marks import Marks, check_graph
 from gc_plugins.errors import InputError, warn
-from gc_plugins.marks import Marks, check_graph
 from gc_plugins.result import Result
 
 # What a result makes of the marks of a partial ancestral graph at lag 0.

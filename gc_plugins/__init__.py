@@ -16,9 +16,9 @@ from gc_plugins.plugin import Method, Option
 if TYPE_CHECKING:
     from gc_plugins.api import discover
     from gc_plugins.data.design import Design, Regression
-    from gc_plugins.evaluation.benchmarking import benchmark
-    from gc_plugins.evaluation.catalogue import simulate
+    from gc_plugins.evaluation.benchmarks.benchmarking import benchmark
     from gc_plugins.evaluation.comparison import compare
+    from gc_plugins.evaluation.simulators.catalogue import simulate
     from gc_plugins.findings import Findings, Selection, Shape
     from gc_plugins.hookspecs import hookimpl
     from gc_plugins.parallel import Context
@@ -57,16 +57,13 @@ _HOMES = {
     "Result": "result",
     "Selection": "findings",
     "Shape": "findings",
-    "benchmark": "evaluation.benchmarking",
+    "benchmark": "evaluation.benchmarks.benchmarking",
     "compare": "evaluation.comparison",
     "discover": "api",
     "hookimpl": "hookspecs",
     "load": "storage",
-    "simulate": "evaluation.catalogue",
+    "simulate": "evaluation.simulators.catalogue",
 }
-
-# The subpackage is loaded first, or its later import would replace the function of its name.
-import_module("gc_plugins.methods")
 
 
 def methods() -> dict[str, dict[str, Any]]:

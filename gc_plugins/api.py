@@ -7,24 +7,24 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gc_plugins.data import trust
 from gc_plugins.data.design import Design
-from gc_plugins.data.ingest import as_series
 from gc_plugins.data.knowledge import deepest_lag, resolve_knowledge
 from gc_plugins.data.masks import with_mask_type
 from gc_plugins.data.preprocess import preprocess
-from gc_plugins.data.screen import Screened, check_length, screen, usable
 from gc_plugins.errors import InputError, collect_warnings, warn
-from gc_plugins.lagplan import plan_lags
-from gc_plugins.lags import choose_lag
-from gc_plugins.limits import check_size
 from gc_plugins.parallel import one_thread
 from gc_plugins.parallel.context import Context, running
+from gc_plugins.pipeline.checks import trust
+from gc_plugins.pipeline.lagplan import plan_lags
+from gc_plugins.pipeline.lags import choose_lag
+from gc_plugins.pipeline.limits import check_size
+from gc_plugins.pipeline.runner import run_method
+from gc_plugins.pipeline.screen import Screened, check_length, screen, usable
+from gc_plugins.pipeline.stability import count_replicates, link_stability
 from gc_plugins.plugin import Method
+from gc_plugins.reading.ingest import as_series
 from gc_plugins.registry import get_method, suggestion
 from gc_plugins.result import Result, build_result
-from gc_plugins.runner import run_method
-from gc_plugins.stability import count_replicates, link_stability
 
 DEFAULT_METHOD = "gp_search"
 

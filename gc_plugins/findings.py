@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gc_plugins.arrays import Bools, Floats
+from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.data.design import Design, Regression
 
 

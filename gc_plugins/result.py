@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gc_plugins.arrays import Bools, Floats
+from gc_plugins._support.arrays import Bools, Floats
+from gc_plugins._support.frozen import FrozenDict, freeze, read_only, same
+from gc_plugins._support.marks import Marks, check_graph, check_values, to_arrays
 from gc_plugins.data.design import Design
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.errors import InputError
 from gc_plugins.findings import Findings, Shape
-from gc_plugins.frozen import FrozenDict, freeze, read_only, same
-from gc_plugins.marks import Marks, check_graph, check_values, to_arrays
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from gc_plugins.files import PathLike
+    from gc_plugins._support.files import PathLike
 
 Cell = tuple[int, int, int]
 

@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from gc_plugins._support.files import PathLike, as_path, write_text
 from gc_plugins.errors import InputError
-from gc_plugins.files import PathLike, as_path, write_text
 from gc_plugins.findings import Shape
 from gc_plugins.result import Result, list_links
 

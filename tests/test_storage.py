@@ -13,7 +13,7 @@ from made_results import every_mark, made_result
 import gc_plugins
 from gc_plugins import InputError
 
-SAMPLE = Path(__file__).parent / "data" / "result_format_1.json"
+SAMPLE = Path(__file__).parents[0] / "samples" / "result_format_1.json"
 
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)
 keys = st.integers() | st.sampled_from(["$type", "a", None, 0.5, (1, -2), (("x",), 1)])

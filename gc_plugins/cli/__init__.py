@@ -15,9 +15,9 @@ from gc_plugins.errors import InputError
 _COMMANDS = {
     "discover": ("cli.commands", "Find the causal graph of the series in a file."),
     "methods": ("cli.commands", "List the installed methods, or describe one."),
-    "compare": ("evaluation.commands", "Run several methods on one file, side by side."),
-    "simulate": ("evaluation.commands", "Simulate a system whose true graph is known."),
-    "benchmark": ("evaluation.commands", "Score methods over systems and seeds."),
+    "compare": ("cli.evaluation", "Run several methods on one file, side by side."),
+    "simulate": ("cli.evaluation", "Simulate a system whose true graph is known."),
+    "benchmark": ("cli.evaluation", "Score methods over systems and seeds."),
     "speed": ("cli.commands", "Measure run times and memory beside tigramite's."),
 }
 # As shells report a program that SIGINT or SIGPIPE has ended.

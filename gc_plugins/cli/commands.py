@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import gc_plugins
+from gc_plugins._support.files import check_figure_path, csv_text
 from gc_plugins.cli.options import (
     OpenCommand,
     analysis_options,
@@ -21,8 +22,7 @@ from gc_plugins.cli.options import (
 )
 from gc_plugins.cli.output import check_outputs, emit
 from gc_plugins.errors import InputError
-from gc_plugins.files import check_figure_path, csv_text
-from gc_plugins.stability import DEFAULT_REPLICATES
+from gc_plugins.pipeline.stability import DEFAULT_REPLICATES
 
 if TYPE_CHECKING:
     from gc_plugins.result import Result
@@ -132,7 +132,7 @@ def speed(parts: Sequence[str], scale: float, output: str | None) -> None:
     PARTS are any of peers, likelihood, scaling, large, workers and startup; by default, all.
     The peers and large parts run tigramite with GPDC, which takes minutes and needs the gpdc extra.
     """
-    from gc_plugins.evaluation.speed import measure
+    from gc_plugins.evaluation.benchmarks.speed import measure
 
     check_outputs([output])
     sections = []

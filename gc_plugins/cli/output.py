@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 import click
 
+from gc_plugins._support.files import check_writable, write_text
 from gc_plugins.errors import InputError
-from gc_plugins.files import check_writable, write_text
 
 _SWITCHES = {
     "time_column=False": "--no-time-column",

@@ -1,1 +1,1 @@
-"""Reading and checking data, and the one lagged design that every method gets."""
+"""Series, prior knowledge, masks, preprocessing, and the one lagged design."""

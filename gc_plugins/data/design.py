@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gc_plugins.arrays import Bools, Floats, Ints
+from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gc_plugins.arrays import Bools
+from gc_plugins._support.arrays import Bools
 from gc_plugins.data.statements import Assumption, Statement, read_assumptions, read_statements
 from gc_plugins.errors import InputError, warn
 

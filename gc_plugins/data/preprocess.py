@@ -6,8 +6,8 @@ from numbers import Real
 
 import numpy as np
 
-from gc_plugins.arrays import Floats, Ints
-from gc_plugins.data.names import locate, locate_all
+from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins._support.names import locate, locate_all
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError
 

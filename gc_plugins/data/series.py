@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
-from gc_plugins.arrays import Bools, Floats, Ints
+from gc_plugins._support.arrays import Bools, Floats, Ints
 
 Components = tuple[tuple[int, int], ...]
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gc_plugins.data.names import listing
+from gc_plugins._support.names import listing
 from gc_plugins.errors import InputError, warn
 
 _MIRROR = {"o?o": "o?o", "o-o": "o-o", "-?>": "<?-", "<?-": "-?>", "-->": "<--", "<--": "-->"}

@@ -3,18 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-# This loads the module `systems`. It must come first, for the function then takes that name.
-from gc_plugins.evaluation.systems import PAPER_SYSTEMS
-
-# isort: split
-from gc_plugins.evaluation.catalogue import simulate, systems
 from gc_plugins.evaluation.metrics import lag_scores, summary_f1, summary_scores
-from gc_plugins.evaluation.simulation import Simulation, System
+from gc_plugins.evaluation.simulators.builtin import PAPER_SYSTEMS
+from gc_plugins.evaluation.simulators.catalogue import simulate, systems
+from gc_plugins.evaluation.simulators.simulation import Simulation, System
 
 if TYPE_CHECKING:
-    from gc_plugins.evaluation.benchmarking import benchmark, load_benchmark
+    from gc_plugins.evaluation.benchmarks.benchmarking import benchmark, load_benchmark
+    from gc_plugins.evaluation.benchmarks.scoreboard import Benchmark
     from gc_plugins.evaluation.comparison import Comparison, compare
-    from gc_plugins.evaluation.scoreboard import Benchmark
 
 __all__ = [
     "PAPER_SYSTEMS",
@@ -34,11 +31,11 @@ __all__ = [
 
 # Every run loads this package as a plugin, so what needs pandas waits until it is used.
 _LAZY = {
-    "Benchmark": "scoreboard",
+    "Benchmark": "benchmarks.scoreboard",
     "Comparison": "comparison",
-    "benchmark": "benchmarking",
+    "benchmark": "benchmarks.benchmarking",
     "compare": "comparison",
-    "load_benchmark": "benchmarking",
+    "load_benchmark": "benchmarks.benchmarking",
 }
 
 

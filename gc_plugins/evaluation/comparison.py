@@ -11,16 +11,16 @@ import pandas as pd
 
 from gc_plugins.api import KEYWORDS, discover
 from gc_plugins.data.design import Design
-from gc_plugins.data.ingest import READ_OPTIONS, as_series
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.evaluation.graphs import between_series
-from gc_plugins.evaluation.simulation import Simulation
+from gc_plugins.evaluation.simulators.simulation import Simulation
 from gc_plugins.evaluation.specs import Contender, Outcome, read_contenders
 from gc_plugins.evaluation.truth import Truth, read_truth
 from gc_plugins.findings import Findings
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method
+from gc_plugins.reading.ingest import READ_OPTIONS, as_series
 from gc_plugins.registry import get_method, suggestion
 from gc_plugins.result import Result
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from gc_plugins.arrays import Bools
+from gc_plugins._support.arrays import Bools
 
 Marks = NDArray[np.str_]
 Link = tuple[int, int, int]

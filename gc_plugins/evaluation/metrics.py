@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gc_plugins.arrays import Bools
+from gc_plugins._support.arrays import Bools
 from gc_plugins.errors import InputError
 from gc_plugins.evaluation.graphs import Marks, between_series, present, summary_of
 

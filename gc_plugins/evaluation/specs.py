@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from gc_plugins.api import KEYWORDS, discover
-from gc_plugins.data.ingest import READ_OPTIONS
 from gc_plugins.errors import InputError, collect_warnings
-from gc_plugins.evaluation.cells import outside_source
+from gc_plugins.evaluation.benchmarks.cells import outside_source
 from gc_plugins.plugin import Method
+from gc_plugins.reading.ingest import READ_OPTIONS
 from gc_plugins.registry import get_method
 from gc_plugins.result import Result
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from gc_plugins.arrays import Bools
-from gc_plugins.data.cells import number
-from gc_plugins.data.delimited import decode
+from gc_plugins._support.arrays import Bools
+from gc_plugins._support.files import as_path, from_spreadsheet_text
 from gc_plugins.errors import InputError
 from gc_plugins.evaluation.graphs import Marks, graph_of, summary_of
 from gc_plugins.evaluation.metrics import SCORES, auroc, lag_scores, summary_scores
-from gc_plugins.evaluation.simulation import Simulation
-from gc_plugins.files import as_path, from_spreadsheet_text
+from gc_plugins.evaluation.simulators.simulation import Simulation
+from gc_plugins.reading.cells import number
+from gc_plugins.reading.delimited import decode
 from gc_plugins.registry import first_answer
 from gc_plugins.result import Result
 

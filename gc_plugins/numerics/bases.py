@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gc_plugins.arrays import Floats
+from gc_plugins._support.arrays import Floats
 
 _FAR = 6.0  # a column with values this many robust deviations out is heavy-tailed
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from gc_plugins.arrays import Floats
+from gc_plugins._support.arrays import Floats
 from gc_plugins.numerics.lowrank import Kernel, pivoted_cholesky
 
 # Eigenvalues of a Gram matrix below this share of the largest are rounding error.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gc_plugins.arrays import Floats, Ints
+from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.numerics.gp_exact import ExactPosterior
 from gc_plugins.numerics.gp_lowrank import LowRankPosterior
 from gc_plugins.numerics.gp_posterior import Hyper, Posterior

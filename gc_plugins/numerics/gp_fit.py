@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gc_plugins.arrays import Bools, Floats
+from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.numerics.gp import GaussianProcess
 from gc_plugins.numerics.gp_posterior import Hyper, Posterior
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from gc_plugins.arrays import Floats
+from gc_plugins._support.arrays import Floats
 from gc_plugins.numerics.gp_posterior import Gaussian, Gradient, Hyper, Posterior
 from gc_plugins.numerics.kernels import squared_exponential
 from gc_plugins.numerics.lowrank import Factor

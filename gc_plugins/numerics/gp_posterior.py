@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gc_plugins.arrays import Floats
+from gc_plugins._support.arrays import Floats
 
 LOG_2PI = float(np.log(2 * np.pi))
 

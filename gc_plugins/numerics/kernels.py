@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gc_plugins.arrays import Floats
+from gc_plugins._support.arrays import Floats
 
 
 def half_squared_distances(A: Floats, B: Floats) -> Floats:

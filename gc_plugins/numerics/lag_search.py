@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import blas
 
-from gc_plugins.arrays import Bools, Floats, Ints
+from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.numerics.components import centre
 from gc_plugins.numerics.kernels import squared_exponential
 from gc_plugins.numerics.nested import Smoother, bowl

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from gc_plugins.arrays import Floats, Ints
+from gc_plugins._support.arrays import Floats, Ints
 
 Kernel = Callable[[Floats, Floats], Floats]
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import blas
 from scipy.special import fdtrc
 
-from gc_plugins.arrays import Floats, Ints
+from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.numerics.components import (
     centre,
     inverse_root,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gc_plugins.arrays import Ints
+from gc_plugins._support.arrays import Ints
 
 
 def spread_rows(n: int, count: int) -> Ints:

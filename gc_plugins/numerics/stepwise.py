@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gc_plugins.arrays import Bools, Floats, Ints
+from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.numerics.nested import LONG, Evidence, Fit, Smoother
 from gc_plugins.numerics.sampling import spread_rows
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gc_plugins.arrays import Floats
+from gc_plugins._support.arrays import Floats
 from gc_plugins.numerics.gp_posterior import Gaussian
 
 _DEGREES = np.array([2.0, 3.0, 5.0, 10.0])

@@ -25,7 +25,7 @@ def can_fork(function: Callable[..., Any]) -> bool:
     A copy has none of the other threads, and would wait for ever on a lock that one held. Our own
     methods use only numpy and scipy, which allow for that; what others use is unknown.
     """
-    ours = getattr(function, "__module__", "").startswith("gc_plugins.methods.")
+    ours = getattr(function, "__module__", "").startswith("gc_plugins.discoverers.")
     return ours and sys.platform == "linux" and threading.active_count() == 1
 
 

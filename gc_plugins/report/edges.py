@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.patches import Polygon
 
-from gc_plugins.arrays import Floats
+from gc_plugins._support.arrays import Floats
 from gc_plugins.report.sheet import BLUE, MUTED, ORANGE, PAPER
 from gc_plugins.result import Link
 

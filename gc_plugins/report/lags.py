@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 
-from gc_plugins.arrays import Floats
+from gc_plugins._support.arrays import Floats
 from gc_plugins.report.edges import Node, Scale, curve, draw_edges
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.ring import FEW

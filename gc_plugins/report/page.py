@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jinja2
 import numpy as np
 
-from gc_plugins.files import PathLike, check_writable, write_text
+from gc_plugins._support.files import PathLike, check_writable, write_text
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.plots import comparison_rows, result_rows
 from gc_plugins.report.ring import FEW

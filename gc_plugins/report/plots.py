@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from gc_plugins.arrays import Bools
+from gc_plugins._support.arrays import Bools
+from gc_plugins._support.files import PathLike, check_figure_path
 from gc_plugins.errors import InputError
-from gc_plugins.files import PathLike, check_figure_path
 from gc_plugins.report.edges import Edge, Scale
 from gc_plugins.report.key import key_panel, mark_entries
 from gc_plugins.report.lags import has_arrows, lag_panel

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from gc_plugins.arrays import Bools, Floats, Ints
+from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.report.edges import Edge, Node, curve, draw_edges, lag_label, loop
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.sheet import MUTED, Panel, Place, canvas

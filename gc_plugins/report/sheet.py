@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gc_plugins import errors
-from gc_plugins.files import PathLike, write_figure
+from gc_plugins._support.files import PathLike, write_figure
 from gc_plugins.report.lettering import Lettering
 
 INK, MUTED, RULE, PAPER = "#1c2733", "#5d6b7a", "#d5dbe2", "#f1f4f8"

@@ -1,0 +1,1 @@
+"""Array types, atomic files, frozen containers, names and marks."""

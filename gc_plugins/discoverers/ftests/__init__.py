@@ -1,0 +1,1 @@
+"""The methods that test a whole series by comparing nested regressions."""

@@ -1,0 +1,127 @@
+"""Kernel Granger causality (Marinazzo, Pellicoro and Stramaglia 2008)."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.special import stdtr
+
+from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins.data.design import Design
+from gc_plugins.discoverers.ftests.kernel_space import (
+    KernelSpace,
+    kernel_method,
+    lengthscale_option,
+)
+from gc_plugins.discoverers.ftests.series_tests import SeriesTests, Tested
+from gc_plugins.discoverers.verdicts import pair_factor
+from gc_plugins.errors import InputError
+from gc_plugins.findings import Findings
+from gc_plugins.hookspecs import hookimpl
+from gc_plugins.numerics.components import Components, centre, principal_components, residualise
+from gc_plugins.numerics.kernels import squared_exponential
+from gc_plugins.numerics.nested import TRUNCATION_FLOOR, Smoother
+from gc_plugins.parallel import Context
+from gc_plugins.plugin import Method, Option
+
+# decompose(X, width) gives the kernel's components; width counts the larger model's columns.
+Decompose = Callable[[Floats, int], Components]
+
+_MAX_MONOMIALS = 2000
+_POLYNOMIAL_CUT = 1e-12
+
+
+def run(
+    design: Design,
+    context: Context,
+    *,
+    alpha: float,
+    correction: str,
+    kernel: str,
+    degree: int,
+    lengthscale_factor: float,
+    eigenvalue_cut: float,
+    engine: str,
+) -> Findings:
+    """Link a pair if any direction that the driver adds correlates with the residuals."""
+    decompose: Decompose
+    if kernel == "squared_exponential":
+        space = KernelSpace(squared_exponential, lengthscale_factor, eigenvalue_cut, engine)
+        decompose, cut = space.components, eigenvalue_cut
+    else:
+        degree = 1 if kernel == "linear" else degree
+        _check_monomials(design, degree)
+        decompose, cut = partial(polynomial_components, degree=degree), _POLYNOMIAL_CUT
+    smoother = Smoother(None) if kernel == "linear" else Smoother(squared_exponential, robust=True)
+    test = partial(filtered_test, decompose, cut, alpha / pair_factor(design, correction))
+    return SeriesTests(test, smoother, alpha, correction).run(design, context)
+
+
+def filtered_test(
+    decompose: Decompose, cut: float, level: float, X: Floats, Y: Floats, drivers: Sequence[Ints]
+) -> Tested:
+    """Correlate the restricted residuals with each eigenvector of (I − P) K′ (I − P).
+
+    The p-value is the smallest of the t-tests', with Bonferroni's correction. The filtered index
+    sums the squared correlations whose corrected p-value is within `level`.
+    """
+    (n, d), Y = X.shape, centre(Y)
+    U, values = decompose(X, d)
+    root = U * np.sqrt(values)
+    p_values = np.full((len(drivers), Y.shape[1]), np.nan)
+    index = np.zeros_like(p_values)
+    for row, columns in enumerate(drivers):
+        P = decompose(np.delete(X, columns, axis=1), d).U
+        W = principal_components(residualise(root, P), floor=cut * values.max(initial=0.0)).U
+        free = n - P.shape[1] - 2
+        if not W.size or free < 1:
+            continue
+        residuals = residualise(Y, P)
+        total = np.sum(residuals**2, axis=0)
+        total[total < n * TRUNCATION_FLOOR] = np.inf  # nothing is left to explain
+        squares = np.minimum((W.T @ residuals) ** 2 / total, 1 - 1e-16)
+        each = 2 * stdtr(free, -np.sqrt(free * squares / (1 - squares))) * W.shape[1]
+        p_values[row] = each.min(axis=0, initial=1.0)
+        index[row] = np.sum(squares, axis=0, where=each <= level)
+    return Tested(p_values, {"filtered_index": index})
+
+
+def polynomial_components(X: Floats, width: int, *, degree: int) -> Components:
+    """Decompose the centred kernel (1 + x·x′)^degree through its monomials."""
+    padded = np.column_stack([np.ones(len(X)), X])
+    monomials = []
+    for term in combinations_with_replacement(range(padded.shape[1]), degree):
+        ways = math.factorial(degree) / math.prod(map(math.factorial, Counter(term).values()))
+        monomials.append(math.sqrt(ways) * padded[:, term].prod(axis=1))
+    return principal_components(centre(np.column_stack(monomials)), cut=_POLYNOMIAL_CUT)
+
+
+def _check_monomials(design: Design, degree: int) -> None:
+    for regression in design.regressions():
+        terms = math.comb(len(regression.columns) + degree, degree)
+        most = min(len(regression.rows) - 1, _MAX_MONOMIALS)
+        if terms > most:
+            raise InputError(
+                f"A kernel of degree {degree} on {len(regression.columns)} lagged values has "
+                f"{terms} terms, and kgc can fit at most {most} to {len(regression.rows)} time "
+                'steps. Lower degree or tau_max, or use method="kpcr".'
+            )
+
+
+@hookimpl
+def gc_plugins_methods() -> list[Method]:
+    """Provide ``kgc``."""
+    kernels = ("squared_exponential", "polynomial", "linear")
+    return [
+        kernel_method(
+            "kgc",
+            "Kernel Granger causality, with the filtered causality index.",
+            run,
+            Option("kernel", kernels[0], "The kernel.", choices=kernels),
+            Option("degree", 2, "The polynomial kernel's degree.", type=int, minimum=1, maximum=10),
+            lengthscale_option(2.0, "The squared exponential's lengthscale per lagged value."),
+        )
+    ]

@@ -1,0 +1,91 @@
+"""Kernel principal component regression with an F-test (Murphy and Benavoli 2026)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins.data.design import Design
+from gc_plugins.discoverers.ftests.kernel_space import (
+    KernelSpace,
+    kernel_method,
+    lengthscale_option,
+)
+from gc_plugins.discoverers.ftests.series_tests import (
+    SeriesTest,
+    SeriesTests,
+    Tested,
+    nested_test,
+)
+from gc_plugins.findings import Findings
+from gc_plugins.hookspecs import hookimpl
+from gc_plugins.numerics.components import centre, residualise
+from gc_plugins.numerics.kernels import matern, squared_exponential
+from gc_plugins.numerics.lowrank import Kernel
+from gc_plugins.numerics.nested import TRUNCATION_FLOOR, Smoother, f_test
+from gc_plugins.parallel import Context
+from gc_plugins.plugin import Method, Option
+
+_KERNELS: dict[str, Kernel] = {
+    "squared_exponential": squared_exponential,
+    "matern52": matern,
+    "matern32": partial(matern, nu=1.5),
+    "matern12": partial(matern, nu=0.5),
+}
+
+
+def run(
+    design: Design,
+    context: Context,
+    *,
+    alpha: float,
+    correction: str,
+    kernel: str,
+    lengthscale_factor: float | str,
+    eigenvalue_cut: float,
+    engine: str,
+) -> Findings:
+    """Test each series' past given that of all others, on the kernel's leading components."""
+    auto = lengthscale_factor == "auto"
+    smoother = Smoother(_KERNELS[kernel], exact=engine == "exact", lean=auto)
+    test: SeriesTest = partial(nested_test, smoother)
+    if not isinstance(lengthscale_factor, str):
+        space = KernelSpace(_KERNELS[kernel], lengthscale_factor, eigenvalue_cut, engine)
+        test = partial(compare_projections, space)
+    robust = replace(smoother, robust=True)
+    return SeriesTests(test, robust, alpha, correction, confirm=auto).run(design, context)
+
+
+def compare_projections(
+    space: KernelSpace, X: Floats, Y: Floats, drivers: Sequence[Ints]
+) -> Tested:
+    """Make the paper's F-test, between projections on two separately truncated kernels."""
+    (n, d), Y = X.shape, centre(Y)
+
+    def project(columns: Floats) -> tuple[Floats, int]:
+        U = space.components(columns, d).U
+        return np.sum(residualise(Y, U) ** 2, axis=0), U.shape[1]
+
+    unrestricted, p_u = project(X)
+    left = n - p_u if p_u < n - 1 else 0  # with the mean, n - 1 components fit anything
+    models = (project(np.delete(X, columns, axis=1)) for columns in drivers)
+    tests = [f_test(ssr, unrestricted, p_u - p_r, left, TRUNCATION_FLOOR) for ssr, p_r in models]
+    return Tested(np.array(tests))
+
+
+@hookimpl
+def gc_plugins_methods() -> list[Method]:
+    """Provide ``kpcr``."""
+    return [
+        kernel_method(
+            "kpcr",
+            "Kernel principal component regression with an F-test: fast, with p-values.",
+            run,
+            Option("kernel", "squared_exponential", "The kernel.", choices=tuple(_KERNELS)),
+            lengthscale_option(
+                "auto", 'The lengthscale per lagged value; "auto" also sets the rank.'
+            ),
+        )
+    ]

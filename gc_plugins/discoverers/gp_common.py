@@ -1,0 +1,85 @@
+"""What all GP methods share: the engine option, the memory estimate, strengths and shapes."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins.findings import Shape
+from gc_plugins.numerics.gp import EXACT_LIMIT, peak_bytes
+from gc_plugins.plugin import Option
+
+ENGINE = Option(
+    "engine",
+    "auto",
+    f"How the GP is solved. 'auto' builds no n×n matrix above {EXACT_LIMIT} rows.",
+    choices=("auto", "exact", "low_rank"),
+)
+
+_GRID_SIZE = 41
+_BULK = (0.01, 0.99)
+
+
+def gp_memory(n_rows: int, n_candidates: int, options: Mapping[str, Any]) -> float:
+    """Estimate the peak bytes for one target, as `Method.memory` asks."""
+    return peak_bytes(n_rows, n_candidates, options["engine"])
+
+
+def link_strength(gain: Floats, penalty: Floats | float) -> Floats:
+    """Grade links by how far their gain in log likelihood exceeds their penalty.
+
+    The scale is logarithmic at both ends, so that very strong and very poor links still rank.
+
+    Parameters
+    ----------
+    gain : ndarray of shape (k,)
+        The log likelihood with each link, less that without it. It may be negative or infinite.
+    penalty : float or ndarray of shape (k,)
+        The positive gain that a link needs.
+
+    Returns
+    -------
+    ndarray of shape (k,)
+        Increasing in `gain`, within [0, 1], and 0.5 where the gain equals the penalty.
+    """
+    excess = np.arcsinh(np.asarray(gain, dtype=float) / penalty - 1)
+    return np.asarray(0.5 + 0.5 * np.sign(excess) * (1 - 1 / (1 + np.abs(excess))))
+
+
+def link_shapes(
+    predict: Callable[[Floats], tuple[Floats, Floats]], X: Floats, link: Ints, chosen: Bools
+) -> dict[int, Shape]:
+    """Trace the fitted effect over the bulk of each chosen cause, the others at their medians.
+
+    Parameters
+    ----------
+    predict : callable
+        Maps rows like those of `X` to the fitted mean and its standard deviation.
+    X : ndarray of shape (n, d)
+    link : ndarray of shape (d,)
+        The number of each column's link.
+    chosen : ndarray of bool, shape (k,)
+        The links to trace. One with several columns has no single axis, and is left out.
+
+    Returns
+    -------
+    dict of int to Shape
+        By link number, as `Selection` takes it.
+    """
+    single = chosen & (np.bincount(link, minlength=len(chosen)) == 1)
+    columns = np.flatnonzero(single[link])
+    if not len(columns):
+        return {}
+    grids = np.array([_grid(X[:, column]) for column in columns])
+    points = np.tile(np.median(X, axis=0), (*grids.shape, 1))
+    points[np.arange(len(columns)), :, columns] = grids
+    mean, sd = (part.reshape(grids.shape) for part in predict(points.reshape(grids.size, -1)))
+    return {int(link[c]): Shape(grids[i], mean[i], sd[i]) for i, c in enumerate(columns)}
+
+
+def _grid(x: Floats) -> Floats:
+    low, high = np.quantile(x, _BULK)
+    if low == high:  # a series that hardly ever moves acts only when it does
+        low, high = x.min(), x.max()
+    return np.linspace(low, high, _GRID_SIZE)

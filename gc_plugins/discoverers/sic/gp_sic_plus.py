@@ -1,0 +1,104 @@
+"""Algorithm 2 of Murphy and Benavoli (2026): GP_SIC with links inside one time step."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gc_plugins._support.arrays import Bools
+from gc_plugins.data.design import Design, Regression
+from gc_plugins.discoverers.gp_common import ENGINE, link_strength
+from gc_plugins.discoverers.sic.ascent import fit_memory
+from gc_plugins.discoverers.sic.orientation import orient
+from gc_plugins.discoverers.sic.selection import find_parents
+from gc_plugins.findings import Findings
+from gc_plugins.hookspecs import hookimpl
+from gc_plugins.parallel import Context
+from gc_plugins.plugin import Method
+
+
+def _run(design: Design, context: Context, *, engine: str) -> Findings:
+    find = partial(find_parents, design, context, engine=engine)
+    regressions = design.regressions()
+    tested, known = _candidates(design, regressions), _known_directions(design)
+
+    first = find(regressions, label="with lag 0")  # G′
+    # A lag-0 link whose direction is given cannot lead to a collider, so it stays in.
+    retested = first.links.copy()
+    retested[:, :, 0] &= known
+    second = find(_restricted(regressions, retested), label="lagged")  # G″
+
+    adjacent, one_sided = _lag0_pairs(first, tested[:, :, 0], design.required[:, :, 0])
+    spurious = first.links & ~second.links
+    doubtful = ~first.links & (first.strength > link_strength(np.zeros(1), 1.0))
+    arrows, conflicts, ambiguous = orient(
+        adjacent,
+        second.links,
+        spurious,
+        tested=tested,
+        doubtful=doubtful,
+        known=known,
+        one_sided=one_sided,
+    )
+
+    parents = second.links.copy()
+    parents[:, :, 0] = arrows
+    fitted = find(_restricted(regressions, parents), label="shapes", keep_all=True)
+
+    links, strength = parents.copy(), np.where(first.links, second.strength, first.strength)
+    links[:, :, 0] = adjacent & ~arrows.T
+    now, both = first.strength[:, :, 0], tested[:, :, 0] & tested[:, :, 0].T
+    strength[:, :, 0] = np.where(both, (now + now.T) / 2, now)
+    names = design.names
+    triples = [(names[a], lag, names[c], names[b]) for a, lag, c, b in ambiguous]
+    return replace(
+        fitted,
+        links=links,
+        strength=strength,
+        conflicts=conflicts,
+        diagnostics={"ambiguous_triples": triples},
+    )
+
+
+def _candidates(design: Design, regressions: list[Regression]) -> Bools:
+    tested = np.zeros_like(design.allowed)
+    for regression in regressions:
+        tested[regression.causes, regression.effect, regression.lags] = True
+    return tested
+
+
+def _known_directions(design: Design) -> Bools:
+    allowed, required = design.allowed[:, :, 0], design.required[:, :, 0]
+    return np.asarray((allowed & ~allowed.T) | (required & ~required.T))
+
+
+def _restricted(regressions: list[Regression], links: Bools) -> list[Regression]:
+    return [r.restrict(links[r.causes, r.effect, r.lags]) for r in regressions]
+
+
+def _lag0_pairs(first: Findings, tested: Bools, required: Bools) -> tuple[Bools, Bools]:
+    """Return the adjacent pairs, and the links that one side alone found.
+
+    A pair that was judged from both sides stands if its two gains exceed the penalty on average.
+    """
+    found, strength = first.links[:, :, 0], first.strength[:, :, 0]
+    # Strength is odd about the penalty, so this compares the mean gain with it.
+    outvoted = tested.T & ~found.T & (strength + strength.T <= 1)
+    stands = required | (found & ~outvoted)
+    return stands | stands.T, found & ~found.T
+
+
+@hookimpl
+def gc_plugins_methods() -> list[Method]:
+    """Provide ``gp_sic_plus``."""
+    return [
+        Method(
+            "gp_sic_plus",
+            "gp_sic with links at lag 0, oriented by rule; it assumes no lag-0 colliders.",
+            _run,
+            options=(ENGINE,),
+            lag0=True,
+            lag_criterion="loo",
+            memory=fit_memory,
+        )
+    ]

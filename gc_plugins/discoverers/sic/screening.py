@@ -1,0 +1,113 @@
+"""Cheap estimates of what each column would add to a model, with no refitting."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins.discoverers.sic.ascent import Fit
+from gc_plugins.numerics.gp_lowrank import FeatureModel
+from gc_plugins.numerics.gp_posterior import Gaussian
+
+_N_PARTNERS = 4
+_MAX_START = 0.5  # a column that starts with a larger relevance can settle on mimicking noise
+_BLOCK_CELLS = 250_000  # columns are screened in blocks of about this many values
+
+
+class Prospects(NamedTuple):
+    """For each column, the estimated gain in log likelihood and a relevance to start it from."""
+
+    gain: Floats
+    relevance: Floats
+
+
+def prospects(fit: Fit, columns: Bools) -> Prospects:
+    """Estimate what each marked column would add to `fit`; the others get a gain of −∞.
+
+    A column is scored by a few curves of its own, and by its products with the fitted values and
+    with the most relevant columns in the model.
+    """
+    X = fit.gp.X
+    gain, relevance = np.full(X.shape[1], -np.inf), np.zeros(X.shape[1])
+    leading = np.argsort(-fit.relevance)[: min(np.count_nonzero(fit.relevance), _N_PARTNERS)]
+    fitted = fit.gp.y - fit.posterior.residuals
+    partners = np.column_stack([np.ones(len(X)), fitted, np.tanh(0.6 * X[:, leading])])
+    for block in _blocks(np.flatnonzero(columns), len(X)):
+        curved = _by_curves(fit.posterior, _curves(X[:, block]))
+        crossed = _by_curves(fit.posterior, X[:, block, None] * partners[:, None])
+        gain[block], relevance[block] = np.where(curved.gain > crossed.gain, curved, crossed)
+    return Prospects(gain, np.clip(relevance, fit.noise / len(X), _MAX_START))
+
+
+def best_product(fit: Fit, columns: Bools) -> tuple[Ints, float, float]:
+    """Find the two marked columns whose product best explains the residuals of `fit`.
+
+    Returns
+    -------
+    pair : ndarray of shape (2,)
+    gain, relevance : float
+        As in `Prospects`, for the two together.
+    """
+    U, alpha = np.tanh(0.5 * fit.gp.X[:, columns]), fit.posterior.alpha
+    U -= U.mean(axis=0)
+    squares = U * U
+    size = squares.T @ squares * np.mean(alpha**2)
+    chi2 = np.triu((U.T @ (U * alpha[:, None])) ** 2 / (size + 1e-12), 1)
+    best = float(chi2.max())
+    pair = np.flatnonzero(columns)[list(np.unravel_index(chi2.argmax(), chi2.shape))]
+    return pair, float(_evidence(np.array(best), 1)), float(np.sqrt(best * fit.noise / len(U)))
+
+
+def shortlist(X: Floats, y: Floats, start: Bools, size: int) -> Bools:
+    """Add up to `size` columns to those of `start`, by forward selection of additive curves."""
+    n, d = X.shape
+    curves, listed, noise = _curves(X), start.copy(), 1.0
+    for _ in range(min(size, d - int(start.sum()))):
+        features = np.hstack([np.ones((n, 1)), curves[:, listed].reshape(n, -1)])
+        for _ in range(2):  # the first pass only finds the size of the noise
+            model = FeatureModel(features, y, np.full(n, noise))
+            noise = max(float(np.mean(model.residuals**2)), 1e-3)
+        gain = np.where(listed, -np.inf, _by_curves(model, curves).gain)
+        if gain.max() < 1:
+            break
+        listed[gain.argmax()] = True
+    return listed
+
+
+def largest_by_link(values: Floats, link: Ints) -> Floats:
+    """Return the largest of `values` among the columns of each link."""
+    return np.maximum.reduceat(values, np.flatnonzero(np.diff(link, prepend=-1)))
+
+
+def _blocks(columns: Ints, n_rows: int) -> list[Ints]:
+    width = max(_BLOCK_CELLS // n_rows, 1)
+    return [columns[start : start + width] for start in range(0, len(columns), width)]
+
+
+def _curves(X: Floats) -> Floats:
+    """Return ever wigglier functions of each column, shape (n, d, 4)."""
+    u = np.tanh(0.6 * X)
+    square = u * u
+    return np.stack([X, 2 * square - 1, u * (4 * square - 3), 8 * square * (square - 1) + 1], -1)
+
+
+def _by_curves(model: Gaussian, curves: Floats) -> Prospects:
+    """Score each column by the best number of its leading curves."""
+    n, _, count = curves.shape
+    solved = model.solve(curves.reshape(n, -1)).reshape(curves.shape)
+    gram = curves.transpose(1, 2, 0) @ solved.transpose(1, 0, 2)
+    # The ridge is a unit prior on the coefficients; it also covers columns with few values.
+    root = np.linalg.cholesky(gram + np.eye(count))
+    scores = np.linalg.solve(root, np.tensordot(model.alpha, curves, 1)[..., None])[..., 0]
+    chi2 = np.cumsum(scores**2, axis=1)
+    gains = _evidence(chi2, np.arange(1, count + 1))
+    best = gains.argmax(axis=1)
+    explained = chi2[np.arange(len(best)), best] * model.noise[0] / n
+    # The kernel gives a line a variance of r, and a bend one of about r².
+    return Prospects(gains.max(axis=1), np.where(best == 0, explained, np.sqrt(explained)))
+
+
+def _evidence(chi2: Floats, df: int | Ints) -> Floats:
+    """Return the gain under the best prior variance; negative where χ² is below chance."""
+    ratio = np.maximum(chi2 / df, 1e-300)
+    return np.asarray(0.5 * df * np.sign(ratio - 1) * (ratio - 1 - np.log(ratio)))

@@ -1,0 +1,100 @@
+"""The same GP with no penalty, fitted with and without each series: the paper's baselines."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins.data.design import Regression
+from gc_plugins.discoverers.gp_common import link_shapes
+from gc_plugins.discoverers.sic.ascent import Fit, climb, thinned_rows
+from gc_plugins.discoverers.sic.screening import largest_by_link, prospects
+from gc_plugins.findings import Shape
+from gc_plugins.numerics.gp import GaussianProcess
+
+_WORTH_REVIVING = 1.0  # in log likelihood
+_MOSTLY_NOISE = 0.8  # above this noise variance, a second start has long lengthscales
+
+
+class Comparison(NamedTuple):
+    """What one target's log likelihood loses without each series, and without each link.
+
+    Attributes
+    ----------
+    by_series : ndarray of shape (N,)
+        NaN for a series with no link to test.
+    by_link : ndarray of shape (k,)
+        Negative for a link that faded from the model, by `faded_scores`.
+    shapes : dict of int to Shape
+        For every link in the unrestricted model.
+    residuals : ndarray of shape (n,)
+    """
+
+    by_series: Floats
+    by_link: Floats
+    shapes: dict[int, Shape]
+    residuals: Floats
+
+
+def fit_all(X: Floats, y: Floats, engine: str) -> Fit:
+    """Maximise the likelihood over the lengthscales of all columns, and the noise."""
+    gp, everything = GaussianProcess(X, y, engine=engine), np.ones(X.shape[1], dtype=bool)
+    rows = thinned_rows(len(y))
+    if rows.all():
+        fit = climb(Fit.fresh(gp, everything))
+        if fit.noise > _MOSTLY_NOISE:
+            smooth = climb(Fit.at(gp, everything * 4 / len(y), fit.noise))
+            fit = max(fit, smooth, key=lambda rival: rival.log_likelihood)
+    else:
+        rough = fit_all(X[rows], y[rows], engine)
+        fit = climb(Fit.at(gp, rough.relevance, rough.noise))
+    return _revive(fit, everything)
+
+
+def faded_scores(fit: Fit, link: Ints) -> Floats:
+    """Rank the links that faded from `fit`, below 0, by what they are estimated to add."""
+    estimates = largest_by_link(prospects(fit, fit.relevance == 0).gain, link)
+    return np.asarray(-np.logaddexp(0.0, -estimates))
+
+
+def compare_models(regression: Regression, engine: str) -> Comparison:
+    """Fit one target's unrestricted model, and the restricted ones that differ from it."""
+    X, link, causes = regression.X, regression.link, regression.causes
+    full = fit_all(X, regression.y, engine)
+    live = largest_by_link(full.relevance, link) > 0
+    by_series, by_link = np.full(regression.design.n_series, np.nan), faded_scores(full, link)
+    by_link[regression.required] = np.inf
+    for series in np.unique(causes[~regression.required]):
+        own = (causes == series) & ~regression.required
+        by_series[series] = _loss(full, own[link])
+        in_model = np.flatnonzero(own & live)
+        for k in in_model:
+            by_link[k] = by_series[series] if len(in_model) == 1 else _loss(full, link == k)
+    shapes = link_shapes(full.posterior.predict, X, link, live | regression.required)
+    return Comparison(by_series, by_link, shapes, full.posterior.residuals)
+
+
+def _loss(full: Fit, dropped: Bools) -> float:
+    """Return the log likelihood lost by a refit without the marked columns."""
+    if not full.relevance[dropped].any():
+        return 0.0
+    fit = climb(full.moved(full.relevance * ~dropped))
+    if full.log_likelihood - fit.log_likelihood > _WORTH_REVIVING:
+        fit = _revive(fit, ~dropped)
+    return full.log_likelihood - fit.log_likelihood
+
+
+def _revive(fit: Fit, allowed: Bools) -> Fit:
+    """Bring back the allowed columns that faded too early, or that can stand in for others."""
+    untried = allowed.copy()
+    while True:
+        found = prospects(fit, untried & (fit.relevance == 0))
+        back = found.gain > max(_WORTH_REVIVING, 0.2 * found.gain.max(initial=0.0))
+        if not back.any():
+            return fit
+        untried &= ~back
+        start = np.where(back, found.relevance, fit.relevance)
+        rival = climb(fit.moved(start), goal=fit.log_likelihood)
+        if rival.log_likelihood <= fit.log_likelihood:
+            return fit
+        fit = rival

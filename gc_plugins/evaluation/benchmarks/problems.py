@@ -1,0 +1,167 @@
+"""What a benchmark runs methods on: simulated systems, and cases kept in folders."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+from gc_plugins._support.files import as_path
+from gc_plugins.data.series import Series
+from gc_plugins.errors import InputError
+from gc_plugins.evaluation.benchmarks.cells import outside_source
+from gc_plugins.evaluation.simulators.catalogue import resolve_system, simulate
+from gc_plugins.evaluation.simulators.simulation import whole_number
+from gc_plugins.evaluation.specs import label_of
+from gc_plugins.evaluation.truth import Truth, read_truth
+from gc_plugins.reading.ingest import as_series
+
+# Cases suggest lags as deep as 15; the cap keeps every method affordable on all of them.
+CASE_TAU_MAX = 3
+
+
+class Problem(Protocol):
+    """One row of a benchmark's tables."""
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def family(self) -> str: ...
+
+    @property
+    def steps(self) -> int: ...
+
+    @property
+    def needs_lag0_form(self) -> bool:
+        """Whether a lagged method is replaced by its lag-0 form."""
+
+    def seeds(self, wanted: Sequence[int]) -> Sequence[int]:
+        """Return those of the wanted seeds that exist."""
+
+    def settings(self) -> dict[str, Any]:
+        """Return everything but the seed that decides the data, the truth and the lag."""
+
+    def load(self, seed: int) -> tuple[Series, int, Truth]:
+        """Return the data, the largest lag to search and the true graph."""
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """A system with its options and length, searched at its true lag order by default."""
+
+    system: str
+    steps: int = 250
+    options: Mapping[str, Any] = field(default_factory=dict)
+    tau_max: int | None = None
+    needs_lag0_form = False
+
+    @property
+    def label(self) -> str:
+        return label_of(self.system, self.options)
+
+    @property
+    def family(self) -> str:
+        return self.system
+
+    def seeds(self, wanted: Sequence[int]) -> Sequence[int]:
+        return wanted
+
+    def settings(self) -> dict[str, Any]:
+        system, options = resolve_system(self.system, self.options)
+        return {
+            "system": self.system,
+            "options": options,
+            "steps": self.steps,
+            "tau_max": self.tau_max,
+            "source": outside_source(system.generate),
+        }
+
+    def load(self, seed: int) -> tuple[Series, int, Truth]:
+        run = simulate(self.system, self.steps, seed, **self.options)
+        series = as_series(run.data, var_names=run.var_names)
+        return series, self.tau_max or max(run.tau_max, 1), Truth(run.graph)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A data set with a known graph. With `by_run`, seed k stands for its k-th run."""
+
+    name: str
+    family: str
+    series: Series
+    truth: Truth
+    tau_max: int
+    needs_lag0_form: bool
+    by_run: bool = False
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} by run" if self.by_run else self.name
+
+    @property
+    def steps(self) -> int:
+        return self.series.lengths[0] if self.by_run else len(self.series.values)
+
+    def seeds(self, wanted: Sequence[int]) -> Sequence[int]:
+        return [s for s in wanted if s < len(self.series.lengths)] if self.by_run else [0]
+
+    def settings(self) -> dict[str, Any]:
+        content = hashlib.sha256(self.series.values.tobytes())
+        content.update(json.dumps([self.truth.graph.tolist(), self.truth.has_lags]).encode())
+        content.update(json.dumps([int(n) for n in self.series.lengths]).encode())
+        return {
+            "case": self.name,
+            "content": content.hexdigest(),
+            "tau_max": self.tau_max,
+            "by_run": self.by_run,
+        }
+
+    def load(self, seed: int) -> tuple[Series, int, Truth]:
+        series = self.series
+        if self.by_run:
+            values = series.values[series.recording == seed]
+            series = Series(values, series.names, (len(values),))
+        return series, self.tau_max, self.truth
+
+
+def read_cases(folder: str | os.PathLike[str], tau_max: int | None = None) -> list[Case]:
+    """Read one case's folder, or a folder of them, smallest first."""
+    root = as_path(folder)
+    folders = [root] if (root / "data.csv").is_file() else _subfolders(root)
+    if not folders:
+        raise InputError(
+            f"There are no cases in {root}. A case is a folder with data.csv, truth.csv and, "
+            "optionally, meta.json."
+        )
+    cases = [_read_case(path, tau_max or CASE_TAU_MAX) for path in folders]
+    return sorted(cases, key=lambda case: case.series.values.size * len(case.series.names))
+
+
+def _subfolders(root: Path) -> list[Path]:
+    return sorted(path.parent for path in root.glob("*/data.csv"))
+
+
+def _read_case(folder: Path, cap: int) -> Case:
+    name = folder.resolve().name
+    try:
+        meta = _read_meta(folder / "meta.json")
+        series = as_series(folder / "data.csv")
+        truth = read_truth(folder / "truth.csv", series.names)
+        tau_max = min(whole_number("tau_max in meta.json", meta.get("tau_max", cap), 1), cap)
+    except InputError as error:
+        raise InputError(f"Case {name}: {error}") from None
+    lag0 = bool(meta.get("lag0_links_expected", False))
+    return Case(name, str(meta.get("family", name)), series, truth, tau_max, lag0)
+
+
+def _read_meta(path: Path) -> dict[str, Any]:
+    try:
+        meta = json.loads(path.read_bytes()) if path.exists() else {}
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path} as JSON: {error}") from None
+    if not isinstance(meta, dict):
+        raise InputError(f"{path} should hold one JSON object.")
+    return meta

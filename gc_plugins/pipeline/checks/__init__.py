@@ -1,0 +1,1 @@
+"""Checks of the methods' assumptions, each with its remedy."""

@@ -1,0 +1,295 @@
+"""Setting aside series that no method can use, and putting them back into its findings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins._support.names import listing
+from gc_plugins.data.design import Design, build_design, find_copies
+from gc_plugins.data.knowledge import Knowledge
+from gc_plugins.data.series import Series
+from gc_plugins.errors import InputError, collect_warnings, warn
+from gc_plugins.findings import Findings, Shape
+from gc_plugins.plugin import Method
+
+# On fewer rows than this, being constant or proportional is chance, and the length is the fault.
+_FEWEST_ROWS = 5
+# A range this small beside the level is rounding error.
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """The design that a method gets, and the way back to all series.
+
+    Attributes
+    ----------
+    design : Design
+        Without constant or empty series, and with one of each set of copies.
+    full : Design
+        The design of all series, whose terms restored findings are in.
+    source : ndarray of shape (N,)
+        The series of `design` that stands for each series, or -1 for an isolated one.
+    sign : ndarray of shape (N,)
+        -1 for a copy that falls when its source rises, and otherwise 1.
+    """
+
+    design: Design
+    full: Design
+    source: Ints
+    sign: Floats
+
+    def run(self, method: Callable[[Design], Findings]) -> Findings:
+        """Return ``method(design)``, or no links if there is nothing to look for."""
+        if self.design.allowed.any():
+            return method(self.design)
+        shape = self.design.allowed.shape
+        return Findings(np.zeros(shape, dtype=bool), np.zeros(shape))
+
+    def restore(self, findings: Findings) -> Findings:
+        """Turn findings on `design` into findings on all series."""
+        if self.design is self.full:
+            return findings
+        allowed = self.full.allowed
+        certain = self._certain_links()
+        links = self._spread(findings.links, False, allowed) | certain
+        strength = np.where(certain, 1.0, self._spread(findings.strength, 0.0, allowed))
+        p_values, pair_p_values, conflicts = None, None, None
+        if findings.p_values is not None:
+            p_values = np.where(certain, 0.0, self._spread(findings.p_values, 1.0, allowed))
+        if findings.pair_p_values is not None:
+            pair_p_values = self._spread(
+                findings.pair_p_values, 1.0, np.asarray(allowed.any(axis=2))
+            )
+        if findings.conflicts is not None:
+            conflicts = self._spread(findings.conflicts, False, links[..., 0] & links[..., 0].T)
+        return Findings(
+            links,
+            strength,
+            p_values=p_values,
+            pair_p_values=pair_p_values,
+            conflicts=conflicts,
+            shapes=self._spread_shapes(findings),
+            diagnostics=findings.diagnostics,
+        )
+
+    def _spread(self, cells: NDArray[Any], blank: Any, allowed: Bools) -> NDArray[Any]:
+        """Give each pair of series the cells of its sources, where that is allowed."""
+        n = self.design.n_series
+        padded = np.full((n + 1, n + 1, *cells.shape[2:]), blank, dtype=cells.dtype)
+        padded[:n, :n] = cells
+        return np.where(allowed, padded[np.ix_(self.source, self.source)], blank)
+
+    def _certain_links(self) -> Bools:
+        """Mark what stands untested: copies at lag 0, and required links from constant lags."""
+        live = (self.source >= 0)[:, None] & (self.source >= 0)
+        tested = self._spread(self.design.allowed, False, self.full.allowed)
+        certain = self.full.required & ~tested & live[..., None]
+        copies = live & (self.source[:, None] == self.source)
+        certain[..., 0] |= copies & self.full.allowed[..., 0]
+        return np.asarray(certain)
+
+    def _spread_shapes(self, findings: Findings) -> dict[tuple[int, int, int], Shape]:
+        shapes = {}
+        for (cause, effect, lag), (x, mean, sd) in findings.shapes.items():
+            for i in np.flatnonzero(self.source == cause):
+                order = slice(None, None, int(self.sign[i]))
+                for j in np.flatnonzero((self.source == effect) & self.full.allowed[i, :, lag]):
+                    shapes[int(i), int(j), lag] = Shape(
+                        self.sign[i] * x[order], self.sign[j] * mean[order], sd[order]
+                    )
+        return shapes
+
+
+def screen(series: Series, knowledge: Knowledge) -> Screened:
+    """Build the design without constant series, empty series and copies, and warn of them.
+
+    Parameters
+    ----------
+    series : Series
+        The checked data.
+    knowledge : Knowledge
+        The allowed and required links among all series.
+
+    Returns
+    -------
+    Screened
+    """
+    full = build_design(series, knowledge)
+    source, sign = np.arange(full.n_series), np.ones(full.n_series)
+    if len(full.rows) < _FEWEST_ROWS or not full.n_series:
+        return Screened(full, full, source, sign)
+
+    # A series' own values are judged first, since its gaps cost the others rows.
+    source[_isolated(full, *_flat_in_itself(full))] = -1
+    source, sign = _merge_copies(full, source)
+    design = _reduce(full, source)
+    flat_cause, flat_effect = _flat_on_usable_rows(design)
+    if (dead := _isolated(design, np.asarray(flat_cause.all(axis=1)), flat_effect)).any():
+        source[np.isin(source, np.unique(source[source >= 0])[dead])] = -1
+        design = _reduce(full, source)
+        flat_cause, _ = _flat_on_usable_rows(design)
+    _warn_of_isolated(full, source)
+    _warn_of_copies(full, source)
+    live = source >= 0
+    source[live] = np.unique(source[live], return_inverse=True)[1]
+    return Screened(_without_flat_lags(design, flat_cause), full, source, sign)
+
+
+def usable(series: Series) -> Series:
+    """Return the series that `screen` would keep at lag 1, without any warning."""
+    allowed = np.zeros((len(series.names),) * 2 + (2,), dtype=bool)
+    allowed[..., 1] = True
+    with collect_warnings():
+        return screen(series, Knowledge(allowed, np.zeros_like(allowed))).design.series
+
+
+def check_length(design: Design, method: Method) -> None:
+    """Raise `InputError` if any effect has fewer usable rows than `method` needs."""
+    series, needed = design.series, method.min_rows
+    depth = design.tau_max + max((k for part in series.components for _, k in part), default=0)
+    demand = f"{method.name} needs at least {needed + depth} time steps at tau_max={design.tau_max}"
+    if len(design.rows) < needed:
+        if (series.step >= depth).sum() >= needed:
+            found = f"only {len(design.rows)} are marked as reference points"
+        elif len(series.lengths) == 1:
+            found = f"the data has {len(series.values)}"
+        else:
+            found = (
+                f"the {len(series.lengths)} recordings leave {len(design.rows)} of the {needed} "
+                f"rows to predict, since each loses its first {depth}"
+            )
+        cure = " or a smaller tau_max" if design.tau_max > 1 else ""
+        raise InputError(f"Too little data: {demand}, and {found}. Give more data{cure}.")
+    worst = min(design.regressions(), key=lambda r: len(r.rows), default=None)
+    if worst is not None and len(worst.rows) < needed:
+        involved = np.unique([worst.effect, *worst.causes])
+        holes = np.isnan(series.visible("xyz")).sum(axis=0)
+        gaps = np.array([max(holes[c] for c, _ in series.components[i]) for i in involved])
+        named = [design.names[i] for i in involved[gaps >= gaps.max() / 2]]
+        raise InputError(
+            f"Too many gaps: {demand}, or {needed} rows with no gap at any lag, and the gaps in "
+            f"{listing(named)} leave {len(worst.rows)} of {len(design.rows)}. Leave gappy series "
+            "out with columns=, fill the gaps, or lower tau_max."
+        )
+
+
+def _flat(design: Design, columns: Floats, owner: Ints) -> Bools:
+    """Mark the standardised `columns`, of the series `owner`, that are constant or empty."""
+    level = np.abs(design.center) / design.scale
+    floor = np.array([min(level[c] for c, _ in part) for part in design.series.components])
+    high = np.fmax.reduce(columns, axis=0, initial=-np.inf)
+    low = np.fmin.reduce(columns, axis=0, initial=np.inf)
+    return np.asarray(high - low <= _ROUNDING * floor[owner])
+
+
+def _flat_lags(design: Design, X: Floats) -> Bools:
+    """Mark each ``[series, lag]`` none of whose columns in `X` varies."""
+    flat = np.ones(design.allowed.shape[1:], dtype=bool)
+    varies = ~_flat(design, X, design.variable)
+    flat[design.variable[varies], design.lag[varies]] = False
+    return flat
+
+
+def _flat_in_itself(design: Design) -> tuple[Bools, Bools]:
+    varies = design.effect[~_flat(design, design.Y, design.effect)]
+    return _flat_lags(design, design.X), ~np.isin(np.arange(design.n_series), varies)
+
+
+def _flat_on_usable_rows(design: Design) -> tuple[Bools, Bools]:
+    """Mark the links whose cause, and the effects that, do not vary on the effect's rows."""
+    causes, effects = np.ones_like(design.allowed), np.ones(design.n_series, dtype=bool)
+    seen: dict[bytes, tuple[Bools, Bools]] = {}
+    for regression in design.regressions():
+        rows, effect = regression.rows, regression.effect
+        if len(rows) < _FEWEST_ROWS:
+            causes[:, effect] = effects[effect] = False
+            continue
+        if (key := rows.tobytes()) not in seen:
+            flat_outputs = _flat(design, design.Y[rows], design.effect)
+            seen[key] = _flat_lags(design, design.X[rows]), flat_outputs
+        causes[:, effect] &= seen[key][0]
+        effects[effect] &= seen[key][1][regression.output]
+    return causes, effects
+
+
+def _isolated(design: Design, as_cause: Bools, as_effect: Bools) -> Bools:
+    """Mark the series that are flat as an effect, or as a cause at every lag above 0."""
+    lags = np.unique(design.lag[design.lag > 0])
+    return as_effect | (as_cause[:, lags].all(axis=1) & bool(len(lags)))
+
+
+def _merge_copies(full: Design, source: Ints) -> tuple[Ints, Floats]:
+    """Point each copy at the one that stands for it, which does not depend on column order."""
+    series, live = full.series, np.flatnonzero(source >= 0)
+    parts = series.components
+    values = (series.visible("xyz") - full.center) / full.scale
+    touched = np.zeros(len(values), dtype=bool)
+    touched[full.rows[:, None] - np.arange(full.tau_max + 1)] = True
+    gaps = np.isnan(values[:, [c for i in live for c, _ in parts[i]]]).any(axis=1)
+    shared = touched & ~gaps
+    values = np.nan_to_num(values[shared if shared.sum() >= 2 * _FEWEST_ROWS else touched])
+    twin = find_copies(values)
+    groups: dict[frozenset[tuple[int, int]], list[int]] = {}
+    for i in live.tolist():
+        groups.setdefault(frozenset((twin[c], k) for c, k in parts[i]), []).append(i)
+
+    def preference(i: int) -> tuple[int, float, float]:
+        column = parts[i][0][0]
+        return np.isnan(series.values[:, column]).sum(), full.scale[column], -full.center[column]
+
+    source, sign = source.copy(), np.ones(len(source))
+    for group in (group for group in groups.values() if len(group) > 1):
+        source[group] = kept = min(group, key=preference)
+        columns = [parts[i][0][0] for i in group]
+        reference = values[:, parts[kept][0][0]]
+        sign[group] = np.where((reference - reference.mean()) @ values[:, columns] < 0, -1, 1)
+    return source, sign
+
+
+def _reduce(full: Design, source: Ints) -> Design:
+    """Build the design of the sources, with each link that any of their copies may have."""
+    kept = np.unique(source[source >= 0])
+    if len(kept) == full.n_series:
+        return full
+    member = (kept[:, None] == source).astype(np.float32)
+
+    def merge(cells: Bools) -> Bools:
+        merged = np.moveaxis(member @ np.moveaxis(cells, 2, 0) @ member.T, 0, 2) > 0
+        merged[np.arange(len(kept)), np.arange(len(kept)), 0] = False
+        return np.asarray(merged)
+
+    knowledge = Knowledge(merge(full.allowed), merge(full.required))
+    return build_design(full.series.select(kept.tolist()), knowledge)
+
+
+def _without_flat_lags(design: Design, flat: Bools) -> Design:
+    flat = flat & design.allowed
+    if not flat.any():
+        return design
+    cells = [f"{design.names[i]!r} at lag {lag}" for i, lag in np.argwhere(flat.any(axis=1))]
+    warn(f"Constant on the usable rows, and so not tested: {listing(cells, quote=False)}.")
+    return replace(design, allowed=design.allowed & ~flat, required=design.required & ~flat)
+
+
+def _warn_of_isolated(full: Design, source: Ints) -> None:
+    blank = np.asarray(np.isnan(full.series.visible("xyz")).all(axis=0))
+    empty = np.array([all(blank[c] for c, _ in part) for part in full.series.components], bool)
+    reasons = {"No values at all": empty, "Constant on the rows that are used": ~empty}
+    for reason, marked in reasons.items():
+        if names := [full.names[i] for i in np.flatnonzero(marked & (source < 0))]:
+            warn(f"{reason}, and so left without links: {listing(names)}.")
+
+
+def _warn_of_copies(full: Design, source: Ints) -> None:
+    shared = np.flatnonzero(np.bincount(source[source >= 0]) > 1)
+    sets = [listing(full.names[i] for i in np.flatnonzero(source == kept)) for kept in shared]
+    if sets:
+        warn(
+            f"Duplicate or proportional series cannot be told apart: {'; '.join(sets)}. Such "
+            "copies are given the same links. Keep one of them with columns=."
+        )

@@ -1,0 +1,141 @@
+"""Reading numbers from text, as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from gc_plugins._support.arrays import Bools, Floats
+from gc_plugins.errors import InputError
+from gc_plugins.reading.table import Column, Reading, Table
+
+# In any of a spreadsheet's languages: #N/A, #N/D, #NV, #DIV/0!, #WERT!, #¿NOMBRE? and the like.
+SPREADSHEET_ERROR = r"#(?:n/a n/a|n/[a-z]|n[av]|[¡¿]?[\w/]+[!?])"
+MISSING = re.compile(
+    r"|[-–—.?*_/]+|[-+]?nan(?:\(ind\))?|<?n[./]?[ad]\.?>?|nat|null|none|nil|missing|miss|\\n"
+    r"|no[ _]?data|not available|unknown|undefined|\(?(?:blank|empty|null)\)?|k\.\s?a\."
+    r"|-?1\.#(?:ind|qnan)0*|" + SPREADSHEET_ERROR,
+    re.IGNORECASE,
+)
+SWITCHES = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "∞": "inf"} | dict.fromkeys("$€£¥%"))
+_NEGATIVE = re.compile(r"\((.+)\)|(.*\d)-")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+(?:[{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+_FORTRAN_EXPONENT = re.compile(r"(?<=\d)d(?=[-+]\d+$)")
+# This many cells of a column settle which decimal mark it uses.
+_SAMPLE = 200
+
+
+def number(cell: str, decimal: str) -> float | None:
+    """Return the value of `cell`, NaN if it spells "missing", or None if it is not a number."""
+    text = unicodedata.normalize("NFKC", cell).strip().lower()
+    if MISSING.fullmatch(text):
+        return math.nan
+    if text in SWITCHES:
+        return SWITCHES[text]
+    text = text.translate(_SIGNS).strip().removeprefix("'")
+    if negative := _NEGATIVE.fullmatch(text):
+        text = "-" + (negative[1] or negative[2])
+    thousands = "," if decimal == "." else "."
+    if _GROUPED[decimal].fullmatch(text):
+        text = re.sub(f"[{thousands} ']", "", text)
+    if thousands in text or "_" in text:
+        return None
+    try:
+        return float(_FORTRAN_EXPONENT.sub("e", text.replace(",", ".")))
+    except ValueError:
+        return None
+
+
+def is_number(cell: str) -> bool:
+    """Whether `cell` is a number or a missing value, with either decimal mark."""
+    return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def sample(column: Column, size: int = _SAMPLE) -> list[str]:
+    """Return up to about `size` cells, spread over the column, that are not missing."""
+    if column.dtype != object:
+        return []
+    for cells in (column[:: max(len(column) // size, 1)], column):
+        if found := [cell.strip() for cell in cells if not MISSING.fullmatch(cell.strip())]:
+            break
+    return found[: 2 * size]
+
+
+class NumberReader:
+    """Reads a table's columns as numbers, with the decimal mark that the table shows."""
+
+    def __init__(self, table: Table, reading: Reading) -> None:
+        self._table, self._reading = table, reading
+        self._table_marks: set[str] | None = None
+
+    def read(self, position: int) -> tuple[Floats, Bools]:
+        """Return a column's values, and which cells are text. Those are NaN in the values."""
+        column = self._table.columns[position]
+        if column.dtype != object:
+            return column.astype(float), np.zeros(len(column), dtype=bool)
+        joined = "\n".join(column)
+        decimal = self._reading.decimal or self._decimal(position, joined)
+        if ("," if decimal == "." else ".") not in joined and "_" not in joined:
+            cells = joined.replace(",", ".").split("\n") if decimal == "," else column
+        else:
+            cells = column[:0]
+        if len(cells) == len(column):
+            with suppress(ValueError):
+                values = np.fromiter(map(float, cells), float, len(cells))
+                return values, np.zeros(len(column), dtype=bool)
+        return self._read_each(column, decimal)
+
+    def _read_each(self, column: Column, decimal: str) -> tuple[Floats, Bools]:
+        flags = self._reading.flag_words
+        values, text = np.full(len(column), np.nan), np.zeros(len(column), dtype=bool)
+        thousands = "," if decimal == "." else "."
+        for row, cell in enumerate(column):
+            try:
+                if thousands in cell or "_" in cell:
+                    raise ValueError
+                values[row] = float(cell.replace(",", "."))
+            except ValueError:
+                if (value := number(cell, decimal)) is not None:
+                    values[row] = value
+                else:
+                    text[row] = cell.strip().lower() not in flags
+        return values, text
+
+    def _decimal(self, position: int, joined: str) -> str:
+        """Take the mark that this column proves, or else the one that the other columns do."""
+        if "," not in joined and "." not in joined:
+            return "."
+        column = self._table.columns[position]
+        marks = _proven_marks(sample(column, 20)) or _proven_marks(column)
+        if not marks:
+            if self._table_marks is None:
+                samples = map(sample, self._table.columns)
+                self._table_marks = {mark for cells in samples for mark in _proven_marks(cells)}
+            marks = self._table_marks
+        if len(marks) == 1:
+            return next(iter(marks))
+        for row, cell in enumerate(column):
+            if "," in cell and is_number(cell):
+                raise InputError(
+                    f"{self._table.cell(position, row)}, where the comma may mark decimals or "
+                    "thousands. Say which with decimal=',' or decimal='.'."
+                )
+        return "."
+
+
+def _proven_marks(cells: Iterable[str]) -> set[str]:
+    """Return the decimal mark that most cells need: 1,5 needs the comma, and 1,500 neither."""
+    votes = {".": 0, ",": 0}
+    for cell in cells:
+        if "," in cell or "." in cell:
+            fits = [mark for mark in votes if number(cell, mark) is not None]
+            if len(fits) == 1:
+                votes[fits[0]] += 1
+    return {max(votes, key=votes.__getitem__)} if any(votes.values()) else set()

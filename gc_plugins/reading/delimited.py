@@ -1,0 +1,156 @@
+"""Splitting a text file into rows of cells, whatever its encoding and separator."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+
+from gc_plugins.errors import InputError, warn
+from gc_plugins.reading.cells import SPREADSHEET_ERROR, is_number
+from gc_plugins.reading.layout import Grid, is_value
+from gc_plugins.reading.table import Reading
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "big5")
+_WESTERN = re.compile(r"[\x00-\x7fÀ-ÿŒœ°µ²³±€£‰–—’·\xa0]*")
+# A spreadsheet's error value, or the ##### of a cell that was too narrow, does not open a comment.
+_COMMENT = re.compile(
+    rf'(?!\s*"?(?:{SPREADSHEET_ERROR}(?!\w)|#{{3,}}[,;\t][-+\d]))\s*(?:"?#|%|//|```)[#%]*',
+    re.IGNORECASE,
+)
+_REMARK = re.compile(r'^([-+\d. \t][^"#]*?)\s+#\s.*')
+_WORD = re.compile(r'"([^"]*)"|(\S+(?: [AP]M\b)?)')
+_PROSE = re.compile(r"[:=]|\b(?:by|of|the|from|with|for|on|and|data|file)\b", re.IGNORECASE)
+_SPACES, _NONE = " ", "\0"
+
+
+def decode(raw: bytes, encoding: str | None) -> str:
+    """Return the text in `raw`. A guess at a legacy code page draws a warning."""
+    if encoding is None:
+        encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and raw[:400].count(0) > len(raw[:400]) / 4:
+        encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"
+    if encoding is not None:
+        try:
+            return raw.decode(encoding)
+        except (UnicodeError, LookupError, TypeError) as error:
+            raise InputError(
+                f"The file cannot be read as {encoding!r} ({error}). Give the right encoding=."
+            ) from error
+    with suppress(UnicodeError):
+        return raw.decode("utf-8")
+    if 0 in raw:
+        return _NONE
+    encoding = _guess_code_page(raw)
+    warn(
+        f"The file is not UTF-8, and was read as {encoding}. If the names look wrong, give "
+        "encoding=."
+    )
+    return raw.decode(encoding, errors="replace")
+
+
+def split_text(text: str, reading: Reading) -> Grid:
+    """Split `text` into rows, without its comments and blank lines."""
+    if _NONE in text:
+        raise InputError(
+            "The file is not a table. CSV, TSV and other text tables, xlsx, Parquet and .npy "
+            "files can be read."
+        )
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    numbers, lines, comments = [], [], {}
+    for number, line in enumerate(text.split("\n"), start=1):
+        if comment := _COMMENT.match(line):
+            comments[number] = line[comment.end() :]
+        elif line.strip():
+            numbers.append(number)
+            lines.append(_REMARK.sub(r"\1", line) if "#" in line else line)
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
+        separator, numbers, lines = declared[1], numbers[1:], lines[1:]
+    else:
+        separator = _find_separator(lines, reading)
+    try:
+        rows, starts = _split(lines, separator)
+    except csv.Error as error:
+        raise InputError(f"The file is not a table: {error}. Is a quote left open?") from error
+
+    # A header may hide in the comment above the data, or hold names with spaces in them.
+    spare: dict[int, list[str]] = {}
+    for number, line in comments.items():
+        if separator != _SPACES or not _PROSE.search(line):
+            spare[number] = _split([line], separator)[0][0]
+    if separator == _SPACES:
+        for number, line in zip(numbers[:100], lines, strict=False):
+            spare[number] = re.split(r"\s{2,}|\t", line.strip())
+    return Grid(rows, [numbers[i] for i in starts], spare, aligned=separator != _SPACES)
+
+
+def _guess_code_page(raw: bytes) -> str:
+    # Statistics say little about a few accents in a header, so the commonest case comes first.
+    if not re.search(rb"[\x80-\xff]{3}", raw) and _WESTERN.fullmatch(
+        raw.decode("cp1252", "replace")
+    ):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(dict.fromkeys(re.findall(rb"[^,;\t\r\n]+", raw[:100_000])))
+    words = b" ".join(word for word in words.split() if not word.isascii())
+    # Chinese bytes also decode as Korean, but then as a mixture of syllables and ideographs.
+    korean = not re.search("[\u4e00-\u9fff]", words.decode("cp949", "ignore"))
+    best = from_bytes(words, cp_isolation=[*_CODE_PAGES, *["cp949"] * korean]).best()
+    return "cp1252" if best is None else best.encoding
+
+
+def _split(lines: Sequence[str], separator: str) -> tuple[list[list[str]], Sequence[int]]:
+    """Return the rows, and the position in `lines` at which each starts."""
+    if separator == _SPACES:
+        rows = [
+            [quoted or bare for quoted, bare in _WORD.findall(line)]
+            if '"' in line or (":" in line and "M" in line)
+            else line.split()
+            for line in lines
+        ]
+        return rows, range(len(rows))
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    rows, starts = [], [0]
+    for row in reader:
+        rows.append(row)
+        starts.append(reader.line_num)
+    return rows, starts[:-1]
+
+
+def _find_separator(lines: Sequence[str], reading: Reading) -> str:
+    """Take the separator that splits the later lines most evenly into numbers and dates."""
+    later = lines[len(lines) // 2 :]
+    probe = [line[:2000] for line in later[:: max(len(later) // 12, 1)]]
+    whole = later[:: max(len(later) // 12, 1)]
+
+    def merit(separator: str) -> float:
+        try:
+            widths = Counter(len(row) for row in _split(whole, separator)[0])
+            cells = [cell for row in _split(probe, separator)[0] for cell in row[:12]]
+        except csv.Error:
+            return -1.0
+        width, count = widths.most_common(1)[0] if widths else (1, 0)
+        if width == 1 and separator != _NONE:
+            return -1.0
+        # Unsplit, a line that only begins with a date would pass for one.
+        readable = is_number if separator == _NONE else is_value
+        values = sum(readable(cell.strip()) for cell in cells) / max(len(cells), 1)
+        # A tab or a semicolon on every line is hardly there by chance, as commas and spaces are.
+        bonus = {"\t": 1.0, ";": 1.0, "|": 1.0, ",": 0.1, _NONE: -0.5}.get(separator, 0.0)
+        if separator == _NONE and values == 1:
+            bonus = 0.2 if reading.decimal == "," else 0.0
+        if separator == "\t" and any(
+            len(cell.split()) > 1 and not is_value(cell) for cell in cells
+        ):
+            bonus = 0.0
+        return (values + bonus) * count / max(widths.total(), 1)
+
+    return max(("\t", ";", "|", ",", _SPACES, _NONE), key=merit)

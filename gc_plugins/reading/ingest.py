@@ -1,0 +1,177 @@
+"""Turning any accepted input into checked `Series`."""
+
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from gc_plugins._support.names import as_list, locate_all
+from gc_plugins.data.series import Series
+from gc_plugins.errors import InputError
+from gc_plugins.reading import frames
+from gc_plugins.reading.flags import apply_flags
+from gc_plugins.reading.roles import check_names, infinity, to_series
+from gc_plugins.reading.table import Reading, Table
+
+READ_OPTIONS = tuple(field.name for field in fields(Reading))
+
+
+def as_series(data: object, **options: Any) -> Series:
+    """Check `data` and return it as `Series`. The caller's data is never changed.
+
+    Parameters
+    ----------
+    data : array_like, DataFrame, path, list or dict
+        A (T, N) or (M, T, N) array, a data frame, a file, a list or dict of recordings, a dict of
+        named series, or an object that a plugin reads. NaN is a gap.
+    **options
+        var_names : list of str
+            Names for the series.
+        time_column, run_column : str, int or False
+            The column that gives the time, and the one that labels recordings. They are
+            recognised by default; False says that there is none.
+        columns : list of str or int
+            The series to use, in this order.
+        missing_flag : number, str, or a list of them
+            What stands for a missing value.
+        encoding : str
+            A text file's encoding.
+        decimal : {".", ","}
+            The decimal mark.
+        sheet : str or int
+            The sheet of a workbook.
+        day_first : bool
+            Whether 01/02/2024 is in February.
+
+    Returns
+    -------
+    Series
+    """
+    return _convert(data, Reading(**options))
+
+
+def _convert(data: Any, reading: Reading) -> Series:
+    if _is_file(data):
+        from gc_plugins.reading.formats import read_file
+
+        data = read_file(data, reading)
+    if isinstance(data, Table):
+        return to_series(data, reading)
+    if isinstance(data, Series):
+        return _checked(data, reading)
+    if isinstance(data, np.ndarray):
+        return to_series(_array_table(data), reading)
+    if _is_pandas(data):
+        return _recordings([data], reading)
+    if isinstance(data, Mapping):
+        if data and not _is_recording(next(iter(data.values()))):
+            return to_series(frames.from_columns(data), reading)
+        data = list(data.values())
+    if isinstance(data, Iterator):
+        data = list(data)
+    if isinstance(data, list | tuple):
+        if data and _is_recording(data[0]):
+            return _recordings(data, reading)
+        return to_series(_array_table(data), reading)
+    return _convert(_foreign(data), reading)
+
+
+def _is_file(data: object) -> bool:
+    return isinstance(data, str | os.PathLike) or callable(getattr(data, "read", None))
+
+
+def _is_pandas(data: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(data, pandas.DataFrame | pandas.Series)
+
+
+def _is_recording(item: Any) -> bool:
+    """Whether an item of a list is a whole table, and not a row or one series."""
+    if isinstance(item, list | tuple):
+        return bool(item) and isinstance(item[0], list | tuple | np.ndarray)
+    return _is_file(item) or isinstance(item, Series) or len(getattr(item, "shape", ())) > 1
+
+
+def _foreign(data: Any) -> object:
+    """Ask the plugins, and then the object itself, for a form that can be read."""
+    from gc_plugins.registry import first_answer
+
+    if isinstance(series := first_answer("gc_plugins_read_data", data=data), Series):
+        return series
+    if callable(getattr(data, "to_pandas", None)) and len(getattr(data, "shape", ())) < 3:
+        return data.to_pandas()
+    if hasattr(data, "__array__"):
+        return frames.as_array(data)
+    raise InputError(
+        f"Data of type {type(data).__name__} cannot be read. Give a (T, N) array, a DataFrame, "
+        "a list of them, or a file's path."
+    )
+
+
+def _array_table(data: Any) -> Table:
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return frames.from_columns({name: data[name] for name in data.dtype.names})
+    array = frames.as_array(data)
+    if array.ndim == 1 and array.dtype == object and len(array) and np.ndim(array[0]) == 2:
+        return frames.from_arrays([frames.as_array(part) for part in array])
+    if array.ndim == 3 and len(array):
+        return frames.from_arrays(list(array))
+    if array.ndim not in (1, 2):
+        raise InputError(
+            f"The data has shape {array.shape}. {frames.LAYOUT}, or (M, T, N) for M recordings."
+        )
+    return frames.from_arrays([array[:, None] if array.ndim == 1 else array])
+
+
+def _recordings(items: Sequence[Any], reading: Reading) -> Series:
+    """Read recordings as one table where they are of one kind, which is far quicker."""
+    if all(map(_is_pandas, items)):
+        tables = [item.to_frame() if item.ndim == 1 else item for item in items]
+        return to_series(frames.from_frames(tables), reading)
+    if all(isinstance(item, np.ndarray | list | tuple) for item in items):
+        return to_series(frames.from_arrays([frames.as_array(item) for item in items]), reading)
+    parts = []
+    for k, item in enumerate(items):
+        try:
+            parts.append(_convert(item, replace(reading, var_names=None)))
+        except InputError as error:
+            where = repr(os.fspath(item)) if isinstance(item, str | os.PathLike) else k
+            raise InputError(f"Recording {where}: {error}") from error
+        frames.require_same_names(parts[0].names, parts[k].names, k)
+        if parts[k].mask is not None or parts[k].vectors or parts[k].target_rows is not None:
+            raise InputError("Recordings with masks or vectors must come in one DataFrame.")
+    names = parts[0].names
+    values = np.concatenate([p.values[:, [p.names.index(name) for name in names]] for p in parts])
+    return _renamed(Series(values, names, tuple(n for p in parts for n in p.lengths)), reading)
+
+
+def _renamed(series: Series, reading: Reading) -> Series:
+    given = series.names if reading.var_names is None else as_list(reading.var_names)
+    return replace(series, names=tuple(check_names(list(map(str, given)), len(series.names))))
+
+
+def _checked(series: Series, reading: Reading) -> Series:
+    """Check series that are already laid out, and apply the options that still have a meaning."""
+    for option in ("time_column", "run_column"):
+        if getattr(reading, option) is not None and getattr(reading, option) is not False:
+            raise InputError(f"{option}= is for files, pandas frames and arrays.")
+    if reading.columns is not None:
+        series = series.select(locate_all(reading.columns, series.names, "columns"))
+    series = _renamed(series, reading)
+    if not series.values.size:
+        raise InputError("The data is empty: it has no rows or no columns.")
+    owner = {
+        c: name for name, part in zip(series.names, series.components, strict=True) for c, _ in part
+    }
+    labels = [owner.get(c, f"X{c + 1}") for c in range(series.values.shape[1])]
+    series = replace(series, values=apply_flags(series.values.astype(float), labels, reading))
+    for row, column in np.argwhere(np.isinf(series.values))[:1]:
+        several = len(series.lengths) > 1
+        table = Table(
+            labels, list(series.values.T), recording=series.recording if several else None
+        )
+        raise infinity(table, int(column), int(row))
+    return series

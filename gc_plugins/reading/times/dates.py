@@ -1,0 +1,170 @@
+"""Reading dates and times of day, as seconds."""
+
+import re
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from gc_plugins._support.arrays import Floats
+from gc_plugins.errors import InputError
+
+DAY = 86400.0
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*\.?"
+_CLOCK = re.compile(
+    r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?\s*(?:([ap])\.?m\.?)?"
+    r"(?:Z|([-+]\d\d):?(\d\d))?",
+    re.IGNORECASE,
+)
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)((?:,?[ T].*)?)")
+_DATE = re.compile(
+    rf"{_YEAR_LAST.pattern}|\d{{4}}[-/._]\d\d?[-/._]\d\d?(?:[ T_].*)?|\d{{4}}[-/]\d\d?"
+    rf"|\d\d?/\d{{4}}|\d{{4}}[- ]{_MONTH}"
+    r"|\d{4}[- ]?[QMW]\d\d?|Q\d[- ]\d{4}|\d{8}[ T]\d\d.*|\d{4}年.*"
+    rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[-/ .]*)?{_MONTH}[-/ ]*\d\d?(?:[-/, ].*|\d\d.*)?",
+    re.IGNORECASE,
+)
+_TO_ISO = (
+    (r"^(\d{4})[- ]?Q(\d)$", lambda m: f"{m[1]}-{3 * int(m[2]):02}"),
+    (r"^Q(\d)[- ](\d{4})$", lambda m: f"{m[2]}-{3 * int(m[1]):02}"),
+    (r"^(\d{4})[- ]?M(\d\d?)$", lambda m: f"{m[1]}-{int(m[2]):02}"),
+    (r"^(\d\d?)/(\d{4})$", lambda m: f"{m[2]}-{int(m[1]):02}"),
+    (r"^(\d{4})[- ]?W(\d\d?)$", lambda m: _monday(int(m[1]), int(m[2]))),
+    (r"^(\d{4})年(\d+)月(?:(\d+)日)?", lambda m: f"{m[1]}-{int(m[2]):02}-{int(m[3] or 1):02}"),
+    (r"^([A-Za-z]{3})-(\d\d)$", lambda m: f"1 {m[1]} {_full_year(m[2])}"),
+    (r"^(\d{4})[- ]([A-Za-z]{3,9})$", lambda m: f"1 {m[2]} {m[1]}"),
+    (r"^(\d{4})_(\d\d?)_", lambda m: f"{m[1]}-{m[2]}-"),
+    (r"(?<=\d)_(?=\d)", lambda m: " "),
+)
+
+
+def is_clock(cell: str) -> bool:
+    """Whether `cell` is a time of day or a duration, without a date."""
+    return _CLOCK.fullmatch(cell) is not None
+
+
+def is_date(cell: str) -> bool:
+    """Whether `cell` looks like a date or a time."""
+    return _DATE.fullmatch(cell) is not None or is_clock(cell)
+
+
+def seconds(stamps: np.ndarray) -> Floats:
+    """Turn ``datetime64`` or ``timedelta64`` values into seconds, with NaN for NaT."""
+    if stamps.dtype.kind == "M":
+        stamps = stamps.astype("datetime64[us]") - np.datetime64(0, "us")
+    return np.asarray(stamps / np.timedelta64(1, "s"), dtype=float)
+
+
+def read_clocks(cells: Sequence[str]) -> Floats:
+    """Return the seconds since midnight, with NaN for other text."""
+    values = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells):
+        if match := _CLOCK.fullmatch(cell):
+            days, hour, minute, second, fraction, half, east, east_minutes = match.groups("")
+            hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+            part = float("0" + fraction.replace(",", "."))
+            if fraction and not second:  # 12:30.5 is minutes and seconds
+                values[row] = 60 * hours + int(minute) + part
+            else:
+                values[row] = 3600 * hours + 60 * int(minute) + int(second or 0) + part
+            zone = 3600 * int(east or 0) + 60 * int(east[:1] + east_minutes or 0)
+            values[row] += DAY * int(days or 0) - zone
+    return values
+
+
+def read_dates(cells: Sequence[str], name: str, day_first: bool | None) -> Floats:
+    """Return the seconds since 1970, with NaN for text that is no date.
+
+    Where 01/02/2024 can be read both ways, the reading that spaces the dates evenly is taken.
+    """
+    matches = [_YEAR_LAST.fullmatch(cell) for cell in cells]
+    example = next(filter(None, matches), None)
+    if example is None:
+        return _parse(cells)
+
+    def read(day: int, month: int) -> Floats:
+        return _parse(
+            [
+                f"{_full_year(m[4])}-{m[month]:0>2}-{m[day]:0>2}{m[5].lstrip(',')}" if m else cell
+                for m, cell in zip(matches, cells, strict=True)
+            ]
+        )
+
+    first, second = (max(int(m[group]) for m in matches if m) for group in (1, 3))
+    if day_first is None and (max(first, second) > 12 or example[2] == "."):
+        day_first = second <= 12
+    if day_first is not None:
+        return read(1, 3) if day_first else read(3, 1)
+    best, other = sorted((read(1, 3), read(3, 1)), key=_sparseness)
+    if _sparseness(best) < max(1.1, _sparseness(other) / 2):
+        return best
+    raise InputError(
+        f"The dates in column {name!r}, such as {example[0]!r}, may have the day or the month "
+        "first. Say which with day_first=True or day_first=False."
+    )
+
+
+def from_parts(parts: dict[str, Floats]) -> Floats:
+    """Return the seconds since 1970 from a year and any of month, day, hour, minute and second."""
+    months = (parts["year"] - 1970) * 12 + parts.get("month", 1) - 1
+    start = seconds(np.nan_to_num(months).astype(np.int64).astype("datetime64[M]")) + 0 * months
+    return np.asarray(start + (parts.get("day", 1) - 1) * DAY + time_of_day(parts))
+
+
+def time_of_day(parts: dict[str, Floats]) -> Floats | float:
+    """Return the seconds that an hour, a minute and a second add to a date."""
+    return parts.get("hour", 0.0) * 3600 + parts.get("minute", 0.0) * 60 + parts.get("second", 0.0)
+
+
+def from_digits(values: Floats) -> Floats | None:
+    """Read numbers such as 2024.01, 202401, 20240131 or 202401312359 as dates, if they all are."""
+    values = np.where(np.isfinite(values), values, np.nan)
+    if np.fmax.reduce(values, initial=0.0) < 2201:
+        values = np.round(100 * np.maximum(values, 0), 6)
+    known = values[~np.isnan(values)]
+    if not len(known) or (known % 1).any() or known.min() < 1e5:
+        return None
+    fields = {6: 1, 8: 2, 10: 3, 12: 4, 14: 5}.get(len(f"{known.max():.0f}"))
+    if fields is None:
+        return None
+    limits = {"month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
+    limits = dict(list((limits | {"second": (0, 59)}).items())[:fields])
+    parts = {name: values // 100 ** (fields - 1 - k) % 100 for k, name in enumerate(limits)}
+    parts["year"], limits["year"] = values // 100**fields, (1800, 2200)
+    if any((parts[k] < low).any() or (parts[k] > high).any() for k, (low, high) in limits.items()):
+        return None
+    return from_parts(parts)
+
+
+def _parse(cells: Sequence[str]) -> Floats:
+    import pandas as pd
+
+    text = pd.Series(cells, dtype=object)
+    for pattern, rewrite in _TO_ISO:
+        if any(re.search(pattern, cell) for cell in cells[:50]):
+            text = text.str.replace(pattern, rewrite, regex=True)
+    values = np.full(len(cells), np.nan)
+    pending = np.array([_DATE.fullmatch(cell) is not None for cell in cells])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pandas remarks on time zones that it does not know
+        for style in ("ISO8601", "mixed"):
+            stamps = pd.to_datetime(text[pending], format=style, errors="coerce", utc=True)
+            values[pending] = seconds(stamps.dt.tz_localize(None).to_numpy())
+            pending &= np.isnan(values)
+    return values
+
+
+def _full_year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) == 4 else year + (2000 if year < 50 else 1900)
+
+
+def _monday(year: int, week: int) -> str:
+    return str(np.busday_offset(f"{year:04}-01-04", week - 1, roll="backward", weekmask="Mon"))
+
+
+def _sparseness(times: Floats) -> float:
+    """Return the mean step over the usual one, which is 1 for evenly spaced times."""
+    steps = np.diff(np.unique(times[~np.isnan(times)]))
+    return float(steps.mean() / np.median(steps)) if len(steps) else 1.0

@@ -1,0 +1,145 @@
+"""Putting rows in time order, a row per step, with gaps where steps were skipped."""
+
+import numpy as np
+
+from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins.errors import InputError, warn
+from gc_plugins.reading.table import Table
+from gc_plugins.reading.times.columns import Clock, unknown_time
+
+# How far, in steps, a time may be off the grid: months are up to 8% off, and loggers jitter.
+_JITTER = 0.25
+# More repeated times than this share are several recordings, not slips.
+_MOST_REPEATS = 0.1
+
+
+def arrange(
+    table: Table, values: Floats, run: Ints, clock: Clock | None
+) -> tuple[Floats, tuple[int, ...]]:
+    """Return the recordings one below the other, a row per time step, and their lengths."""
+    rows = np.argsort(run, kind="stable")
+    if clock is not None and clock.counts_rows and not _numbers_fit(table, clock, run, rows):
+        clock = None
+    if clock is None:
+        if table.empty_lines:
+            warn(
+                f"Empty rows were skipped, the first at {table.noun} {table.empty_lines[0]}. If "
+                "they are time steps without values, write NA in them."
+            )
+        return values[rows], _lengths(run)
+    rows = _in_order(table, clock, values, run, rows)
+    rows = _without_repeats(table, clock, values, run, rows)
+    within = np.diff(run[rows]) == 0
+    steps = np.ones(len(rows), dtype=np.int64)
+    if within.any():
+        steps[1:][within] = _count_steps(table, clock, rows, within)
+    opens = np.concatenate([[True], ~within])
+    if steps.sum(dtype=float) > 5 * len(rows) + 10_000:  # filling such pauses would waste memory
+        opens |= steps > 20
+        steps[opens] = 1
+    position = np.cumsum(steps) - 1
+    spaced = np.full((position[-1] + 1, values.shape[1]), np.nan)
+    spaced[position] = values[rows]
+    return spaced, tuple(np.diff([*position[opens], len(spaced)]).tolist())
+
+
+def _lengths(run: Ints) -> tuple[int, ...]:
+    return tuple(np.unique(run, return_counts=True)[1].tolist())
+
+
+def _source(table: Table, clock: Clock) -> str:
+    if clock.column is None or not table.names[clock.column]:
+        return "the index" if clock.column != 0 else "the first column"
+    return f"column {table.names[clock.column]!r}"
+
+
+def _numbers_fit(table: Table, clock: Clock, run: Ints, rows: Ints) -> bool:
+    """Whether row numbers can serve as times. A frame's order may be its owner's own doing."""
+    steps = np.diff(clock.times[rows])[np.diff(run[rows]) == 0]
+    if np.isfinite(clock.times).all() and (
+        (steps > 0).all() or (clock.column is not None and (steps < 0).all())
+    ):
+        return True
+    warn(
+        f"The row numbers in {_source(table, clock)} do not rise throughout, and the rows are "
+        "taken in the order given. If they are several recordings, give run_column= or a list."
+    )
+    return False
+
+
+def _in_order(table: Table, clock: Clock, values: Floats, run: Ints, rows: Ints) -> Ints:
+    known = np.isfinite(clock.times)
+    if len(lost := np.flatnonzero(~known & (~np.isnan(values).all(axis=1) | ~known.any()))):
+        raise unknown_time(table, clock, int(lost[0]))
+    rows = rows[known[rows]]
+    steps = np.diff(clock.times[rows])[np.diff(run[rows]) == 0]
+    if (steps < 0).any() and (steps > 0).any():
+        warn(f"The rows were not in time order, and were sorted by {_source(table, clock)}.")
+    return rows[np.lexsort((clock.times[rows], run[rows]))]
+
+
+def _without_repeats(table: Table, clock: Clock, values: Floats, run: Ints, rows: Ints) -> Ints:
+    repeats = 1 + np.flatnonzero((np.diff(clock.times[rows]) == 0) & (np.diff(run[rows]) == 0))
+    if not len(repeats):
+        return rows
+    before, again = values[rows[repeats - 1]], values[rows[repeats]]
+    differ = ((before != again) & ~(np.isnan(before) & np.isnan(again))).any(axis=1)
+    first = int(rows[repeats[0]])
+    value = "" if clock.column is None else f" {str(table.columns[clock.column][first]).strip()}"
+    found = (
+        f"Duplicate times in {_source(table, clock)}: {len(repeats)} of {len(rows)} rows repeat "
+        f"an earlier time, such as{value} in {table.place(first)}."
+    )
+    if differ.sum() > max(_MOST_REPEATS * len(rows), 1):
+        raise InputError(
+            f"{found} If the table holds several recordings, give run_column=. To take the rows "
+            "in their order, give time_column=False."
+        )
+    warn(f"{found} The first row of each time was kept.")
+    return np.delete(rows, repeats)
+
+
+def _count_steps(table: Table, clock: Clock, rows: Ints, within: Bools) -> Ints:
+    """Return the number of time steps from each row to the next within its recording."""
+    waits = np.diff(_working_days(clock.times[rows], within, clock.day))[within]
+    after, source = rows[1:][within], _source(table, clock)
+    # Where most steps are skipped, the usual wait is itself a multiple of the step.
+    usual, short = np.quantile(waits, [0.5, 0.25], method="lower")
+    ratio, off = min((_on_grid(waits, step) for step in (usual, short)), key=lambda f: f[1].sum())
+    steps = np.clip(np.rint(ratio), 1, 1e12).astype(np.intp)
+    if off.any():
+        cure = "They were rounded to whole steps."
+        if off.mean() > 0.1:
+            steps = np.where(waits > 10 * usual, steps, 1)
+            cure = "The rows are taken as equal steps; resample the data if that is too crude."
+        warn(
+            f"Irregular times in {source}: {off.sum()} of {len(waits)} intervals are not a whole "
+            f"number of steps, the first before {table.place(int(after[off][0]))}. {cure}"
+        )
+    if (skipped := steps > 1).any():
+        warn(
+            f"Skipped time steps in {source} became gaps: {(steps - 1).sum()} in all, the first "
+            f"before {table.place(int(after[skipped][0]))}. No lag crosses a gap. To take the "
+            "rows as consecutive, give time_column=False."
+        )
+    return steps
+
+
+def _on_grid(waits: Floats, step: float) -> tuple[Floats, Bools]:
+    """Return the waits in steps, and which are off the grid. A long pause may end anywhere."""
+    ratio = waits / waits[np.abs(waits / step - 1) <= _JITTER].mean()
+    return ratio, (np.abs(ratio - np.maximum(np.rint(ratio), 1)) > _JITTER) & (ratio < 12)
+
+
+def _working_days(times: Floats, within: Bools, day: float | None) -> Floats:
+    """Count daily dates in working days, if one or two days of the week never occur."""
+    if day is None:
+        return times
+    waits = np.diff(times)[within] / day
+    if abs(np.median(waits) - 1) > 0.1 or waits.min() < 0.75:
+        return times
+    weeks, weekday = np.divmod(np.rint((times - times[0]) / day), 7)
+    worked, rank = np.unique(weekday, return_inverse=True)
+    if len(worked) not in (5, 6) or np.ptp(weeks) < (1 if len(worked) == 5 else 4):
+        return times
+    return np.asarray(weeks * len(worked) + rank, dtype=float)

@@ -10,9 +10,9 @@ import numpy as np
 from tigramite.data_processing import DataFrame
 from tigramite.pcmci import PCMCI
 
-from gc_plugins.api import DEFAULT_METHOD, KEYWORDS, discover
+from gc_plugins.api import DEFAULT_METHOD, discover
 from gc_plugins.errors import InputError, collect_warnings, warn
-from gc_plugins.plugin import Method
+from gc_plugins.plugin import KEYWORDS, Method
 from gc_plugins.registry import get_method, installed_methods
 from gc_plugins.result import Result
 

@@ -1,6 +1,5 @@
 """`discover`: from data to a result, stage by stage."""
 
-import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
@@ -21,9 +20,9 @@ from gc_plugins.pipeline.limits import check_size
 from gc_plugins.pipeline.runner import run_method
 from gc_plugins.pipeline.screen import Screened, check_length, screen, usable
 from gc_plugins.pipeline.stability import count_replicates, link_stability
-from gc_plugins.plugin import Method
+from gc_plugins.plugin import KEYWORDS, Method
 from gc_plugins.reading.ingest import as_series
-from gc_plugins.registry import get_method, suggestion
+from gc_plugins.registry import get_method, read_data, read_knowledge, suggestion
 from gc_plugins.result import Result, build_result
 
 DEFAULT_METHOD = "gp_search"
@@ -140,11 +139,13 @@ def discover(
     diagnostics, shares = {}, None
 
     with collect_warnings() as doubts, one_thread():
-        series = as_series(data, var_names=var_names, **reading)
+        series = as_series(data, read_data, var_names=var_names, **reading)
         series = preprocess(with_mask_type(series, roles), **treatment)
         with running(context, chosen.run, len(series.names)):
             if plan.last is None:
-                least = max(deepest_lag(series.names, **prior), plan.first, 1)
+                least = max(
+                    deepest_lag(series.names, read_foreign=read_knowledge, **prior), plan.first, 1
+                )
                 context = check_size(series, plan.reaching(least).lags, chosen, options, context)
                 rule = lag_choice.get("lag_criterion", chosen.lag_criterion)
                 lag = choose_lag(
@@ -155,7 +156,10 @@ def discover(
             elif lag_choice:
                 warn(f"{' and '.join(lag_choice)} had no effect without tau_max='auto'.")
             context = check_size(series, plan.lags, chosen, options, context)
-            screened = screen(series, resolve_knowledge(series.names, list(plan.lags), **prior))
+            knowledge = resolve_knowledge(
+                series.names, list(plan.lags), read_foreign=read_knowledge, **prior
+            )
+            screened = screen(series, knowledge)
             _check_rows(screened.design, chosen)
             findings = screened.run(lambda design: run_method(chosen, design, context, options))
             trust.check(screened.design, findings, chosen)
@@ -183,11 +187,6 @@ def discover(
     for doubt in doubts:
         warn(doubt)
     return result
-
-
-KEYWORDS = tuple(
-    name for name, p in inspect.signature(discover).parameters.items() if p.kind is p.KEYWORD_ONLY
-)
 
 
 def _method_options(method: Method, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
+from gc_plugins._support.marks import Marks, as_floats
 from gc_plugins.data.design import Design, Regression
+from gc_plugins.data.knowledge import Knowledge
 
 
 class Shape(NamedTuple):
@@ -71,6 +73,12 @@ class Findings:
         Fitted shapes of the links.
     residuals : ndarray of the shape of ``design.Y``, optional
         What the links leave unexplained, with NaN where a row was not used.
+    effect_sizes : ndarray of the shape of `links`, optional
+        Signed sizes in [-1, 1], as `Result.effect_matrix` defines them.
+    kinds : mapping of (cause, effect, lag) to str, optional
+        How each link acts: "rising", "falling", "curved", "joint", "changing" or "spread".
+    minor : ndarray of bool, of the shape of `links`, optional
+        Links that are real in the data but too small to count. None of them is in `links`.
     diagnostics : mapping, optional
         Anything else worth keeping, as plain values. Refer to series by name.
     """
@@ -83,6 +91,9 @@ class Findings:
     conflicts: Bools | None = None
     shapes: Mapping[tuple[int, int, int], Shape] = field(default_factory=dict)
     residuals: Floats | None = None
+    effect_sizes: Floats | None = None
+    kinds: Mapping[tuple[int, int, int], str] = field(default_factory=dict)
+    minor: Bools | None = None
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -124,3 +135,52 @@ class Findings:
             shapes=shapes,
             residuals=None if np.isnan(residuals).all() else residuals,
         )
+
+
+def to_arrays(findings: Findings, knowledge: Knowledge) -> tuple[Marks, Floats, Floats | None]:
+    """Return ``graph``, ``val_matrix`` and, for a method that tests, ``p_matrix``.
+
+    As in tigramite, a cell that was not tested gets no mark, value 0 and p = 1, and a link that
+    was required gets value 1 and p = 0.
+    """
+    shape = knowledge.allowed.shape
+    diagonal = np.arange(shape[0])
+    allowed = knowledge.allowed.copy()
+    allowed[diagonal, diagonal, 0] = False
+    links = (as_floats("links", findings.links, shape) != 0) & allowed
+    val = as_floats("strength", findings.strength, shape)
+    p = np.ones(shape)
+    if findings.p_values is not None:
+        p = as_floats("p_values", findings.p_values, shape)
+    val[~allowed | np.isnan(val)] = 0.0
+    p[~allowed | np.isnan(p)] = 1.0
+
+    required = knowledge.required & allowed
+    val[required], p[required] = 1.0, 0.0
+    # A lag-0 pair that is required both ways keeps the direction that the method gave it.
+    required[:, :, 0] &= ~(required[:, :, 0] & links[:, :, 0]).T
+    links |= required
+
+    now = links[:, :, 0]
+    graph = np.where(links, "-->", "").astype("<U3")
+    graph[now.T, 0] = "<--"
+    graph[now & now.T, 0] = "o-o"
+    if findings.conflicts is not None:
+        conflicts = as_floats("conflicts", findings.conflicts, shape[:2]) != 0
+        graph[(conflicts | conflicts.T) & allowed[:, :, 0] & allowed[:, :, 0].T, 0] = "x-x"
+    leads = _leading_direction(graph[:, :, 0], val[:, :, 0], p[:, :, 0])
+    for array in (val, p):
+        array[:, :, 0] = np.where(leads, array[:, :, 0], array[:, :, 0].T)
+    return graph, val, None if findings.p_values is None else p
+
+
+def _leading_direction(marks: Marks, val: Floats, p: Floats) -> Bools:
+    """Choose which of a lag-0 pair's two cells supplies the numbers for both.
+
+    An arrow speaks for its pair. Otherwise it is the larger p among the directions that were
+    tested, as in tigramite, and then the larger strength.
+    """
+    leads = np.triu(np.ones(marks.shape, dtype=bool))
+    for key in (np.abs(val), p, (p < 1) | (val != 0), marks == "-->"):  # the last one counts most
+        leads = np.where(key == key.T, leads, key > key.T)
+    return leads

@@ -11,6 +11,35 @@ from gc_plugins.errors import InputError
 if TYPE_CHECKING:
     from gc_plugins.findings import Findings
 
+# The keywords of `discover`, which all methods take.
+KEYWORDS = (
+    "tau_max",
+    "tau_min",
+    "lag_criterion",
+    "lag_ceiling",
+    "forbid",
+    "require",
+    "link_assumptions",
+    "background_knowledge",
+    "var_names",
+    "columns",
+    "time_column",
+    "run_column",
+    "missing_flag",
+    "mask_type",
+    "encoding",
+    "decimal",
+    "sheet",
+    "day_first",
+    "difference",
+    "detrend",
+    "season",
+    "stability",
+    "n_jobs",
+    "random_state",
+    "progress",
+)
+
 
 @dataclass(frozen=True)
 class Option:
@@ -111,6 +140,8 @@ class Method:
         The fewest usable time steps that it can work with.
     takes_gaps : bool, default False
         Whether it deals with gaps itself, so that a gap in a cause costs none of its `min_rows`.
+    takes_categories : bool, default False
+        Whether it treats the columns in ``design.series.categorical`` as categories.
     check : callable, optional
         ``check(options)`` runs before any work, and raises `InputError` if the options cannot be
         served, for instance because a package is missing.
@@ -131,6 +162,7 @@ class Method:
     lag_criterion: str = "aic"
     min_rows: int = 10
     takes_gaps: bool = False
+    takes_categories: bool = False
     check: Callable[[Mapping[str, Any]], None] | None = None
     memory: Callable[[int, int, Mapping[str, Any]], float] | None = None
 

@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from types import MappingProxyType
@@ -13,7 +13,7 @@ import pluggy
 from gc_plugins import hookspecs
 from gc_plugins.errors import DiscoveryWarning, InputError
 from gc_plugins.parallel import in_worker
-from gc_plugins.plugin import Method, Option
+from gc_plugins.plugin import KEYWORDS, Method, Option
 
 _OUR_DISTRIBUTION = "gc-plugins"
 _reported: set[str] = set()
@@ -84,6 +84,18 @@ def first_answer(hook: str, **arguments: Any) -> Any:
         if answer is not None:
             return answer
     return None
+
+
+def read_data(data: object) -> object:
+    """Ask the plugins to turn a foreign object into `Series`; None if none of them can."""
+    return first_answer("gc_plugins_read_data", data=data)
+
+
+def read_knowledge(knowledge: object, names: Sequence[str], tau_max: int) -> object:
+    """Ask the plugins to turn a foreign object into `Knowledge`; None if none of them can."""
+    return first_answer(
+        "gc_plugins_read_knowledge", knowledge=knowledge, var_names=tuple(names), tau_max=tau_max
+    )
 
 
 @cache
@@ -160,8 +172,6 @@ def _checked(returned: Any, kind: type[N]) -> list[N]:
 
 
 def _check_method(method: Method) -> None:
-    from gc_plugins.api import KEYWORDS
-
     if not callable(method.run):
         raise TypeError(f"the run of {method.name!r} is not a function")
     if not all(isinstance(option, Option) for option in method.options):

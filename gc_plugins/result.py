@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins._support.frozen import FrozenDict, freeze, read_only, same
-from gc_plugins._support.marks import Marks, check_graph, check_values, to_arrays
+from gc_plugins._support.marks import Marks, check_graph, check_values
 from gc_plugins.data.design import Design
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.errors import InputError
-from gc_plugins.findings import Findings, Shape
+from gc_plugins.findings import Findings, Shape, to_arrays
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,13 +1,16 @@
 """The pipeline around a method: lags, keywords, limits, and what a method may and may not do."""
 
+import inspect
 import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from gc_plugins import DiscoveryWarning, Findings, InputError, Method, discover, limits, warn
+from gc_plugins import DiscoveryWarning, Findings, InputError, Method, discover, warn
 from gc_plugins.data.series import Series
+from gc_plugins.pipeline import limits
+from gc_plugins.plugin import KEYWORDS
 
 NAMES = ["a", "b", "c"]
 
@@ -197,3 +200,8 @@ def test_options_may_be_numpy_scalars(data):
 def test_a_number_that_is_a_name_but_no_index_says_how_to_write_it(data):
     with pytest.raises(InputError, match="write '10' for the name"):
         discover(data, "kpcr", tau_max=1, var_names=[10, 20, 30], forbid=[(10, 20)])
+
+
+def test_the_reserved_keywords_are_those_of_discover():
+    parameters = inspect.signature(discover).parameters.values()
+    assert tuple(p.name for p in parameters if p.kind is p.KEYWORD_ONLY) == KEYWORDS

@@ -1,6 +1,6 @@
 """Prior knowledge in its one internal form."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -29,6 +29,9 @@ class Knowledge:
     required: Bools
 
 
+ForeignReader = Callable[[object, Sequence[str], int], object]
+
+
 def resolve_knowledge(
     names: Sequence[str],
     lags: Sequence[int],
@@ -37,6 +40,7 @@ def resolve_knowledge(
     require: Any = None,
     link_assumptions: Any = None,
     background_knowledge: Any = None,
+    read_foreign: ForeignReader | None = None,
 ) -> Knowledge:
     """Join every kind of prior knowledge, or raise `InputError` if it cannot all hold.
 
@@ -52,7 +56,9 @@ def resolve_knowledge(
     link_assumptions : dict or Knowledge, optional
         tigramite's ``{j: {(i, -tau): symbol}}``, in which an unlisted link is forbidden.
     background_knowledge : object, optional
-        Whatever a plugin's ``gc_plugins_read_knowledge`` takes, such as causal-learn's class.
+        `Knowledge`, or whatever `read_foreign` takes, such as causal-learn's class.
+    read_foreign : callable, optional
+        Maps such an object, the names and the deepest lag to `Knowledge`, or to None.
 
     Returns
     -------
@@ -68,7 +74,8 @@ def resolve_knowledge(
     elif link_assumptions is not None:
         draft.assume(read_assumptions(link_assumptions, names))
     if background_knowledge is not None:
-        draft.merge(_read_foreign(background_knowledge, names, max(lags)), "background_knowledge")
+        background = _as_knowledge(background_knowledge, names, max(lags), read_foreign)
+        draft.merge(background, "background_knowledge")
     return draft.settle()
 
 
@@ -79,6 +86,7 @@ def deepest_lag(
     require: Any = None,
     link_assumptions: Any = None,
     background_knowledge: Any = None,
+    read_foreign: ForeignReader | None = None,
 ) -> int:
     """Return the deepest lag that the knowledge names, or 0. See `resolve_knowledge`."""
     stated = read_statements(forbid, names, "forbid") + read_statements(require, names, "require")
@@ -88,7 +96,8 @@ def deepest_lag(
     elif link_assumptions is not None:
         lags += [entry.lag for entry in read_assumptions(link_assumptions, names)]
     if background_knowledge is not None:
-        lags.append(np.shape(_read_foreign(background_knowledge, names, 0).allowed)[-1] - 1)
+        background = _as_knowledge(background_knowledge, names, 0, read_foreign)
+        lags.append(np.shape(background.allowed)[-1] - 1)
     return max(lags, default=0)
 
 
@@ -102,14 +111,12 @@ def find_cycle(arrows: Bools) -> list[int]:
     return []
 
 
-def _read_foreign(given: object, names: Sequence[str], tau_max: int) -> Knowledge:
-    from gc_plugins.registry import first_answer
-
+def _as_knowledge(
+    given: object, names: Sequence[str], tau_max: int, read_foreign: ForeignReader | None
+) -> Knowledge:
     if isinstance(given, Knowledge):
         return given
-    knowledge = first_answer(
-        "gc_plugins_read_knowledge", knowledge=given, var_names=tuple(names), tau_max=tau_max
-    )
+    knowledge = None if read_foreign is None else read_foreign(given, names, tau_max)
     if not isinstance(knowledge, Knowledge):
         raise InputError(
             f"background_knowledge cannot be a {type(given).__name__}: give causal-learn's "

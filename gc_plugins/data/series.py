@@ -32,6 +32,12 @@ class Series:
         candidate is both tested and conditioned on.
     target_rows : ndarray of bool, shape (T,), optional
         The rows that may be predicted. The others still supply lagged values.
+    categorical : tuple of int, optional
+        The columns whose values are labels of categories, with no order or distance.
+    interval : (float, str), optional
+        The time from one step to the next and its unit, such as ``(30, "minute")``.
+    source : str, optional
+        The name of the file that the values were read from.
     """
 
     values: Floats
@@ -42,6 +48,9 @@ class Series:
     mask: Bools | None = None
     mask_type: str = ""
     target_rows: Bools | None = None
+    categorical: tuple[int, ...] = ()
+    interval: tuple[float, str] | None = None
+    source: str | None = None
 
     @property
     def components(self) -> tuple[Components, ...]:
@@ -72,4 +81,7 @@ class Series:
             return replace(self, names=names, vectors=tuple(self.vectors[i] for i in nodes))
         columns = list(nodes)
         mask = None if self.mask is None else self.mask[:, columns]
-        return replace(self, values=self.values[:, columns], names=names, mask=mask)
+        categorical = tuple(k for k, column in enumerate(columns) if column in self.categorical)
+        return replace(
+            self, values=self.values[:, columns], names=names, mask=mask, categorical=categorical
+        )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gc_plugins.api import KEYWORDS, discover
+from gc_plugins.api import discover
 from gc_plugins.data.design import Design
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, collect_warnings, warn
@@ -19,9 +19,9 @@ from gc_plugins.evaluation.specs import Contender, Outcome, read_contenders
 from gc_plugins.evaluation.truth import Truth, read_truth
 from gc_plugins.findings import Findings
 from gc_plugins.parallel import Context
-from gc_plugins.plugin import Method
+from gc_plugins.plugin import KEYWORDS, Method
 from gc_plugins.reading.ingest import READ_OPTIONS, as_series
-from gc_plugins.registry import get_method, suggestion
+from gc_plugins.registry import get_method, read_data, suggestion
 from gc_plugins.result import Result
 
 if TYPE_CHECKING:
@@ -162,7 +162,7 @@ def compare(
         reading = {"var_names": data.var_names, **reading}
         data, truth = data.data, data if truth is None else truth
     with collect_warnings() as doubts:
-        series = as_series(data, **reading)
+        series = as_series(data, read_data, **reading)
     known = None if truth is None else read_truth(truth, series.names)
 
     rehearsal = _rehearse(series, contenders, {**shared, "tau_max": tau_max})

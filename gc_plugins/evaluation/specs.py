@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from gc_plugins.api import KEYWORDS, discover
+from gc_plugins.api import discover
 from gc_plugins.errors import InputError, collect_warnings
 from gc_plugins.evaluation.benchmarks.cells import outside_source
-from gc_plugins.plugin import Method
+from gc_plugins.plugin import KEYWORDS, Method
 from gc_plugins.reading.ingest import READ_OPTIONS
 from gc_plugins.registry import get_method
 from gc_plugins.result import Result

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -18,8 +18,10 @@ from gc_plugins.reading.table import Reading, Table
 
 READ_OPTIONS = tuple(field.name for field in fields(Reading))
 
+ForeignReader = Callable[[object], object]
 
-def as_series(data: object, **options: Any) -> Series:
+
+def as_series(data: object, read_foreign: ForeignReader | None = None, /, **options: Any) -> Series:
     """Check `data` and return it as `Series`. The caller's data is never changed.
 
     Parameters
@@ -27,6 +29,8 @@ def as_series(data: object, **options: Any) -> Series:
     data : array_like, DataFrame, path, list or dict
         A (T, N) or (M, T, N) array, a data frame, a file, a list or dict of recordings, a dict of
         named series, or an object that a plugin reads. NaN is a gap.
+    read_foreign : callable, optional
+        Turns an object of any other type into `Series`, or returns None.
     **options
         var_names : list of str
             Names for the series.
@@ -50,10 +54,10 @@ def as_series(data: object, **options: Any) -> Series:
     -------
     Series
     """
-    return _convert(data, Reading(**options))
+    return _convert(data, Reading(**options), read_foreign)
 
 
-def _convert(data: Any, reading: Reading) -> Series:
+def _convert(data: Any, reading: Reading, read_foreign: ForeignReader | None) -> Series:
     if _is_file(data):
         from gc_plugins.reading.formats import read_file
 
@@ -65,7 +69,7 @@ def _convert(data: Any, reading: Reading) -> Series:
     if isinstance(data, np.ndarray):
         return to_series(_array_table(data), reading)
     if _is_pandas(data):
-        return _recordings([data], reading)
+        return _recordings([data], reading, read_foreign)
     if isinstance(data, Mapping):
         if data and not _is_recording(next(iter(data.values()))):
             return to_series(frames.from_columns(data), reading)
@@ -74,9 +78,9 @@ def _convert(data: Any, reading: Reading) -> Series:
         data = list(data)
     if isinstance(data, list | tuple):
         if data and _is_recording(data[0]):
-            return _recordings(data, reading)
+            return _recordings(data, reading, read_foreign)
         return to_series(_array_table(data), reading)
-    return _convert(_foreign(data), reading)
+    return _convert(_foreign(data, read_foreign), reading, read_foreign)
 
 
 def _is_file(data: object) -> bool:
@@ -95,11 +99,9 @@ def _is_recording(item: Any) -> bool:
     return _is_file(item) or isinstance(item, Series) or len(getattr(item, "shape", ())) > 1
 
 
-def _foreign(data: Any) -> object:
+def _foreign(data: Any, read_foreign: ForeignReader | None) -> object:
     """Ask the plugins, and then the object itself, for a form that can be read."""
-    from gc_plugins.registry import first_answer
-
-    if isinstance(series := first_answer("gc_plugins_read_data", data=data), Series):
+    if read_foreign is not None and isinstance(series := read_foreign(data), Series):
         return series
     if callable(getattr(data, "to_pandas", None)) and len(getattr(data, "shape", ())) < 3:
         return data.to_pandas()
@@ -126,7 +128,9 @@ def _array_table(data: Any) -> Table:
     return frames.from_arrays([array[:, None] if array.ndim == 1 else array])
 
 
-def _recordings(items: Sequence[Any], reading: Reading) -> Series:
+def _recordings(
+    items: Sequence[Any], reading: Reading, read_foreign: ForeignReader | None
+) -> Series:
     """Read recordings as one table where they are of one kind, which is far quicker."""
     if all(map(_is_pandas, items)):
         tables = [item.to_frame() if item.ndim == 1 else item for item in items]
@@ -136,7 +140,7 @@ def _recordings(items: Sequence[Any], reading: Reading) -> Series:
     parts = []
     for k, item in enumerate(items):
         try:
-            parts.append(_convert(item, replace(reading, var_names=None)))
+            parts.append(_convert(item, replace(reading, var_names=None), read_foreign))
         except InputError as error:
             where = repr(os.fspath(item)) if isinstance(item, str | os.PathLike) else k
             raise InputError(f"Recording {where}: {error}") from error

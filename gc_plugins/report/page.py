@@ -11,6 +11,7 @@ import numpy as np
 from gc_plugins._support.files import PathLike, check_writable, write_text
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.plots import comparison_rows, result_rows
+from gc_plugins.report.protocols import Comparison
 from gc_plugins.report.ring import FEW
 from gc_plugins.report.shapes import shaped_links
 from gc_plugins.report.sheet import Panel, as_svg
@@ -19,8 +20,6 @@ from gc_plugins.result import Result, list_links
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from gc_plugins.evaluation.comparison import Comparison
 
 _PIXELS_PER_INCH = 110
 _LONGEST_FACT = 2000
@@ -69,7 +68,7 @@ def write_result(result: Result, path: PathLike) -> None:
     )
 
 
-def write_comparison(comparison: "Comparison", path: PathLike) -> None:
+def write_comparison(comparison: Comparison, path: PathLike) -> None:
     """Write the page for a comparison: scores, graphs, agreement, and each method's links."""
     check_writable(path)
     results, errors = comparison.results, comparison.errors

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,14 +14,12 @@ from gc_plugins.report.edges import Edge, Scale
 from gc_plugins.report.key import key_panel, mark_entries
 from gc_plugins.report.lags import has_arrows, lag_panel
 from gc_plugins.report.lettering import Lettering
+from gc_plugins.report.protocols import Comparison
 from gc_plugins.report.ring import Ring
 from gc_plugins.report.shapes import MOST_SHAPES, shaped_links, shapes_panel
 from gc_plugins.report.sheet import BLUE, GREY, MUTED, ORANGE, Panel, compose
 from gc_plugins.report.text import count
 from gc_plugins.result import Result, list_links
-
-if TYPE_CHECKING:
-    from gc_plugins.evaluation.comparison import Comparison
 
 PARTS = ("summary", "lags", "shapes")
 
@@ -43,7 +40,7 @@ def plot_result(
     return compose(result_rows(result, chosen, lettering), lettering, path, window=True)
 
 
-def plot_comparison(comparison: "Comparison", path: PathLike | None = None) -> Figure:
+def plot_comparison(comparison: Comparison, path: PathLike | None = None) -> Figure:
     """Draw each method's summary graph, and the true one, side by side on one layout."""
     if path is not None:
         check_figure_path(path)
@@ -76,7 +73,7 @@ def result_rows(result: Result, parts: Sequence[str], lettering: Lettering) -> l
     return rows
 
 
-def comparison_rows(comparison: "Comparison", lettering: Lettering) -> list[list[Panel]]:
+def comparison_rows(comparison: Comparison, lettering: Lettering) -> list[list[Panel]]:
     """Return a grid of summary graphs, coloured by the truth or else by agreement, and its key."""
     graphs = _compared_graphs(comparison, lettering)
     drawn = [edge for edges, _, _ in graphs for edge in edges]
@@ -98,7 +95,7 @@ def comparison_rows(comparison: "Comparison", lettering: Lettering) -> list[list
 
 
 def _compared_graphs(
-    comparison: "Comparison", lettering: Lettering
+    comparison: Comparison, lettering: Lettering
 ) -> list[tuple[list[Edge], str, str]]:
     """Return the edges, title and note of the true graph, if known, and of each method's."""
     truth, results = comparison.truth, comparison.results

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,7 @@ from matplotlib.patches import Patch
 
 from gc_plugins._support.files import PathLike, write_figure
 from gc_plugins.errors import InputError
-
-if TYPE_CHECKING:
-    from gc_plugins.evaluation.benchmarks.scoreboard import SignedRank
+from gc_plugins.evaluation.benchmarks.signed_rank import SignedRank
 
 DPI = 100
 # The corners of "first is better", "equivalent" and "second is better".
@@ -57,7 +54,7 @@ def box_plots(cells: pd.DataFrame, score: str, path: PathLike | None) -> Figure:
     return _finish(figure, path)
 
 
-def simplex_plots(tests: Sequence[tuple[str, str, "SignedRank"]], path: PathLike | None) -> Figure:
+def simplex_plots(tests: Sequence[tuple[str, str, SignedRank]], path: PathLike | None) -> Figure:
     """Draw each test's posterior draws in a triangle whose corners are the three verdicts."""
     figure, panels = _grid(len(tests), 3, (4.0, 3.2))
     for panel, (first, second, test) in zip(panels, tests, strict=True):

@@ -3,14 +3,14 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gc_plugins._support.arrays import Floats
 from gc_plugins.errors import InputError
 from gc_plugins.evaluation.benchmarks.cells import Cell
+from gc_plugins.evaluation.benchmarks.signed_rank import SignedRank
 from gc_plugins.evaluation.metrics import SCORES
 from gc_plugins.evaluation.simulators.simulation import one_of
 
@@ -19,27 +19,6 @@ if TYPE_CHECKING:
 
 ROW = ["problem", "steps"]
 ROPE = 0.01
-
-
-class SignedRank(NamedTuple):
-    """The posterior of the Bayesian signed-rank test.
-
-    Attributes
-    ----------
-    first, rope, second : float
-        The probabilities that the first method scores higher, that the two are practically
-        equivalent, and that the second scores higher.
-    n_problems : int
-        The number of problems that both methods have results for.
-    sample : ndarray of shape (S, 3)
-        Posterior draws of the three probabilities.
-    """
-
-    first: float
-    rope: float
-    second: float
-    n_problems: int
-    sample: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)

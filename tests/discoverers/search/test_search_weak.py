@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gc_plugins import discover
-from gc_plugins.methods.search import weak
+from gc_plugins.discoverers.search import weak
 
 pytestmark = pytest.mark.filterwarnings("ignore::gc_plugins.DiscoveryWarning")
 

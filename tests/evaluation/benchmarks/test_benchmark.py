@@ -12,15 +12,8 @@ from click.testing import CliRunner
 import gc_plugins
 from gc_plugins import DiscoveryWarning, Findings, InputError, Method, Option, hookimpl, simulate
 from gc_plugins.cli import main
-from gc_plugins.evaluation import (
-    Simulation,
-    System,
-    benchmark,
-    cells,
-    load_benchmark,
-    reproduce,
-    summary_f1,
-)
+from gc_plugins.evaluation import Simulation, System, benchmark, load_benchmark, summary_f1
+from gc_plugins.evaluation.benchmarks import cells, reproduce
 from gc_plugins.evaluation.benchmarks.benchmarking import plan
 from gc_plugins.evaluation.benchmarks.problems import read_cases
 from gc_plugins.evaluation.benchmarks.scoreboard import collect

@@ -1,6 +1,7 @@
 """The one lagged design that every method gets, and each target's regression within it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -67,6 +68,55 @@ class Design:
     def tau_max(self) -> int:
         """The deepest lag."""
         return int(self.allowed.shape[2]) - 1
+
+    def causes(self, columns: Ints, rows: Ints | None = None, delay: int = 0) -> Floats:
+        """Gather some columns of `X` straight from the series.
+
+        Parameters
+        ----------
+        columns : array of int, shape (k,)
+            Columns of `X`.
+        rows : array of int, shape (n,), optional
+            Rows of the design; all by default.
+        delay : int, default 0
+            How many further steps to go back. A negative number goes forward.
+
+        Returns
+        -------
+        ndarray of shape (n, k)
+            A fresh, column-major array of standardised values, with NaN in gaps, under the mask
+            and outside the recording.
+        """
+        at = self.rows if rows is None else self.rows[rows]
+        source, shifts = self._origin[:, columns]
+        values, step = self._standardised, self._step
+        gathered = np.empty((len(source), len(at)))
+        for shift in np.unique(shifts).tolist():
+            earlier = at - (shift + delay)
+            outside = np.flatnonzero(step.take(earlier, mode="clip") != step[at] - (shift + delay))
+            for k in np.flatnonzero(shifts == shift).tolist():
+                values[source[k]].take(earlier, mode="clip", out=gathered[k])
+                gathered[k, outside] = np.nan
+        return gathered.T
+
+    @cached_property
+    def _standardised(self) -> Floats:
+        """The values that causes take, shape (C, T)."""
+        values = np.subtract(self.series.visible("xz").T, self.center[:, None], order="C")
+        values /= self.scale[:, None]
+        return values
+
+    @cached_property
+    def _step(self) -> Ints:
+        return self.series.step
+
+    @cached_property
+    def _origin(self) -> Ints:
+        """For each column of `X`, its column of ``series.values`` and its steps back; (2, F)."""
+        parts = self.series.components
+        links = dict.fromkeys(zip(self.variable.tolist(), self.lag.tolist(), strict=True))
+        origin = [(c, lag + k) for i, lag in links for c, k in parts[i]]
+        return np.array(origin, dtype=np.intp).reshape(-1, 2).T
 
     def regressions(self) -> list["Regression"]:
         """Return one regression per series, or per component where a series is a vector."""

@@ -15,6 +15,8 @@ from gc_plugins.plugin import Method
 
 Record = TypeVar("Record", Design, Series)
 
+_KINDS = ("rising", "falling", "curved", "joint", "changing", "spread")
+
 
 def run_method(
     method: Method, design: Design, context: Context, options: Mapping[str, Any]
@@ -53,6 +55,8 @@ def _checked(findings: object, design: Design, method: Method) -> Findings:
         "p_values": (cube, float),
         "pair_p_values": (pairs, float),
         "conflicts": (pairs, bool),
+        "effect_sizes": (cube, float),
+        "minor": (cube, bool),
         "residuals": (design.Y.shape, float),
     }
     arrays: dict[str, Any] = {}
@@ -71,10 +75,22 @@ def _checked(findings: object, design: Design, method: Method) -> Findings:
         # Strengths may be signed, as tigramite's and causal-learn's coefficients are.
         if name.endswith("p_values") and ((array < 0) | (array > 1 + 1e-9)).any():
             raise ValueError(f"{name} must lie between 0 and 1")
+        if name == "effect_sizes" and (np.abs(array) > 1 + 1e-9).any():
+            raise ValueError(f"{name} must lie between -1 and 1")
         arrays[name] = array.astype(kind)
-    shapes = {}
-    for cell, shape in dict(findings.shapes).items():
+    if "minor" in arrays and (arrays["minor"] & arrays["links"]).any():
+        raise ValueError("a link is in both links and minor")
+    shapes = _by_link("shapes", findings.shapes, cube)
+    shapes = {cell: Shape(*np.array(shape, dtype=float)) for cell, shape in shapes.items()}
+    kinds = _by_link("kinds", findings.kinds, cube)
+    if unknown := [kind for kind in kinds.values() if kind not in _KINDS]:
+        raise ValueError(f"kinds holds {unknown[0]!r}, which is none of {', '.join(_KINDS)}")
+    diagnostics = dict(findings.diagnostics)
+    return replace(findings, **arrays, shapes=shapes, kinds=kinds, diagnostics=diagnostics)
+
+
+def _by_link(name: str, mapping: Mapping[Any, Any], cube: tuple[int, ...]) -> dict[Any, Any]:
+    for cell in dict(mapping):
         if not all(index in range(size) for index, size in zip(cell, cube, strict=True)):
-            raise ValueError(f"shapes has the key {cell}, which is no (cause, effect, lag)")
-        shapes[cell] = Shape(*np.array(shape, dtype=float))
-    return replace(findings, **arrays, shapes=shapes, diagnostics=dict(findings.diagnostics))
+            raise ValueError(f"{name} has the key {cell}, which is no (cause, effect, lag)")
+    return dict(mapping)

@@ -1,6 +1,6 @@
 """Setting aside series that no method can use, and putting them back into its findings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from gc_plugins.plugin import Method
 _FEWEST_ROWS = 5
 # A range this small beside the level is rounding error.
 _ROUNDING = 1e-14
+_REVERSED = {"rising": "falling", "falling": "rising"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +68,34 @@ class Screened:
             )
         if findings.conflicts is not None:
             conflicts = self._spread(findings.conflicts, False, links[..., 0] & links[..., 0].T)
+        sign = np.outer(self.sign, self.sign)
+        effect_sizes, minor = None, None
+        if findings.effect_sizes is not None:
+            effect_sizes = self._spread(findings.effect_sizes, 0.0, allowed) * sign[..., None]
+            copies = certain[..., 0] & (self.source[:, None] == self.source)
+            effect_sizes[copies, 0] = sign[copies]
+        if findings.minor is not None:
+            minor = self._spread(findings.minor, False, allowed & ~links)
+        shapes = {}
+        for (i, j, lag), (x, mean, sd) in self._spread_links(findings.shapes):
+            order = slice(None, None, int(self.sign[i]))
+            shapes[i, j, lag] = Shape(
+                self.sign[i] * x[order], self.sign[j] * mean[order], sd[order]
+            )
+        kinds = {
+            (i, j, lag): _REVERSED.get(kind, kind) if sign[i, j] < 0 else kind
+            for (i, j, lag), kind in self._spread_links(findings.kinds)
+        }
         return Findings(
             links,
             strength,
             p_values=p_values,
             pair_p_values=pair_p_values,
             conflicts=conflicts,
-            shapes=self._spread_shapes(findings),
+            shapes=shapes,
+            effect_sizes=effect_sizes,
+            kinds=kinds,
+            minor=minor,
             diagnostics=findings.diagnostics,
         )
 
@@ -93,16 +115,14 @@ class Screened:
         certain[..., 0] |= copies & self.full.allowed[..., 0]
         return np.asarray(certain)
 
-    def _spread_shapes(self, findings: Findings) -> dict[tuple[int, int, int], Shape]:
-        shapes = {}
-        for (cause, effect, lag), (x, mean, sd) in findings.shapes.items():
+    def _spread_links(
+        self, by_link: Mapping[tuple[int, int, int], Any]
+    ) -> Iterator[tuple[tuple[int, int, int], Any]]:
+        """Yield each entry under every allowed link between copies of its cause and its effect."""
+        for (cause, effect, lag), entry in by_link.items():
             for i in np.flatnonzero(self.source == cause):
-                order = slice(None, None, int(self.sign[i]))
                 for j in np.flatnonzero((self.source == effect) & self.full.allowed[i, :, lag]):
-                    shapes[int(i), int(j), lag] = Shape(
-                        self.sign[i] * x[order], self.sign[j] * mean[order], sd[order]
-                    )
-        return shapes
+                    yield (int(i), int(j), lag), entry
 
 
 def screen(series: Series, knowledge: Knowledge) -> Screened:

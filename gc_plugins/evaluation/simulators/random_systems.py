@@ -18,6 +18,7 @@ COUPLING = 0.4
 LAG0_SHARE = 0.3
 BURN_IN = 200
 MAX_DRAWS = 2000
+BLOCK = 5000
 
 _NOISES: dict[str, Callable[[np.random.Generator, tuple[int, int]], Floats]] = {
     "gaussian": lambda rng, shape: rng.standard_normal(shape),
@@ -147,14 +148,45 @@ def _run(
     n_series = noise.shape[1]
     lag0 = [(cause, effect) for cause, effect, lag in links if lag == 0]
     causes, effects, lags = np.array([k for k in links if k[2]], dtype=int).reshape(-1, 3).T
-    x = np.vstack([np.zeros((tau_max, n_series)), noise])
-    for t in range(tau_max, len(x)):
-        x[t] += autocorrelation * x[t - 1]
-        x[t] += np.bincount(effects, push(x[t - lags, causes]), n_series)
+
+    def step(past: Floats, shock: Floats) -> Floats:
+        runs = shock.shape[1]
+        cells = effects if runs == 1 else (effects[:, None] * runs + np.arange(runs)).ravel()
+        now = shock + autocorrelation * past[-1]
+        now += np.bincount(cells, push(past[-lags, causes]).ravel(), now.size).reshape(now.shape)
         for cause, effect in lag0:
-            x[t, effect] += push(x[t, cause])
+            now[effect] += push(now[cause])
+        return now
+
+    x = _iterate(step, noise, tau_max)
     own_past = [(i, i, 1) for i in range(n_series) if autocorrelation]
-    return Simulation(x[tau_max + BURN_IN :], graph_of(links + own_past, n_series, tau_max))
+    return Simulation(x[BURN_IN:], graph_of(links + own_past, n_series, tau_max))
+
+
+def _iterate(step: Callable[[Floats, Floats], Floats], noise: Floats, order: int) -> Floats:
+    """Return x(t) = step(x(t - order : t), noise(t)) from rest; `step`'s last axis holds runs.
+
+    Blocks of a long run are first run side by side, each from rest. The true run is then carried
+    into each block until the two agree to the last bit, after which they cannot part.
+    """
+    steps, width = noise.shape
+    x = np.zeros((order + steps, width, 1))
+    blocks = steps // BLOCK if steps >= 4 * BLOCK else 0
+    if blocks:
+        shocks = noise[: blocks * BLOCK].reshape(blocks, BLOCK, width).transpose(1, 2, 0)
+        runs = np.zeros((order + BLOCK, width, blocks))
+        for t in range(BLOCK):
+            runs[order + t] = step(runs[t : t + order], shocks[t])
+        x[order : order + blocks * BLOCK, :, 0] = np.vstack([*runs[order:].transpose(2, 0, 1)])
+    for start in range(0, steps, BLOCK):
+        agreed, guessed = 0, start < blocks * BLOCK
+        for t in range(start, min(start + BLOCK, steps)):
+            now = step(x[t : t + order], noise[t, :, None])
+            agreed = agreed + 1 if guessed and (now == x[t + order]).all() else 0
+            x[t + order] = now
+            if agreed == order:
+                break
+    return x[order:, :, 0]
 
 
 RANDOM_PAPER_SYSTEMS = (

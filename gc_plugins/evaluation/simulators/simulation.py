@@ -8,27 +8,34 @@ from typing import Any
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
+from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError
 from gc_plugins.evaluation.graphs import Marks, summary_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """One run of a system, with its true graph.
+    """One run of a system, with its true graph. `discover` and `compare` take it as data.
 
     Attributes
     ----------
     data : ndarray of shape (T, N)
-        The series, one row per step.
+        The series, one row per step. NaN is a gap.
     graph : ndarray of shape (N, N, tau_max + 1)
         The true links as tigramite's marks, ``[cause, effect, lag]``, with self-lags.
     var_names : tuple of str
         The names of the series; ``x1``, ``x2``, ... by default.
+    lengths : tuple of int
+        The rows of each recording, which lie one below the other in `data`; one by default.
+    categorical : tuple of int
+        The columns that hold codes of categories.
     """
 
     data: Floats
     graph: Marks
     var_names: tuple[str, ...] = ()
+    lengths: tuple[int, ...] = ()
+    categorical: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         data, graph = np.array(self.data, dtype=float), np.array(self.graph, dtype="<U3")
@@ -40,8 +47,21 @@ class Simulation:
         names = tuple(self.var_names) or tuple(f"x{i + 1}" for i in range(len(graph)))
         if len(names) != len(graph):
             raise InputError(f"{len(names)} names were given for {len(graph)} series.")
-        for field, value in (("data", data), ("graph", graph), ("var_names", names)):
+        lengths = tuple(whole_number("Each of lengths", n, 1) for n in self.lengths) or (len(data),)
+        if sum(lengths) != len(data):
+            raise InputError(f"lengths add up to {sum(lengths)}, but there are {len(data)} rows.")
+        for column in self.categorical:
+            one_of("Each of categorical", column, tuple(range(len(graph))))
+        checked = {"data": data, "graph": graph, "var_names": names, "lengths": lengths}
+        for field, value in (checked | {"categorical": tuple(map(int, self.categorical))}).items():
             object.__setattr__(self, field, value)
+
+    @property
+    def series(self) -> Series:
+        """The data with its names, recordings and categories, as `discover` reads it."""
+        # A simulation pickled by 0.1 has no lengths.
+        lengths = self.lengths or (len(self.data),)
+        return Series(self.data, self.var_names, lengths, categorical=self.categorical)
 
     @property
     def tau_max(self) -> int:

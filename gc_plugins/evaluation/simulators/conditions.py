@@ -42,7 +42,7 @@ class _Draw:
         return self.rng.normal(size=(BURN_IN + self.steps, self.n))
 
     def signed(self, low: float, high: float) -> Floats:
-        return self.rng.uniform(low, high, self.n) * self.rng.choice([-1, 1], self.n)
+        return np.asarray(self.rng.uniform(low, high, self.n) * self.rng.choice([-1, 1], self.n))
 
     def half(self) -> Bools:
         return self.rng.permutation(self.n) < (self.n + 1) // 2
@@ -52,7 +52,7 @@ class _Draw:
         angle, phases = 2 * np.pi * self.time / period, self.rng.uniform(0, 2 * np.pi, (3, self.n))
         sizes = self.rng.uniform(1.5, 4, self.n) * [[1], [0.4], [0.2]]
         sizes[1:] *= self.rng.random((2, self.n))
-        return np.sum([sizes[k] * np.sin((k + 1) * angle + phases[k]) for k in range(3)], axis=0)
+        return np.asarray(sum(sizes[k] * np.sin((k + 1) * angle + phases[k]) for k in range(3)))
 
 
 def _finish(var: Var, x: Floats) -> Simulation:
@@ -77,7 +77,7 @@ def _shifts(d: _Draw) -> Floats:
     """Return one to three sudden shifts. The first moves every series, the others half."""
     times = d.rng.uniform(0.15, 0.85, d.rng.integers(1, 4)) * d.steps
     steps = [(d.time >= t) * d.signed(2, 5) * (d.half() | (t == times[0])) for t in times]
-    return np.sum(steps, axis=0)
+    return np.asarray(sum(steps))
 
 
 def _forced(term: Callable[[_Draw], Floats], d: _Draw, driving: bool = False) -> Simulation:

@@ -152,7 +152,7 @@ def _run(
     def step(past: Floats, shock: Floats) -> Floats:
         runs = shock.shape[1]
         cells = effects if runs == 1 else (effects[:, None] * runs + np.arange(runs)).ravel()
-        now = shock + autocorrelation * past[-1]
+        now: Floats = shock + autocorrelation * past[-1]
         now += np.bincount(cells, push(past[-lags, causes]).ravel(), now.size).reshape(now.shape)
         for cause, effect in lag0:
             now[effect] += push(now[cause])

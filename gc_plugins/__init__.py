@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from gc_plugins.result import Result
     from gc_plugins.storage import load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Context",
     "Design",

@@ -34,6 +34,7 @@ def to_series(frame: Any) -> Series:
     """Copy a ``DataFrame`` as it stands now, within any sliding window or bootstrap draw."""
     names, vectors = _names(frame), _vectors(frame)
     mask, kinds = _stacked(frame, frame.mask), _stacked(frame, frame.data_type)
+    discrete = None if kinds is None else tuple(bool(column.all()) for column in kinds.T)
     return _FrameSeries(
         _values(frame, names if vectors is None else range(frame.Ndata)),
         names,
@@ -41,7 +42,8 @@ def to_series(frame: Any) -> Series:
         vectors=vectors,
         mask=mask,
         target_rows=_target_rows(frame),
-        discrete=None if kinds is None else tuple(bool(column.all()) for column in kinds.T),
+        categorical=tuple(column for column, marked in enumerate(discrete or ()) if marked),
+        discrete=discrete,
         wide_gaps=bool(frame.remove_missing_upto_maxlag),
     )
 

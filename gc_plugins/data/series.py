@@ -1,6 +1,6 @@
 """Checked time series: the one form that every kind of input is turned into."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
@@ -34,6 +34,8 @@ class Series:
         The rows that may be predicted. The others still supply lagged values.
     categorical : tuple of int, optional
         The columns whose values are labels of categories, with no order or distance.
+    labels : mapping, optional
+        For each of those columns that was text, the words that its codes 0, 1, ... stand for.
     interval : (float, str), optional
         The time from one step to the next and its unit, such as ``(30, "minute")``.
     source : str, optional
@@ -49,6 +51,7 @@ class Series:
     mask_type: str = ""
     target_rows: Bools | None = None
     categorical: tuple[int, ...] = ()
+    labels: Mapping[int, tuple[str, ...]] | None = None
     interval: tuple[float, str] | None = None
     source: str | None = None
 
@@ -82,6 +85,12 @@ class Series:
         columns = list(nodes)
         mask = None if self.mask is None else self.mask[:, columns]
         categorical = tuple(k for k, column in enumerate(columns) if column in self.categorical)
+        words = self.labels or {}
         return replace(
-            self, values=self.values[:, columns], names=names, mask=mask, categorical=categorical
+            self,
+            values=self.values[:, columns],
+            names=names,
+            mask=mask,
+            categorical=categorical,
+            labels={k: words[c] for k, c in enumerate(columns) if c in words} or None,
         )

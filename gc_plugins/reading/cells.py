@@ -58,6 +58,19 @@ def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
+def categories(column: Column, flags: Iterable[str] = ()) -> tuple[Floats, tuple[str, ...]]:
+    """Return a code for each cell, by first appearance, and the word that each code stands for."""
+    cells = column.tolist()
+    words = {cell: str(cell).strip().removesuffix(".0") for cell in dict.fromkeys(cells)}
+    codes: dict[str, int] = {}
+    for word in words.values():
+        # Beside rain and snow, "none" is a category.
+        if word.lower() not in flags and (word.lower() == "none" or not MISSING.fullmatch(word)):
+            codes.setdefault(word, len(codes))
+    known = {cell: codes[word] for cell, word in words.items() if word in codes}
+    return np.array([known.get(cell, math.nan) for cell in cells], dtype=float), tuple(codes)
+
+
 def sample(column: Column, size: int = _SAMPLE) -> list[str]:
     """Return up to about `size` cells, spread over the column, that are not missing."""
     if column.dtype != object:

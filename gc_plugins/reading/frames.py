@@ -65,6 +65,7 @@ def from_frames(frames: Sequence[Any]) -> Table:
         [_name(label) for label in frame.columns],
         [_from_pandas(column) for _, column in frame.items()],
         recording=_recordings(frames),
+        categorical=tuple(i for i, kind in enumerate(first.dtypes) if kind.name == "category"),
     )
     *outer, inner = (frame.index.get_level_values(k) for k in range(frame.index.nlevels))
     # The outer levels of an index tell the recordings apart, unless they are the time.
@@ -133,7 +134,10 @@ def _column(values: Column) -> Column:
         return values
     if values.dtype.kind == "c":
         raise InputError("The data holds complex numbers. Give real series, such as their parts.")
-    cells = [
-        c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in values.tolist()
-    ]
-    return np.array(cells, dtype=object)
+    return np.array([_text(cell) for cell in values.tolist()], dtype=object)
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    return "" if cell is None else str(cell)

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from gc_plugins._support.names import as_list, locate_all
+from gc_plugins._support.names import as_list, listing, locate_all
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError
 from gc_plugins.reading import frames
+from gc_plugins.reading.cells import categories
 from gc_plugins.reading.flags import apply_flags
 from gc_plugins.reading.roles import check_names, infinity, to_series
-from gc_plugins.reading.table import Reading, Table
+from gc_plugins.reading.table import Column, Reading, Table
 
 READ_OPTIONS = tuple(field.name for field in fields(Reading))
 
@@ -61,7 +62,9 @@ def _convert(data: Any, reading: Reading, read_foreign: ForeignReader | None) ->
     if _is_file(data):
         from gc_plugins.reading.formats import read_file
 
-        data = read_file(data, reading)
+        path = data if isinstance(data, str | os.PathLike) else getattr(data, "name", None)
+        source = os.path.basename(path) if isinstance(path, str | os.PathLike) else None
+        return replace(_convert(read_file(data, reading), reading, read_foreign), source=source)
     if isinstance(data, Table):
         return to_series(data, reading)
     if isinstance(data, Series):
@@ -144,12 +147,38 @@ def _recordings(
         except InputError as error:
             where = repr(os.fspath(item)) if isinstance(item, str | os.PathLike) else k
             raise InputError(f"Recording {where}: {error}") from error
-        frames.require_same_names(parts[0].names, parts[k].names, k)
         if parts[k].mask is not None or parts[k].vectors or parts[k].target_rows is not None:
             raise InputError("Recordings with masks or vectors must come in one DataFrame.")
-    names = parts[0].names
-    values = np.concatenate([p.values[:, [p.names.index(name) for name in names]] for p in parts])
-    return _renamed(Series(values, names, tuple(n for p in parts for n in p.lengths)), reading)
+    return _renamed(_stacked(parts), reading)
+
+
+def _stacked(parts: list[Series]) -> Series:
+    """Stack recordings, matching columns by name and categories by their words."""
+    shared = set.intersection(*(set(part.names) for part in parts))
+    for k, part in enumerate(parts):  # text that one recording left out goes from all
+        text = part.labels or ()
+        parts[k] = part.select([i for i, n in enumerate(part.names) if n in shared or i not in text])
+        frames.require_same_names(parts[0].names, parts[k].names, k)
+        parts[k] = parts[k].select([parts[k].names.index(name) for name in parts[0].names])
+    values, labels = np.concatenate([part.values for part in parts]), {}
+    for column in sorted({column for part in parts for column in part.labels or ()}):
+        values[:, column], labels[column] = categories(np.hstack([_words(p, column) for p in parts]))
+    return replace(
+        parts[0],
+        values=values,
+        lengths=tuple(n for part in parts for n in part.lengths),
+        categorical=tuple(sorted({*parts[0].categorical, *labels})),
+        labels=labels or None,
+        interval=parts[0].interval if len({part.interval for part in parts}) == 1 else None,
+        source=listing((part.source for part in parts if part.source), quote=False) or None,
+    )
+
+
+def _words(series: Series, column: int) -> Column:
+    codes = series.values[:, column]
+    if not series.labels or column not in series.labels:
+        return codes.astype(str)
+    return np.array([*series.labels[column], ""])[np.nan_to_num(codes, nan=-1).astype(int)]
 
 
 def _renamed(series: Series, reading: Reading) -> Series:

@@ -9,9 +9,10 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins._support.names import as_list, listing, locate, locate_all
+from gc_plugins.data.categories import MOST_CATEGORIES
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, warn
-from gc_plugins.reading.cells import MISSING, NumberReader, sample
+from gc_plugins.reading.cells import NumberReader, categories
 from gc_plugins.reading.flags import apply_flags
 from gc_plugins.reading.frames import LAYOUT
 from gc_plugins.reading.monthly import unfold_months
@@ -20,6 +21,7 @@ from gc_plugins.reading.times.columns import TimeFinder
 from gc_plugins.reading.times.timeline import arrange
 
 _NOTES = re.compile(r"(?:note|comment|remark|description|memo)s?", re.IGNORECASE)
+_CODES = re.compile(r"flag|qual|status|code|(?:\b|_)(?:qc|cd|id)\b|attributes", re.IGNORECASE)
 
 
 def to_series(table: Table, reading: Reading) -> Series:
@@ -43,8 +45,9 @@ def to_series(table: Table, reading: Reading) -> Series:
     clock = finder.find(free, wanted)
     chosen = free if reading.columns is None else wanted
     chosen = [i for i in chosen if i in free and i not in finder.taken]
-    read = {i: _read(table, numbers, i, asked=i in wanted) for i in chosen}
-    columns = {i: values for i, values in read.items() if values is not None}
+    read = {i: _read(table, reading, numbers, i, asked=i in wanted) for i in chosen}
+    columns = {i: found[0] for i, found in read.items() if found is not None}
+    words = {i: found[1] for i, found in read.items() if found is not None and found[1]}
     if not columns:
         raise InputError(
             f"There is no series to analyse among the columns {listing(table.labels)}. Give "
@@ -60,8 +63,15 @@ def to_series(table: Table, reading: Reading) -> Series:
     values = apply_flags(np.column_stack(list(columns.values())), names, reading)
     for row, k in np.argwhere(np.isinf(values))[:1]:
         raise infinity(table, list(columns)[k], int(row))
-    values, lengths = arrange(table, values, run, clock)
-    return Series(values, tuple(names), lengths)
+    values, lengths, interval = arrange(table, values, run, clock)
+    return Series(
+        values,
+        tuple(names),
+        lengths,
+        categorical=tuple(k for k, i in enumerate(columns) if i in words or i in table.categorical),
+        labels={k: words[i] for k, i in enumerate(columns) if i in words} or None,
+        interval=interval,
+    )
 
 
 def infinity(table: Table, column: int, row: int) -> InputError:
@@ -124,31 +134,41 @@ def _recordings(table: Table, reading: Reading) -> tuple[Ints, int | None]:
     return np.array([codes.setdefault(key, len(codes)) for key in keys]), column
 
 
-def _read(table: Table, numbers: NumberReader, column: int, *, asked: bool) -> Floats | None:
-    """Return a column's numbers, or None for notes, which can be left out with no loss."""
+def _read(
+    table: Table, reading: Reading, numbers: NumberReader, column: int, *, asked: bool
+) -> tuple[Floats, tuple[str, ...]] | None:
+    """Return a column's numbers, or its codes and their words, or None to leave it out."""
     cells, label = table.columns[column], table.labels[column]
     if cells.dtype.kind in "Mm":
         raise InputError(f"Column {label!r} holds dates. Give it as time_column=, or leave it out.")
     values, text = numbers.read(column)
     if not text.any():
-        return values
+        return values, ()
     found = table.cell(column, int(np.argmax(text)))
-    if cells[np.argmax(text)].strip() == label:
+    known, odd = values[~np.isnan(values)], categories(cells[text])[1]
+    if odd[:1] == (label,) and len(known):
         raise InputError(
             f"{found}, where the header is repeated. If recordings were pasted together, give "
             "them as separate files, or label their rows in a column named run."
         )
-    if not np.isnan(values).all() and not _NOTES.fullmatch(label):
+    notes = bool(_NOTES.fullmatch(label))
+    coded = text.sum() > len(known) or _CODES.search(label)
+    if not (notes or column in table.categorical) and not (
+        coded and len(np.unique(known)) <= max(len(odd), 10)
+    ):
         raise InputError(
-            f"{found}, which is not a number. Mend the cell or, if it marks a missing value, give "
-            "it as missing_flag=."
+            f"{found}, which is not a number. To read such cells as gaps, give "
+            f"missing_flag={list(odd[:20])!r}. Otherwise mend them."
         )
-    blank = np.mean([bool(MISSING.fullmatch(cell.strip())) for cell in cells])
-    uninformative = blank > 0.5 or (len(set(sample(cells))) == 1 and table.lines is not None)
-    if not asked and (uninformative or _NOTES.fullmatch(label)):
-        warn(f"Column {label!r} holds text, and was left out.")
-        return None
-    raise InputError(
-        f"{found}, and no numbers at all. If it labels recordings, give run_column={label!r}; "
-        "otherwise code it as numbers, or leave it out with columns=."
-    )
+    codes, words = categories(cells, reading.flag_words)
+    filled = np.count_nonzero(~np.isnan(codes))
+    if len(words) == 1:
+        reason = "that never changes"
+    elif len(words) > min(MOST_CATEGORIES, max(filled / 2, 2)):
+        reason = f"with {len(words)} different values"
+    elif not asked and (notes or filled < len(cells) / 2):
+        reason = "that looks like notes"
+    else:
+        return codes, words
+    warn(f"Column {label!r} holds text {reason}, and was left out.")
+    return None

@@ -61,6 +61,8 @@ class Table:
         How many of the last columns were levels of a data frame's index.
     empty_lines : tuple of int
         Lines of bare separators that were skipped between the rows.
+    categorical : tuple of int
+        The columns that a data frame marks as categories.
     bare : bool, default False
         Whether this is an array, in which every column is a series unless an option says not.
     """
@@ -74,6 +76,7 @@ class Table:
     index: Column | None = None
     from_index: int = 0
     empty_lines: tuple[int, ...] = ()
+    categorical: tuple[int, ...] = ()
     bare: bool = False
 
     def __len__(self) -> int:

@@ -172,7 +172,6 @@ def test_an_ambiguous_comma_is_asked_about():
         (CLEAN + "1,2,3,4\n", "Line 32 has 4 cells"),
         (CLEAN.replace(",", " ") + "1 2\n", "Line 32 has 2 cells"),
         ("a,a,b\n" + BODY, "more than one series is called 'a'"),
-        (FRAME.assign(site=["x", "y"] * 15).to_csv(index=False), "run_column='site'"),
         (FRAME.T.to_csv(), "transposed"),
         (b"PK\x03\x04broken", "xlsx"),
         (b"PAR1broken", "Parquet"),

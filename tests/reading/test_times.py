@@ -155,3 +155,23 @@ def test_an_even_time_of_any_name_may_come_last(read):
 
 def test_unreadable_periods_are_pointed_out(read):
     assert "cannot be read" in read(table(quarter=[f"{k // 4}:{k % 4}" for k in COUNT]))[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "interval"),
+    [
+        ("100ms", (100, "millisecond")),
+        ("B", (1, "working day")),
+        ("W", (1, "week")),
+        ("ME", (1, "month")),
+        ("QS", (3, "month")),
+        ("YS", (1, "year")),
+        ("decimal years", (1, "month")),
+        ("date and clock", (1, "hour")),
+        ("unix", (1, "minute")),
+        ("jitter", (1, "second")),
+        ("row number", None),
+    ],
+)
+def test_the_time_step_is_known_in_its_unit(read, name, interval):
+    assert read(table(**REGULAR[name]).drop(7))[0].interval == interval

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,12 +55,15 @@ class Clock:
         The length of a day in that unit, if the times are dates.
     counts_rows : bool, default False
         Whether these are row numbers, which say less than times do.
+    unit : float, optional
+        The unit in seconds, if it is known.
     """
 
     times: Floats
     column: int | None
     day: float | None = None
     counts_rows: bool = False
+    unit: float | None = None
 
 
 def is_time_name(name: str) -> bool:
@@ -141,20 +144,22 @@ class TimeFinder:
         if not self._is_dated(i):
             return None
         if column.dtype != object:
-            return Clock(dates.seconds(column), i, dates.DAY if column.dtype.kind == "M" else None)
+            day = dates.DAY if column.dtype.kind == "M" else None
+            return Clock(dates.seconds(column), i, day, unit=1.0)
         cells = [cell.strip() for cell in column]
         if not all(map(dates.is_clock, sample(column, 10)[:1])):
             times = dates.read_dates(cells, self.table.labels[i], self.reading.day_first)
-            return Clock(times, i, dates.DAY)
-        return Clock(dates.read_clocks(cells), i)
+            return Clock(times, i, dates.DAY, unit=1.0)
+        return Clock(dates.read_clocks(cells), i, unit=1.0)
 
     def _numbered(self, i: int, counts_rows: bool = False) -> Clock:
         values = self.numbers.read(i)[0]
         if not counts_rows and (stamps := dates.from_digits(values)) is not None:
-            return Clock(stamps, i, dates.DAY)
+            return Clock(stamps, i, dates.DAY, unit=1.0)
         level = np.fmax.reduce(values, initial=0.0)
         day = dates.DAY if 1e8 < level < 1e10 else 1e3 * dates.DAY if 1e11 < level < 1e13 else None
-        return Clock(values, i, day or (1.0 if "dat" in self.keys[i] else None), counts_rows)
+        unit = dates.unit_in(self.table.names[i]) or (day and dates.DAY / day)
+        return Clock(values, i, day or (1.0 if "dat" in self.keys[i] else None), counts_rows, unit)
 
     def _from_dates(
         self, dated: list[int], parts: dict[str, int], numbered: list[Clock]
@@ -171,11 +176,11 @@ class TimeFinder:
             if len(calendar) > 1 or len(parts) == 1:
                 days = [Clock(dates.from_parts(calendar), parts["year"], dates.DAY)]
         if not days:
-            return [Clock(_past_midnight(clock.times), clock.column) for clock in hours]
+            return [replace(clock, times=_past_midnight(clock.times)) for clock in hours]
         times = days[0].times
         if self._stalls(times):
             times = times + (hours[0].times if hours else dates.time_of_day(values))
-        return [Clock(times, days[0].column, dates.DAY)]
+        return [Clock(times, days[0].column, dates.DAY, unit=1.0)]
 
     def _calendar_parts(self, free: Sequence[int], dated: bool) -> dict[str, int]:
         """Set aside whole numbers under names such as year, month and hour.
@@ -284,7 +289,7 @@ class TimeFinder:
                 "time. To analyse it as a series, list it in columns=."
             )
         self.taken.add(i)
-        return Clock(clock.times, i, clock.day, counts_rows=not leads)
+        return replace(clock, counts_rows=not leads)
 
     def _may_count_rows(self, i: int) -> bool:
         """Rule most columns out by their first cells, which spares reading them twice."""

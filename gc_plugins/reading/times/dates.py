@@ -10,6 +10,18 @@ from gc_plugins._support.arrays import Floats
 from gc_plugins.errors import InputError
 
 DAY = 86400.0
+# Each unit's length in seconds, and its spellings in a header.
+_UNITS = {
+    "year": (365.25 * DAY, "years?|yrs?"),
+    "month": (365.25 * DAY / 12, "months?"),
+    "week": (7 * DAY, "weeks?"),
+    "day": (DAY, "d|days?|doy|m?jd"),
+    "hour": (3600.0, "h|hrs?|hours?"),
+    "minute": (60.0, "mins?|minutes?"),
+    "second": (1.0, "s|secs?|seconds?"),
+    "millisecond": (1e-3, "ms|msecs?|millis(?:econds?)?"),
+    "microsecond": (1e-6, "[uµ]s|microseconds?"),
+}
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*\.?"
 _CLOCK = re.compile(
@@ -47,6 +59,28 @@ def is_clock(cell: str) -> bool:
 def is_date(cell: str) -> bool:
     """Whether `cell` looks like a date or a time."""
     return _DATE.fullmatch(cell) is not None or is_clock(cell)
+
+
+def unit_in(name: str) -> float | None:
+    """Return the seconds in the unit that ends a name such as ``Time (min)``."""
+    last = "".join(re.findall(r"[^\W\d_]+", name.lower())[-1:])
+    return next((size for size, words in _UNITS.values() if re.fullmatch(words, last)), None)
+
+
+def interval(step: float) -> tuple[float, str]:
+    """Express a step in seconds in the largest unit of which it is a whole number.
+
+    Examples
+    --------
+    >>> interval(1800.0), interval(30.4 * DAY)
+    ((30, 'minute'), (1, 'month'))
+    """
+    for unit, (size, _) in _UNITS.items():
+        if (count := round(step / size)) and abs(step / size - count) < 0.02:
+            return count, unit
+        if step / size >= 10:
+            break
+    return float(f"{step / size:.4g}"), unit
 
 
 def seconds(stamps: np.ndarray) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.table import Table
+from gc_plugins.reading.times import dates
 from gc_plugins.reading.times.columns import Clock, unknown_time
 
 # How far, in steps, a time may be off the grid: months are up to 8% off, and loggers jitter.
@@ -12,11 +13,13 @@ _JITTER = 0.25
 # More repeated times than this share are several recordings, not slips.
 _MOST_REPEATS = 0.1
 
+Interval = tuple[float, str] | None
+
 
 def arrange(
     table: Table, values: Floats, run: Ints, clock: Clock | None
-) -> tuple[Floats, tuple[int, ...]]:
-    """Return the recordings one below the other, a row per time step, and their lengths."""
+) -> tuple[Floats, tuple[int, ...], Interval]:
+    """Return the stacked recordings with a row per time step, their lengths, and the step."""
     rows = np.argsort(run, kind="stable")
     if clock is not None and clock.counts_rows and not _numbers_fit(table, clock, run, rows):
         clock = None
@@ -26,13 +29,13 @@ def arrange(
                 f"Empty rows were skipped, the first at {table.noun} {table.empty_lines[0]}. If "
                 "they are time steps without values, write NA in them."
             )
-        return values[rows], _lengths(run)
+        return values[rows], _lengths(run), None
     rows = _in_order(table, clock, values, run, rows)
     rows = _without_repeats(table, clock, values, run, rows)
     within = np.diff(run[rows]) == 0
-    steps = np.ones(len(rows), dtype=np.int64)
+    steps, interval = np.ones(len(rows), dtype=np.int64), None
     if within.any():
-        steps[1:][within] = _count_steps(table, clock, rows, within)
+        steps[1:][within], interval = _count_steps(table, clock, rows, within)
     opens = np.concatenate([[True], ~within])
     if steps.sum(dtype=float) > 5 * len(rows) + 10_000:  # filling such pauses would waste memory
         opens |= steps > 20
@@ -40,7 +43,7 @@ def arrange(
     position = np.cumsum(steps) - 1
     spaced = np.full((position[-1] + 1, values.shape[1]), np.nan)
     spaced[position] = values[rows]
-    return spaced, tuple(np.diff([*position[opens], len(spaced)]).tolist())
+    return spaced, tuple(np.diff([*position[opens], len(spaced)]).tolist()), interval
 
 
 def _lengths(run: Ints) -> tuple[int, ...]:
@@ -99,9 +102,11 @@ def _without_repeats(table: Table, clock: Clock, values: Floats, run: Ints, rows
     return np.delete(rows, repeats)
 
 
-def _count_steps(table: Table, clock: Clock, rows: Ints, within: Bools) -> Ints:
-    """Return the number of time steps from each row to the next within its recording."""
-    waits = np.diff(_working_days(clock.times[rows], within, clock.day))[within]
+def _count_steps(table: Table, clock: Clock, rows: Ints, within: Bools) -> tuple[Ints, Interval]:
+    """Return the number of time steps from each row to the next in its recording, and the step."""
+    times = clock.times[rows]
+    days = _working_days(times, within, clock.day)
+    waits = np.diff(days)[within]
     after, source = rows[1:][within], _source(table, clock)
     # Where most steps are skipped, the usual wait is itself a multiple of the step.
     usual, short = np.quantile(waits, [0.5, 0.25], method="lower")
@@ -122,7 +127,10 @@ def _count_steps(table: Table, clock: Clock, rows: Ints, within: Bools) -> Ints:
             f"before {table.place(int(after[skipped][0]))}. No lag crosses a gap. To take the "
             "rows as consecutive, give time_column=False."
         )
-    return steps
+    if clock.unit is None or off.mean() > 0.1:
+        return steps, None
+    step = float(np.mean(waits / ratio)) * clock.unit
+    return steps, dates.interval(step) if days is times else (1, "working day")
 
 
 def _on_grid(waits: Floats, step: float) -> tuple[Floats, Bools]:

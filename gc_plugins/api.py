@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from gc_plugins.data.categories import for_method
 from gc_plugins.data.design import Design
 from gc_plugins.data.knowledge import deepest_lag, resolve_knowledge
 from gc_plugins.data.masks import with_mask_type
@@ -140,6 +141,7 @@ def discover(
 
     with collect_warnings() as doubts, one_thread():
         series = as_series(data, read_data, var_names=var_names, **reading)
+        series = for_method(series, chosen.name, chosen.takes_categories)
         series = preprocess(with_mask_type(series, roles), **treatment)
         with running(context, chosen.run, len(series.names)):
             if plan.last is None:

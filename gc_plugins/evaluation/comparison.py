@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gc_plugins.api import discover
+from gc_plugins.data.categories import without_text
 from gc_plugins.data.design import Design
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, collect_warnings, warn
@@ -163,6 +164,9 @@ def compare(
         data, truth = data.data, data if truth is None else truth
     with collect_warnings() as doubts:
         series = as_series(data, read_data, **reading)
+        for method in (get_method(contender.method) for contender in contenders):
+            if not method.takes_categories:  # all methods must see the same series
+                series = without_text(series, method.name)
     known = None if truth is None else read_truth(truth, series.names)
 
     rehearsal = _rehearse(series, contenders, {**shared, "tau_max": tau_max})
@@ -206,6 +210,7 @@ def _rehearse(series: Series, contenders: Sequence[Contender], shared: Mapping[s
         lag_criterion=criteria.pop() if len(criteria) == 1 else "loo",
         min_rows=min(method.min_rows for method in methods),
         takes_gaps=any(method.takes_gaps for method in methods),
+        takes_categories=True,
     )
     keywords = {name: value for name, value in shared.items() if name != "stability"}
     with collect_warnings():

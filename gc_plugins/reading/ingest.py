@@ -157,12 +157,16 @@ def _stacked(parts: list[Series]) -> Series:
     shared = set.intersection(*(set(part.names) for part in parts))
     for k, part in enumerate(parts):  # text that one recording left out goes from all
         text = part.labels or ()
-        parts[k] = part.select([i for i, n in enumerate(part.names) if n in shared or i not in text])
+        parts[k] = part.select(
+            [i for i, n in enumerate(part.names) if n in shared or i not in text]
+        )
         frames.require_same_names(parts[0].names, parts[k].names, k)
         parts[k] = parts[k].select([parts[k].names.index(name) for name in parts[0].names])
     values, labels = np.concatenate([part.values for part in parts]), {}
     for column in sorted({column for part in parts for column in part.labels or ()}):
-        values[:, column], labels[column] = categories(np.hstack([_words(p, column) for p in parts]))
+        values[:, column], labels[column] = categories(
+            np.hstack([_words(p, column) for p in parts])
+        )
     return replace(
         parts[0],
         values=values,
@@ -178,7 +182,7 @@ def _words(series: Series, column: int) -> Column:
     codes = series.values[:, column]
     if not series.labels or column not in series.labels:
         return codes.astype(str)
-    return np.array([*series.labels[column], ""])[np.nan_to_num(codes, nan=-1).astype(int)]
+    return np.take([*series.labels[column], ""], np.nan_to_num(codes, nan=-1).astype(int))
 
 
 def _renamed(series: Series, reading: Reading) -> Series:

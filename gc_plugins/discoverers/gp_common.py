@@ -17,6 +17,13 @@ ENGINE = Option(
     choices=("auto", "exact", "low_rank"),
 )
 
+VARIANT = Option(
+    "variant",
+    "default",
+    "'paper' runs the algorithm as Murphy and Benavoli (2026) published it.",
+    choices=("default", "paper"),
+)
+
 _GRID_SIZE = 41
 _BULK = (0.01, 0.99)
 

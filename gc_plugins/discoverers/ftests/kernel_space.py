@@ -14,6 +14,8 @@ from gc_plugins.numerics.lowrank import Kernel
 from gc_plugins.numerics.nested import max_rank
 from gc_plugins.plugin import Method, Option
 
+PUBLISHED_FACTOR = 2.0  # the paper's C, in the lengthscale C · series · lags
+
 _MAX_EXACT_ROWS = 1000
 _MAX_INDUCING_POINTS = 768
 
@@ -80,14 +82,13 @@ def kernel_method(
     )
 
 
-def lengthscale_option(default: float | str, description: str) -> Option:
-    """Declare ``lengthscale_factor``: a positive number, or the default if that is a word."""
-    words = (default,) if isinstance(default, str) else ()
+def lengthscale_option(description: str) -> Option:
+    """Declare ``lengthscale_factor``: a positive number, or "auto"."""
     return Option(
         "lengthscale_factor",
-        default,
+        "auto",
         description,
-        choices=words,
+        choices=("auto",),
         type=float,
         minimum=0,
         exclusive=True,
@@ -97,6 +98,7 @@ def lengthscale_option(default: float | str, description: str) -> Option:
 def _memory(n_rows: int, n_candidates: int, options: Mapping[str, Any]) -> float:
     if options["engine"] == "exact":
         return 8.0 * n_rows * (5 * n_rows + 6 * n_candidates)
-    rank = max_rank(n_rows) if options["lengthscale_factor"] == "auto" else _MAX_INDUCING_POINTS
+    nested = options["lengthscale_factor"] == "auto" and options.get("variant") == "default"
+    rank = max_rank(n_rows) if nested else _MAX_INDUCING_POINTS
     # The search for lags keeps several fits at a time.
     return 8.0 * n_rows * (12 * max_rank(n_rows) + 4 * min(rank, n_rows) + 6 * n_candidates)

@@ -12,6 +12,7 @@ from scipy.special import stdtr
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.ftests.kernel_space import (
+    PUBLISHED_FACTOR,
     KernelSpace,
     kernel_method,
     lengthscale_option,
@@ -30,6 +31,7 @@ from gc_plugins.plugin import Method, Option
 # decompose(X, width) gives the kernel's components; width counts the larger model's columns.
 Decompose = Callable[[Floats, int], Components]
 
+_MAX_SHARE_OF_ROWS, _MAX_DOUBLINGS = 0.75, 6
 _MAX_MONOMIALS = 2000
 _POLYNOMIAL_CUT = 1e-12
 
@@ -42,39 +44,53 @@ def run(
     correction: str,
     kernel: str,
     degree: int,
-    lengthscale_factor: float,
+    lengthscale_factor: float | str,
     eigenvalue_cut: float,
     engine: str,
 ) -> Findings:
     """Link a pair if any direction that the driver adds correlates with the residuals."""
     decompose: Decompose
+    widen = kernel == "squared_exponential" and lengthscale_factor == "auto"
     if kernel == "squared_exponential":
-        space = KernelSpace(squared_exponential, lengthscale_factor, eigenvalue_cut, engine)
+        factor = PUBLISHED_FACTOR if isinstance(lengthscale_factor, str) else lengthscale_factor
+        space = KernelSpace(squared_exponential, factor, eigenvalue_cut, engine)
         decompose, cut = space.components, eigenvalue_cut
     else:
         degree = 1 if kernel == "linear" else degree
         _check_monomials(design, degree)
         decompose, cut = partial(polynomial_components, degree=degree), _POLYNOMIAL_CUT
     smoother = Smoother(None) if kernel == "linear" else Smoother(squared_exponential, robust=True)
-    test = partial(filtered_test, decompose, cut, alpha / pair_factor(design, correction))
+    level = alpha / pair_factor(design, correction)
+    test = partial(filtered_test, decompose, cut, level, widen=widen)
     return SeriesTests(test, smoother, alpha, correction).run(design, context)
 
 
 def filtered_test(
-    decompose: Decompose, cut: float, level: float, X: Floats, Y: Floats, drivers: Sequence[Ints]
+    decompose: Decompose,
+    cut: float,
+    level: float,
+    X: Floats,
+    Y: Floats,
+    drivers: Sequence[Ints],
+    *,
+    widen: bool = False,
 ) -> Tested:
     """Correlate the restricted residuals with each eigenvector of (I − P) K′ (I − P).
 
     The p-value is the smallest of the t-tests', with Bonferroni's correction. The filtered index
-    sums the squared correlations whose corrected p-value is within `level`.
+    sums the squared correlations whose corrected p-value is within `level`. With `widen`, the
+    lengthscale is doubled while the components leave too few rows to test with.
     """
     (n, d), Y = X.shape, centre(Y)
-    U, values = decompose(X, d)
+    for width in d * 2 ** np.arange(_MAX_DOUBLINGS + 1 if widen else 1):
+        U, values = decompose(X, width)
+        if len(values) <= _MAX_SHARE_OF_ROWS * n:
+            break
     root = U * np.sqrt(values)
     p_values = np.full((len(drivers), Y.shape[1]), np.nan)
     index = np.zeros_like(p_values)
     for row, columns in enumerate(drivers):
-        P = decompose(np.delete(X, columns, axis=1), d).U
+        P = decompose(np.delete(X, columns, axis=1), width).U
         W = principal_components(residualise(root, P), floor=cut * values.max(initial=0.0)).U
         free = n - P.shape[1] - 2
         if not W.size or free < 1:
@@ -122,6 +138,6 @@ def gc_plugins_methods() -> list[Method]:
             run,
             Option("kernel", kernels[0], "The kernel.", choices=kernels),
             Option("degree", 2, "The polynomial kernel's degree.", type=int, minimum=1, maximum=10),
-            lengthscale_option(2.0, "The squared exponential's lengthscale per lagged value."),
+            lengthscale_option('The lengthscale per lagged value; "auto" is 2, or more if wide.'),
         )
     ]

@@ -9,22 +9,25 @@ import numpy as np
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.ftests.kernel_space import (
+    PUBLISHED_FACTOR,
     KernelSpace,
     kernel_method,
     lengthscale_option,
 )
 from gc_plugins.discoverers.ftests.series_tests import (
+    NOISELESS,
     SeriesTest,
     SeriesTests,
     Tested,
     nested_test,
 )
+from gc_plugins.discoverers.gp_common import VARIANT
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
 from gc_plugins.numerics.components import centre, residualise
 from gc_plugins.numerics.kernels import matern, squared_exponential
 from gc_plugins.numerics.lowrank import Kernel
-from gc_plugins.numerics.nested import TRUNCATION_FLOOR, Smoother, f_test
+from gc_plugins.numerics.nested import ROUNDING_FLOOR, TRUNCATION_FLOOR, Smoother, f_test
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method, Option
 
@@ -40,6 +43,7 @@ def run(
     design: Design,
     context: Context,
     *,
+    variant: str,
     alpha: float,
     correction: str,
     kernel: str,
@@ -48,18 +52,22 @@ def run(
     engine: str,
 ) -> Findings:
     """Test each series' past given that of all others, on the kernel's leading components."""
+    paper = variant == "paper"
+    if paper and lengthscale_factor == "auto":
+        lengthscale_factor = PUBLISHED_FACTOR
     auto = lengthscale_factor == "auto"
     smoother = Smoother(_KERNELS[kernel], exact=engine == "exact", lean=auto)
     test: SeriesTest = partial(nested_test, smoother)
     if not isinstance(lengthscale_factor, str):
         space = KernelSpace(_KERNELS[kernel], lengthscale_factor, eigenvalue_cut, engine)
-        test = partial(compare_projections, space)
+        test = partial(compare_projections, space, ROUNDING_FLOOR if paper else TRUNCATION_FLOOR)
     robust = replace(smoother, robust=True)
-    return SeriesTests(test, robust, alpha, correction, confirm=auto).run(design, context)
+    confirm_below = np.inf if auto else 0.0 if paper else NOISELESS
+    return SeriesTests(test, robust, alpha, correction, confirm_below).run(design, context)
 
 
 def compare_projections(
-    space: KernelSpace, X: Floats, Y: Floats, drivers: Sequence[Ints]
+    space: KernelSpace, floor: float, X: Floats, Y: Floats, drivers: Sequence[Ints]
 ) -> Tested:
     """Make the paper's F-test, between projections on two separately truncated kernels."""
     (n, d), Y = X.shape, centre(Y)
@@ -71,7 +79,7 @@ def compare_projections(
     unrestricted, p_u = project(X)
     left = n - p_u if p_u < n - 1 else 0  # with the mean, n - 1 components fit anything
     models = (project(np.delete(X, columns, axis=1)) for columns in drivers)
-    tests = [f_test(ssr, unrestricted, p_u - p_r, left, TRUNCATION_FLOOR) for ssr, p_r in models]
+    tests = [f_test(ssr, unrestricted, p_u - p_r, left, floor) for ssr, p_r in models]
     return Tested(np.array(tests))
 
 
@@ -83,9 +91,8 @@ def gc_plugins_methods() -> list[Method]:
             "kpcr",
             "Kernel principal component regression with an F-test: fast, with p-values.",
             run,
+            VARIANT,
             Option("kernel", "squared_exponential", "The kernel.", choices=tuple(_KERNELS)),
-            lengthscale_option(
-                "auto", 'The lengthscale per lagged value; "auto" also sets the rank.'
-            ),
+            lengthscale_option('The lengthscale per lagged value; "auto" also sets the rank.'),
         )
     ]

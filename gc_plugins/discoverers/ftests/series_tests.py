@@ -20,7 +20,7 @@ _DRIVERS_PER_TASK = 6
 # Series this close to a link are conditioned on while lags are sought, lest others stand in.
 _PLAUSIBLE = 0.05
 # Once an effect is fitted this exactly, any further link is a truncated model's error.
-_NOISELESS = 1e-20
+NOISELESS = 1e-20
 
 
 class Tested(NamedTuple):
@@ -63,15 +63,16 @@ class SeriesTests:
         The significance level.
     correction : {"bonferroni", "fdr", "none"}
         The allowance for testing many pairs.
-    confirm : bool, default False
-        Whether a link must pass a second test, given only the effect's other causes.
+    confirm_below : float, optional
+        If the residual variance is below this, a link must pass a second test, given only the
+        effect's other causes.
     """
 
     test: SeriesTest
     smoother: Smoother
     alpha: float
     correction: str
-    confirm: bool = False
+    confirm_below: float = NOISELESS
 
     def run(self, design: Design, context: Context) -> Findings:
         """Test all pairs. The links are the cells whose adjusted p-value is within `alpha`."""
@@ -136,7 +137,7 @@ class SeriesTests:
             chosen = search.grow(chosen, pool, threshold)
         chosen = search.prune(chosen, required, threshold)
         residuals = search.fit(chosen).residuals[:, 0]
-        confirm = self.confirm or residuals.var() < _NOISELESS
+        confirm = residuals.var() < self.confirm_below
         for driver in np.flatnonzero(linked):
             # The paper leaves self-links out, and truncated models often invent them.
             if confirm or (driver == regression.effect and self.smoother.kernel is not None):

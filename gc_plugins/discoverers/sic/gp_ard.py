@@ -2,13 +2,10 @@
 
 from functools import partial
 
-import numpy as np
-
 from gc_plugins.data.design import Design, Regression
-from gc_plugins.discoverers.gp_common import ENGINE, link_shapes, link_strength
-from gc_plugins.discoverers.sic.ascent import THRESHOLD, fit_memory
-from gc_plugins.discoverers.sic.screening import largest_by_link
-from gc_plugins.discoverers.sic.unpenalised import faded_scores, fit_all
+from gc_plugins.discoverers.gp_common import ENGINE
+from gc_plugins.discoverers.sic.ascent import fit_memory
+from gc_plugins.discoverers.sic.unpenalised import by_lengthscale, fit_all
 from gc_plugins.findings import Findings, Selection
 from gc_plugins.hookspecs import hookimpl
 from gc_plugins.parallel import Context
@@ -22,16 +19,7 @@ def _run(design: Design, context: Context, *, engine: str) -> Findings:
 
 
 def _select(regression: Regression, engine: str) -> Selection:
-    X, link = regression.X, regression.link
-    fit = fit_all(X, regression.y, engine)
-    size = largest_by_link(fit.relevance, link) / THRESHOLD
-    chosen = regression.required | (size > 1)
-    return Selection(
-        chosen,
-        link_strength(np.where(size > 0, size, faded_scores(fit, link)), 1.0),
-        shapes=link_shapes(fit.posterior.predict, X, link, chosen),
-        residuals=fit.posterior.residuals,
-    )
+    return by_lengthscale(fit_all(regression.X, regression.y, engine), regression)
 
 
 @hookimpl

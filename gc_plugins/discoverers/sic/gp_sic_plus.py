@@ -7,7 +7,7 @@ import numpy as np
 
 from gc_plugins._support.arrays import Bools
 from gc_plugins.data.design import Design, Regression
-from gc_plugins.discoverers.gp_common import ENGINE, link_strength
+from gc_plugins.discoverers.gp_common import ENGINE, VARIANT, link_strength
 from gc_plugins.discoverers.sic.ascent import fit_memory
 from gc_plugins.discoverers.sic.orientation import orient
 from gc_plugins.discoverers.sic.selection import find_parents
@@ -17,8 +17,8 @@ from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method
 
 
-def _run(design: Design, context: Context, *, engine: str) -> Findings:
-    find = partial(find_parents, design, context, engine=engine)
+def _run(design: Design, context: Context, *, variant: str, engine: str) -> Findings:
+    find = partial(find_parents, design, context, variant=variant, engine=engine)
     regressions = design.regressions()
     tested, known = _candidates(design, regressions), _known_directions(design)
 
@@ -28,9 +28,10 @@ def _run(design: Design, context: Context, *, engine: str) -> Findings:
     retested[:, :, 0] &= known
     second = find(_restricted(regressions, retested), label="lagged")  # G″
 
-    adjacent, one_sided = _lag0_pairs(first, tested[:, :, 0], design.required[:, :, 0])
+    adjacent, one_sided = _lag0_pairs(first, tested[:, :, 0], design.required[:, :, 0], variant)
     spurious = first.links & ~second.links
     doubtful = ~first.links & (first.strength > link_strength(np.zeros(1), 1.0))
+    doubtful &= variant != "paper"
     arrows, conflicts, ambiguous = orient(
         adjacent,
         second.links,
@@ -76,14 +77,16 @@ def _restricted(regressions: list[Regression], links: Bools) -> list[Regression]
     return [r.restrict(links[r.causes, r.effect, r.lags]) for r in regressions]
 
 
-def _lag0_pairs(first: Findings, tested: Bools, required: Bools) -> tuple[Bools, Bools]:
+def _lag0_pairs(
+    first: Findings, tested: Bools, required: Bools, variant: str
+) -> tuple[Bools, Bools]:
     """Return the adjacent pairs, and the links that one side alone found.
 
     A pair that was judged from both sides stands if its two gains exceed the penalty on average.
     """
     found, strength = first.links[:, :, 0], first.strength[:, :, 0]
     # Strength is odd about the penalty, so this compares the mean gain with it.
-    outvoted = tested.T & ~found.T & (strength + strength.T <= 1)
+    outvoted = tested.T & ~found.T & (strength + strength.T <= 1) & (variant != "paper")
     stands = required | (found & ~outvoted)
     return stands | stands.T, found & ~found.T
 
@@ -96,7 +99,7 @@ def gc_plugins_methods() -> list[Method]:
             "gp_sic_plus",
             "gp_sic with links at lag 0, oriented by rule; it assumes no lag-0 colliders.",
             _run,
-            options=(ENGINE,),
+            options=(VARIANT, ENGINE),
             lag0=True,
             lag_criterion="loo",
             memory=fit_memory,

@@ -8,6 +8,7 @@ import numpy as np
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Design, Regression
 from gc_plugins.discoverers.gp_common import link_shapes, link_strength
+from gc_plugins.discoverers.sic import telescope as published
 from gc_plugins.discoverers.sic.ascent import THRESHOLD, Fit, SmoothL0, climb, thinned_rows
 from gc_plugins.discoverers.sic.screening import (
     Prospects,
@@ -16,6 +17,7 @@ from gc_plugins.discoverers.sic.screening import (
     prospects,
     shortlist,
 )
+from gc_plugins.discoverers.sic.unpenalised import by_lengthscale
 from gc_plugins.findings import Findings, Selection
 from gc_plugins.numerics.gp import GaussianProcess
 from gc_plugins.parallel import Context
@@ -36,6 +38,7 @@ def find_parents(
     context: Context,
     regressions: list[Regression],
     *,
+    variant: str,
     engine: str,
     label: str,
     keep_all: bool = False,
@@ -48,6 +51,7 @@ def find_parents(
     context : Context
     regressions : list of Regression
         The targets with their candidates.
+    variant : {"default", "paper"}
     engine : {"auto", "exact", "low_rank"}
     label : str
         For the progress bar.
@@ -55,6 +59,8 @@ def find_parents(
         Whether to treat every candidate as required, for the shapes and residuals alone.
     """
     select = partial(_select, engine=engine, keep_all=keep_all)
+    if variant == "paper" and not keep_all:
+        select = partial(_select_as_published, engine=engine)
     return Findings.collect(design, regressions, context.map(select, regressions, label=label))
 
 
@@ -74,6 +80,12 @@ def _select(regression: Regression, *, engine: str, keep_all: bool) -> Selection
         shapes=link_shapes(fit.posterior.predict, X, link, chosen),
         residuals=fit.posterior.residuals,
     )
+
+
+def _select_as_published(regression: Regression, *, engine: str) -> Selection:
+    gp, link = GaussianProcess(regression.X, regression.y, engine=engine), regression.link
+    penalty = np.where(regression.required, 0.0, link_prices(link, len(gp.y)))
+    return by_lengthscale(published.telescope(gp, link, penalty), regression)
 
 
 def link_prices(link: Ints, n_rows: int) -> Floats:

@@ -6,10 +6,10 @@ import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Regression
-from gc_plugins.discoverers.gp_common import link_shapes
-from gc_plugins.discoverers.sic.ascent import Fit, climb, thinned_rows
+from gc_plugins.discoverers.gp_common import link_shapes, link_strength
+from gc_plugins.discoverers.sic.ascent import THRESHOLD, Fit, climb, thinned_rows
 from gc_plugins.discoverers.sic.screening import largest_by_link, prospects
-from gc_plugins.findings import Shape
+from gc_plugins.findings import Selection, Shape
 from gc_plugins.numerics.gp import GaussianProcess
 
 _WORTH_REVIVING = 1.0  # in log likelihood
@@ -55,6 +55,19 @@ def faded_scores(fit: Fit, link: Ints) -> Floats:
     """Rank the links that faded from `fit`, below 0, by what they are estimated to add."""
     estimates = largest_by_link(prospects(fit, fit.relevance == 0).gain, link)
     return np.asarray(-np.logaddexp(0.0, -estimates))
+
+
+def by_lengthscale(fit: Fit, regression: Regression) -> Selection:
+    """Choose the links with a lengthscale below 50, and grade them by it."""
+    link = regression.link
+    size = largest_by_link(fit.relevance, link) / THRESHOLD
+    chosen = regression.required | (size > 1)
+    return Selection(
+        chosen,
+        link_strength(np.where(size > 0, size, faded_scores(fit, link)), 1.0),
+        shapes=link_shapes(fit.posterior.predict, fit.gp.X, link, chosen),
+        residuals=fit.posterior.residuals,
+    )
 
 
 def compare_models(regression: Regression, engine: str) -> Comparison:

@@ -27,10 +27,10 @@ def between_series(matrix):
 
 @pytest.mark.parametrize("engine", ["auto", "exact", "low_rank"])
 @pytest.mark.parametrize("name", ["confounder", "logistic_2way", "stochastic_linear"])
-def test_fixed_lengthscale_gives_the_authors_p_values(name, engine):
+def test_the_papers_variant_gives_the_authors_p_values(name, engine):
     expected = json.loads((REFERENCE / f"{name}.json").read_text())
     data = np.loadtxt(REFERENCE / f"{name}.csv", delimiter=",", skiprows=1)
-    result = kpcr(data, expected["tau_max"], lengthscale_factor=2, engine=engine)
+    result = kpcr(data, expected["tau_max"], variant="paper", engine=engine)
     np.testing.assert_allclose(
         between_series(result.pair_p_values),
         between_series(np.array(expected["kpcr_p"])),

@@ -2,14 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
-from gc_plugins._support.marks import Marks, as_floats
+from gc_plugins._support.marks import MIRROR, Cell, Marks, as_floats, marks_of
 from gc_plugins.data.design import Design, Regression
 from gc_plugins.data.knowledge import Knowledge
+
+# The points that are kept behind all of a result's shapes together.
+_MOST_POINTS = 50_000
 
 
 class Shape(NamedTuple):
@@ -79,6 +84,9 @@ class Findings:
         How each link acts: "rising", "falling", "curved", "joint", "changing" or "spread".
     minor : ndarray of bool, of the shape of `links`, optional
         Links that are real in the data but too small to count. None of them is in `links`.
+    marks : ndarray of str, of the shape of `links`, optional
+        tigramite's marks, for a method whose links are not all plain arrows (``o->``, ``<->``).
+        Where it holds ``""``, a link gets its usual mark.
     diagnostics : mapping, optional
         Anything else worth keeping, as plain values. Refer to series by name.
     """
@@ -94,6 +102,7 @@ class Findings:
     effect_sizes: Floats | None = None
     kinds: Mapping[tuple[int, int, int], str] = field(default_factory=dict)
     minor: Bools | None = None
+    marks: Marks | None = None
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -137,50 +146,113 @@ class Findings:
         )
 
 
-def to_arrays(findings: Findings, knowledge: Knowledge) -> tuple[Marks, Floats, Floats | None]:
-    """Return ``graph``, ``val_matrix`` and, for a method that tests, ``p_matrix``.
+def to_arrays(findings: Findings, knowledge: Knowledge) -> dict[str, Any]:
+    """Return the arrays and the kinds of a `Result`, by the names of its arguments.
 
-    As in tigramite, a cell that was not tested gets no mark, value 0 and p = 1, and a link that
-    was required gets value 1 and p = 0.
+    As in tigramite, a cell that was not tested gets no mark, value 0 and p = 1, a link that was
+    required gets value 1 and p = 0, and the two cells of a lag-0 pair get the same numbers.
     """
-    shape = knowledge.allowed.shape
-    diagonal = np.arange(shape[0])
     allowed = knowledge.allowed.copy()
-    allowed[diagonal, diagonal, 0] = False
-    links = (as_floats("links", findings.links, shape) != 0) & allowed
-    val = as_floats("strength", findings.strength, shape)
-    p = np.ones(shape)
-    if findings.p_values is not None:
-        p = as_floats("p_values", findings.p_values, shape)
-    val[~allowed | np.isnan(val)] = 0.0
-    p[~allowed | np.isnan(p)] = 1.0
+    np.fill_diagonal(allowed[:, :, 0], False)
 
+    def read(name: str, blank: float = 0.0) -> Floats:
+        if getattr(findings, name) is None:
+            return np.full(allowed.shape, blank)
+        values = as_floats(name, getattr(findings, name), allowed.shape)
+        values[~allowed | np.isnan(values)] = blank
+        return values
+
+    links, val, p = read("links") != 0, read("strength"), read("p_values", 1.0)
     required = knowledge.required & allowed
     val[required], p[required] = 1.0, 0.0
     # A lag-0 pair that is required both ways keeps the direction that the method gave it.
     required[:, :, 0] &= ~(required[:, :, 0] & links[:, :, 0]).T
     links |= required
+    graph = _graph(findings, links, allowed)
 
-    now = links[:, :, 0]
-    graph = np.where(links, "-->", "").astype("<U3")
-    graph[now.T, 0] = "<--"
-    graph[now & now.T, 0] = "o-o"
-    if findings.conflicts is not None:
-        conflicts = as_floats("conflicts", findings.conflicts, shape[:2]) != 0
-        graph[(conflicts | conflicts.T) & allowed[:, :, 0] & allowed[:, :, 0].T, 0] = "x-x"
-    leads = _leading_direction(graph[:, :, 0], val[:, :, 0], p[:, :, 0])
-    for array in (val, p):
+    minor = (read("minor") != 0) & (graph == "")
+    now = links[:, :, 0] | minor[:, :, 0]
+    leads = _leading_direction(now, val[:, :, 0], p[:, :, 0])
+    sizes = read("effect_sizes")
+    for array in (val, p, sizes):
         array[:, :, 0] = np.where(leads, array[:, :, 0], array[:, :, 0].T)
-    return graph, val, None if findings.p_values is None else p
+    kinds = {cell: kind for cell, kind in findings.kinds.items() if links[cell] or minor[cell]}
+    for (i, j, lag), kind in list(kinds.items()):
+        if lag == 0 and (leads[i, j] or (j, i, 0) not in kinds):
+            kinds[j, i, 0] = kind
+    return {
+        "graph": graph,
+        "val_matrix": val,
+        "p_matrix": None if findings.p_values is None else p,
+        "effect_matrix": None if findings.effect_sizes is None else sizes.clip(-1, 1),
+        "kinds": dict(sorted(kinds.items())),
+        "minor_graph": None if findings.minor is None else marks_of(minor),
+    }
 
 
-def _leading_direction(marks: Marks, val: Floats, p: Floats) -> Bools:
+def _graph(findings: Findings, links: Bools, allowed: Bools) -> Marks:
+    graph = marks_of(links)
+    if findings.conflicts is not None:
+        conflicts = as_floats("conflicts", findings.conflicts, graph.shape[:2]) != 0
+        graph[(conflicts | conflicts.T) & allowed[:, :, 0] & allowed[:, :, 0].T, 0] = "x-x"
+    if findings.marks is not None:
+        for i, j, lag in np.argwhere(links & (findings.marks != "")).tolist():
+            graph[i, j, lag] = mark = findings.marks[i, j, lag]
+            if lag == 0:
+                graph[j, i, 0] = MIRROR.get(mark, mark)
+    return graph
+
+
+def _leading_direction(links: Bools, val: Floats, p: Floats) -> Bools:
     """Choose which of a lag-0 pair's two cells supplies the numbers for both.
 
     An arrow speaks for its pair. Otherwise it is the larger p among the directions that were
     tested, as in tigramite, and then the larger strength.
     """
-    leads = np.triu(np.ones(marks.shape, dtype=bool))
-    for key in (np.abs(val), p, (p < 1) | (val != 0), marks == "-->"):  # the last one counts most
+    leads = np.triu(np.ones(links.shape, dtype=bool))
+    for key in (np.abs(val), p, (p < 1) | (val != 0), links):  # the last one counts most
         leads = np.where(key == key.T, leads, key > key.T)
     return leads
+
+
+def in_data_units(shape: Shape, cell: Cell, design: Design) -> Shape:
+    """Undo the design's standardisation of a shape."""
+    cause, effect = (design.series.components[node][0][0] for node in cell[:2])
+    center, scale = design.center, design.scale
+    return Shape(
+        x=center[cause] + scale[cause] * shape.x,
+        mean=center[effect] + scale[effect] * shape.mean,
+        sd=scale[effect] * shape.sd,
+    )
+
+
+def partial_residuals(
+    shapes: Mapping[Cell, Shape], residuals: Floats | None, design: Design
+) -> dict[Cell, Floats]:
+    """Return a sample of the points ``(x, f(x) + residual)`` behind each shape f, in data units.
+
+    For a method that gives no residuals, they are what the sum of the effect's shapes leaves.
+    """
+    values, parts = design.series.visible("xyz"), design.series.components
+    count = int(np.clip(_MOST_POINTS // max(len(shapes), 1), 30, 200))
+    # Not evenly spaced rows, which could keep step with a season.
+    sample = np.random.default_rng(0).permutation(len(design.rows))[: 20 * count]
+
+    def observed(node: int, lag: int) -> Floats:
+        column, shift = parts[node][0]
+        return np.asarray(values[design.rows[sample] - lag - shift, column])
+
+    points = {}
+    for effect, group in groupby(sorted(shapes, key=itemgetter(1)), key=itemgetter(1)):
+        causes = {cell: observed(cell[0], cell[2]) for cell in group}
+        fits = {cell: np.interp(x, *shapes[cell][:2]) for cell, x in causes.items()}
+        if residuals is None:
+            rest = observed(effect, 0) - sum(fits.values())
+            rest -= np.nansum(rest) / max(np.isfinite(rest).sum(), 1)
+        else:
+            output = np.searchsorted(design.effect, effect)
+            rest = design.scale[parts[effect][0][0]] * residuals[sample, output]
+        for cell, x in causes.items():
+            pairs = np.column_stack([x, fits[cell] + rest])
+            points[cell] = pairs[np.isfinite(pairs).all(axis=1)][:count]
+    return points

@@ -1,7 +1,7 @@
 """The outcome of a discovery run."""
 
 import platform
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,11 +11,20 @@ from numpy.typing import ArrayLike
 
 from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins._support.frozen import FrozenDict, freeze, read_only, same
-from gc_plugins._support.marks import Marks, check_graph, check_values
+from gc_plugins._support.marks import (
+    Cell,
+    Marks,
+    check_cell,
+    check_graph,
+    check_values,
+    link_cells,
+    may_cause,
+)
+from gc_plugins._support.names import check_names
 from gc_plugins.data.design import Design
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.errors import InputError
-from gc_plugins.findings import Findings, Shape, to_arrays
+from gc_plugins.findings import Findings, Shape, in_data_units, partial_residuals, to_arrays
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +32,8 @@ if TYPE_CHECKING:
 
     from gc_plugins._support.files import PathLike
 
-Cell = tuple[int, int, int]
+# A p-value that underflowed to 0 is listed as this.
+SMALLEST_P = 1e-300
 
 _PACKAGES = ("gc-plugins", "numpy", "scipy", "scikit-learn", "tigramite", "causal-learn")
 
@@ -38,7 +48,14 @@ class Link(NamedTuple):
     strength: float
     p: float
     stability: float | None
+    effect_size: float | None
+    kind: str | None
     cell: Cell
+
+    @property
+    def size(self) -> float:
+        """The signed effect size, or the strength if the method gives no sizes."""
+        return self.strength if self.effect_size is None else self.effect_size
 
 
 class _Graph:
@@ -68,8 +85,8 @@ class Result:
     Parameters
     ----------
     graph : array of str, shape (N, N, tau_max + 1)
-        ``'-->'`` or ``''``. Lag 0 is stored twice: ``'-->'`` with ``'<--'``, and ``'o-o'``
-        (direction undecided) or ``'x-x'`` (conflicting directions) with itself.
+        tigramite's marks, such as ``'-->'``, ``'o-o'`` (direction undecided) and ``'<->'`` (a
+        hidden driver), or ``''``. Lag 0 is stored twice, each mark with its mirror image.
     val_matrix : array of the same shape, optional
         Each link's strength, symmetric at lag 0. By default 1 for a link and 0 otherwise.
     p_matrix : array of the same shape, optional
@@ -84,8 +101,21 @@ class Result:
         Unadjusted p-values of a test of the whole series.
     stability : array of shape (N, N, tau_max + 1), optional
         The share of resamples in which each link was found.
+    effect_matrix : array of shape (N, N, tau_max + 1), optional
+        Signed sizes in [-1, 1], symmetric at lag 0: the root of the share of the effect's
+        otherwise unexplained variance that the link explains, negative for a falling link.
+    kinds : mapping of (cause, effect, lag) to str, optional
+        How each link acts: "rising", "falling", "curved", "joint", "changing" or "spread".
+    minor_graph : array of str, of the shape of `graph`, optional
+        The marks of links that show in the data but are too small to count.
     shapes : mapping of (cause, effect, lag) to Shape, optional
         Fitted shapes, in the units of the data.
+    shape_points : mapping of (cause, effect, lag) to array of shape (n, 2), optional
+        A sample of the data behind each shape: values of the cause, and partial residuals.
+    source : str, optional
+        The name of the file that the data came from.
+    interval : (float, str), optional
+        The time that one step takes, such as ``(30, "minute")``.
     options, diagnostics : mapping, optional
         The settings, and what the run noted. Lists are kept as tuples, and a foreign object as
         a description of it.
@@ -93,6 +123,13 @@ class Result:
         The doubts that were raised.
     versions : mapping of str to str, optional
         The versions of Python and the packages; by default those that are running.
+
+    Examples
+    --------
+    >>> graph = [[["", ""], ["", "-->"]], [["", ""], ["", ""]]]
+    >>> Result(graph, var_names=["rain", "river"]).links[["cause", "effect", "lag"]]
+      cause effect  lag
+    0  rain  river    1
     """
 
     graph: _Graph = _Graph()
@@ -103,7 +140,13 @@ class Result:
     has_p_values: bool
     pair_p_values: Floats | None
     stability: Floats | None
+    effect_matrix: Floats | None
+    kinds: Mapping[Cell, str]
+    minor_graph: Marks | None
     shapes: Mapping[Cell, Shape]
+    shape_points: Mapping[Cell, Floats]
+    source: str | None
+    interval: tuple[float, str] | None
     options: Mapping[str, Any]
     diagnostics: Mapping[str, Any]
     warnings: tuple[str, ...]
@@ -120,7 +163,13 @@ class Result:
         has_p_values: bool | None = None,
         pair_p_values: ArrayLike | None = None,
         stability: ArrayLike | None = None,
+        effect_matrix: ArrayLike | None = None,
+        kinds: Mapping[Cell, str] | None = None,
+        minor_graph: ArrayLike | None = None,
         shapes: Mapping[Cell, Shape] | None = None,
+        shape_points: Mapping[Cell, ArrayLike] | None = None,
+        source: str | None = None,
+        interval: tuple[float, str] | None = None,
         options: Mapping[str, Any] | None = None,
         diagnostics: Mapping[str, Any] | None = None,
         warnings: Iterable[str] = (),
@@ -132,19 +181,33 @@ class Result:
         val = marks != "" if val_matrix is None else val_matrix
         p = p_matrix if tested and p_matrix is not None else marks == ""
         if pair_p_values is not None:
-            pair_p_values = check_values("pair_p_values", pair_p_values, shape[:2], unit=True)
+            pair_p_values = check_values("pair_p_values", pair_p_values, shape[:2], (0, 1))
         if stability is not None:
-            stability = check_values("stability", stability, shape, unit=True)
+            stability = check_values("stability", stability, shape, (0, 1))
+        if effect_matrix is not None:
+            effect_matrix = check_values(
+                "effect_matrix", effect_matrix, shape, (-1, 1), mirrored=True
+            )
+        if minor_graph is not None:
+            minor_graph = check_graph(minor_graph, "minor_graph")
+            if minor_graph.shape != shape or (marks[minor_graph != ""] != "").any():
+                raise InputError("minor_graph must have the shape of graph, and none of its links.")
         vars(self).update(
             graph=read_only(marks),
-            val_matrix=read_only(check_values("val_matrix", val, shape, unit=False, mirrored=True)),
-            p_matrix=read_only(check_values("p_matrix", p, shape, unit=True, mirrored=True)),
-            var_names=_check_names(var_names, len(marks)),
+            val_matrix=read_only(check_values("val_matrix", val, shape, mirrored=True)),
+            p_matrix=read_only(check_values("p_matrix", p, shape, (0, 1), mirrored=True)),
+            var_names=check_names(var_names, len(marks)),
             method=str(method),
             has_p_values=tested,
             pair_p_values=freeze(pair_p_values),
             stability=freeze(stability),
-            shapes=FrozenDict(_check_shape(*item, shape) for item in (shapes or {}).items()),
+            effect_matrix=freeze(effect_matrix),
+            kinds=_by_cell("kinds", kinds, str, shape),
+            minor_graph=freeze(minor_graph),
+            shapes=_by_cell("shapes", shapes, _check_shape, shape),
+            shape_points=_by_cell("shape_points", shape_points, _check_points, shape),
+            source=None if source is None else str(source),
+            interval=None if interval is None else _check_interval(*interval),
             options=freeze(dict(options or {})),
             diagnostics=freeze(dict(diagnostics or {})),
             warnings=tuple(map(str, warnings)),
@@ -165,21 +228,30 @@ class Result:
     def summary(self) -> Bools:
         """Whether series i drives series j at any lag, shape (N, N).
 
-        ``o-o`` and ``x-x`` count both ways, and self-lags are on the diagonal.
+        ``o-o`` and ``x-x`` count both ways and ``<->`` neither. Self-lags are on the diagonal.
         """
-        return np.asarray(((self.graph != "") & (self.graph != "<--")).any(axis=2))
+        return np.asarray(may_cause(self.graph).any(axis=2))
 
     @property
     def links(self) -> "pd.DataFrame":
-        """A fresh table of cause, effect, lag, mark, strength, p and any stability.
+        """A fresh table with a row per link; a lag-0 link has one row.
 
-        A lag-0 link has one row. p is that of `p_matrix`: see `has_p_values`.
+        Its columns are cause, effect, lag, mark, strength and p, and then those of stability,
+        effect_size and kind that the result has. p is NaN for a link that was not tested.
         """
+        return self._table(list_links(self))
+
+    @property
+    def minor_links(self) -> "pd.DataFrame":
+        """The links that were too small to count, in the form of `links`."""
+        return self._table(list_links(self, minor=True))
+
+    def _table(self, links: list[Link]) -> "pd.DataFrame":
         import pandas as pd
 
-        types = {"cause": str, "effect": str, "lag": int, "mark": str, "strength": float}
-        types |= {"p": float} if self.stability is None else {"p": float, "stability": float}
-        return pd.DataFrame(list_links(self), columns=Link._fields)[list(types)].astype(types)
+        types = {"cause": str, "effect": str, "lag": int, "mark": str, "kind": str}
+        table = pd.DataFrame(links, columns=Link._fields)[link_columns(self)]
+        return table.astype({name: types.get(name, float) for name in link_columns(self)})
 
     def save(self, path: "PathLike") -> None:
         """Write the whole result as JSON, for `gc_plugins.load`.
@@ -244,24 +316,37 @@ class Result:
         return partial(Result, **{f.name: getattr(self, f.name) for f in fields(self)}), ()
 
 
-def list_links(result: Result) -> list[Link]:
-    """List a result's links by cause, effect and lag, each lag-0 link once, without pandas."""
-    graph, names, stability = result.graph, result.var_names, result.stability
-    upper = np.triu(np.ones(graph.shape[:2], dtype=bool))[:, :, None]
-    shown = (graph == "-->") | (np.isin(graph, ("o-o", "x-x")) & upper)
-    return [
-        Link(
-            cause=names[i],
-            effect=names[j],
-            lag=lag,
-            mark=str(graph[i, j, lag]),
-            strength=float(result.val_matrix[i, j, lag]),
-            p=float(result.p_matrix[i, j, lag]),
-            stability=None if stability is None else float(stability[i, j, lag]),
-            cell=(i, j, lag),
+def link_columns(result: Result) -> list[str]:
+    """Name the fields of `Link` that a result's tables have."""
+    columns = ["cause", "effect", "lag", "mark", "strength", "p"]
+    columns += [] if result.stability is None else ["stability"]
+    return columns + ([] if result.effect_matrix is None else ["effect_size", "kind"])
+
+
+def list_links(result: Result, *, minor: bool = False) -> list[Link]:
+    """List a result's links, or its minor ones, by cause, effect and lag, without pandas."""
+    graph, names = result.minor_graph if minor else vars(result)["graph"], result.var_names
+    if graph is None:
+        return []
+    links = []
+    for cell in link_cells(graph):
+        strength, p = float(result.val_matrix[cell]), float(result.p_matrix[cell])
+        tested = result.has_p_values and (strength, p) != (1, 0)  # tigramite's code for "required"
+        sizes, stability = result.effect_matrix, result.stability
+        link = Link(
+            cause=names[cell[0]],
+            effect=names[cell[1]],
+            lag=cell[2],
+            mark=str(graph[cell]),
+            strength=strength,
+            p=(p or SMALLEST_P) if tested else np.nan,
+            stability=None if stability is None else float(stability[cell]),
+            effect_size=None if sizes is None else float(sizes[cell]),
+            kind=None if sizes is None else result.kinds.get(cell, ""),
+            cell=cell,
         )
-        for i, j, lag in np.argwhere(shown).tolist()
-    ]
+        links.append(link)
+    return links
 
 
 def build_result(
@@ -292,57 +377,48 @@ def build_result(
         knowledge = Knowledge(everything, ~everything)
     else:
         knowledge = Knowledge(design.allowed, design.required)
-    graph, val_matrix, p_matrix = to_arrays(findings, knowledge)
-    shapes = dict(_check_shape(*item, graph.shape) for item in findings.shapes.items())
-    pairs = findings.pair_p_values
+    parts = to_arrays(findings, knowledge)
+    graph, pairs = parts["graph"], findings.pair_p_values
+    shapes = _by_cell("shapes", findings.shapes, _check_shape, graph.shape)
+    kept = {cell: shapes[cell] for cell in sorted(shapes) if graph[cell] not in ("", "<--")}
+    if design is not None:
+        kept = {cell: in_data_units(shape, cell, design) for cell, shape in kept.items()}
+        parts["shape_points"] = partial_residuals(kept, findings.residuals, design)
+        parts |= {"source": design.series.source, "interval": design.series.interval}
     return Result(
-        graph,
-        val_matrix,
-        p_matrix,
+        **parts,
         var_names=var_names,
         method=method,
         pair_p_values=None if pairs is None else np.nan_to_num(pairs, nan=1.0),
         stability=stability,
-        shapes={
-            cell: shape if design is None else _in_data_units(shape, cell, design)
-            for cell, shape in sorted(shapes.items())
-            if graph[cell] not in ("", "<--")
-        },
+        shapes=kept,
         options=options,
         diagnostics={**findings.diagnostics, **(diagnostics or {})},
         warnings=warnings,
     )
 
 
-def _in_data_units(shape: Shape, cell: Cell, design: Design) -> Shape:
-    cause, effect = (design.series.components[node][0][0] for node in cell[:2])
-    center, scale = design.center, design.scale
-    return Shape(
-        x=center[cause] + scale[cause] * shape.x,
-        mean=center[effect] + scale[effect] * shape.mean,
-        sd=scale[effect] * shape.sd,
-    )
+def _by_cell(
+    name: str, given: Mapping[Cell, Any] | None, check: Callable[[Any], Any], shape: tuple[int, ...]
+) -> FrozenDict:
+    return FrozenDict((check_cell(name, c, shape), check(v)) for c, v in (given or {}).items())
 
 
-def _check_names(given: Iterable[str] | None, count: int) -> tuple[str, ...]:
-    if given is None:
-        return tuple(f"X{i + 1}" for i in range(count))
-    names = tuple(map(str, given))
-    if len(names) != count:
-        raise InputError(f"var_names has {len(names)} names for {count} series: give one each.")
-    if len(set(names)) < count:
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"var_names holds {twice!r} twice: give each series its own name.")
-    return names
-
-
-def _check_shape(cell: Cell, shape: Shape, bounds: tuple[int, ...]) -> tuple[Cell, Shape]:
-    if len(cell) != 3 or not all(i in range(n) for i, n in zip(cell, bounds, strict=True)):
-        raise InputError(f"shapes has the key {cell!r}: it must be a [cause, effect, lag] cell.")
+def _check_shape(shape: Shape) -> Shape:
     x, mean, sd = (read_only(np.asarray(part, dtype=np.float64)) for part in shape)
     if x.ndim != 1 or not x.size or not x.shape == mean.shape == sd.shape:
-        raise InputError(f"shapes[{cell!r}] must hold x, mean and sd, all of one length.")
-    return (int(cell[0]), int(cell[1]), int(cell[2])), Shape(x, mean, sd)
+        raise InputError("Each of the shapes must hold x, mean and sd, all of one length.")
+    return Shape(x, mean, sd)
+
+
+def _check_points(points: ArrayLike) -> Floats:
+    return read_only(check_values("shape_points", points, (np.size(points) // 2, 2)))
+
+
+def _check_interval(length: float, unit: str) -> tuple[float, str]:
+    if not 0 < length < np.inf:
+        raise InputError(f"interval has the length {length!r}: it must be a positive number.")
+    return float(length), str(unit)
 
 
 @cache

@@ -1,24 +1,32 @@
 """Saving a result as versioned JSON, and reading it back. docs/results.md gives the format."""
 
+import base64
 import json
 import math
+import os
+import re
+import zlib
+from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gc_plugins._support.files import PathLike, as_path, write_text
 from gc_plugins.errors import InputError
 from gc_plugins.findings import Shape
-from gc_plugins.result import Result, list_links
+from gc_plugins.result import Result, link_columns, list_links
 
 FORMAT = "gc-plugins result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _TAG = "$type"
 _NULL = type(None)
+_ARRAY = (list, dict)
 # The entries that are arguments of Result, with the JSON types that each may have.
-_ENTRIES: dict[str, tuple[type, ...]] = {
+_ENTRIES_1: dict[str, tuple[type, ...]] = {
     "method": (str,),
     "var_names": (list,),
     "has_p_values": (bool,),
@@ -26,13 +34,25 @@ _ENTRIES: dict[str, tuple[type, ...]] = {
     "options": (dict,),
     "diagnostics": (dict,),
     "versions": (dict,),
-    "graph": (list,),
-    "val_matrix": (list,),
-    "p_matrix": (list,),
-    "pair_p_values": (list, _NULL),
-    "stability": (list, _NULL),
+    "graph": _ARRAY,
+    "val_matrix": _ARRAY,
+    "p_matrix": _ARRAY,
+    "pair_p_values": (*_ARRAY, _NULL),
+    "stability": (*_ARRAY, _NULL),
     "shapes": (list,),
 }
+_ENTRIES = _ENTRIES_1 | {
+    "effect_matrix": (*_ARRAY, _NULL),
+    "minor_graph": (*_ARRAY, _NULL),
+    "kinds": (dict,),
+    "shape_points": (dict,),
+    "source": (str, _NULL),
+    "interval": (list, _NULL),
+}
+# Larger arrays are compressed: writing a million numbers as text takes a second.
+_MOST_LISTED = 100_000
+_LARGEST_FILE, _LARGEST_ARRAYS = 2**30, 2**32
+_BEST_COMPRESSION = 1032  # zlib's
 
 _to_json = partial(json.dumps, allow_nan=False, ensure_ascii=False)
 
@@ -44,16 +64,19 @@ def save(result: Result, path: PathLike) -> None:
 
 def dumps(result: Result) -> str:
     """Return the text that `save` writes: strict JSON, a line per entry and per link."""
-    document = {"format": FORMAT, "format_version": FORMAT_VERSION, **_overview(result)}
+    document: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    document |= _overview(result, FORMAT_VERSION)
     for name in _ENTRIES:
         value = getattr(result, name)
         if name == "shapes":
             document[name] = [_encode_shape(cell, shape) for cell, shape in value.items()]
+        elif isinstance(value, np.ndarray) and value.size <= _MOST_LISTED:
+            document[name] = value.tolist()
         else:
-            document[name] = value.tolist() if isinstance(value, np.ndarray) else _encode(value)
+            document[name] = _encode(value)
     lines = []
     for name, value in document.items():
-        if name in ("links", "shapes") and value:
+        if name in ("links", "minor_links", "shapes") and value:
             lines.append(f'  "{name}": [\n    ' + ",\n    ".join(map(_to_json, value)) + "\n  ]")
         else:
             lines.append(f'  "{name}": {_to_json(value)}')
@@ -76,20 +99,47 @@ def load(path: PathLike) -> Result:
     Raises
     ------
     InputError
-        If the file cannot be read, is damaged, is no saved result, or is in a newer format.
+        If the file cannot be read, is damaged or too large, is no saved result, or is in a newer
+        format.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> result = Result([[["", "-->"]]], var_names=["level"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     result.save(f"{folder}/result.json")
+    ...     load(f"{folder}/result.json") == result
+    True
     """
     file = as_path(path)
     try:
-        content = file.read_bytes()
+        content = _read(file)
+        document = _parse(content, str(file))
+        try:
+            return _rebuild(document, _Decoder(len(content)))
+        except KeyError as error:
+            _damaged(str(file), f"the entry {error} is missing")
+        except (TypeError, ValueError, OverflowError, RecursionError, zlib.error) as error:
+            _damaged(str(file), str(error))
+    except MemoryError:
+        raise InputError(
+            f"{file} is too large for the memory that is free. If it is not damaged, load it on a "
+            "larger machine."
+        ) from None
+
+
+def _read(file: Path) -> bytes:
+    """Return the file's bytes, or only the first of them if they show that it is no result."""
+    try:
+        with file.open("rb") as stream:
+            head = stream.read(4096)
+            if b"{" not in head:
+                return head
+            if os.fstat(stream.fileno()).st_size > _LARGEST_FILE:
+                _damaged(str(file), "it is over 1 GB, the most that load reads")
+            return head + stream.read()
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror}. Check the path.") from None
-    document = _parse(content, str(file))
-    try:
-        return _rebuild(document)
-    except KeyError as error:
-        _damaged(str(file), f"the entry {error} is missing")
-    except (TypeError, ValueError, OverflowError, RecursionError) as error:
-        _damaged(str(file), str(error))
 
 
 def _parse(content: bytes, file: str) -> dict[str, Any]:
@@ -118,19 +168,28 @@ def _parse(content: bytes, file: str) -> dict[str, Any]:
     return document
 
 
-def _rebuild(document: dict[str, Any]) -> Result:
-    for name, types in _ENTRIES.items():
+def _rebuild(document: dict[str, Any], decoder: "_Decoder") -> Result:
+    version = document["format_version"]
+    entries = _ENTRIES_1 if version == 1 else _ENTRIES
+    for name, types in entries.items():
         if not isinstance(document[name], types):
             raise ValueError(f"the entry {name!r} is of the wrong type")
     if not all(isinstance(text, str) for text in document["var_names"] + document["warnings"]):
         raise ValueError("its names or warnings are not all text")
-    arguments = {name: _decode(document[name]) for name in _ENTRIES}
+    arguments = {name: decoder.decode(document[name]) for name in entries}
+    for name in ("options", "diagnostics", "versions", "kinds", "shape_points"):
+        if not isinstance(arguments.get(name, {}), dict):
+            raise ValueError(f"the entry {name!r} is of the wrong type")
+    for name in ("graph", "minor_graph"):
+        # NumPy would widen every cell to the longest text. A fourth letter shows a wrong mark.
+        if isinstance(arguments.get(name), tuple):
+            arguments[name] = np.array(arguments[name], dtype="<U4")
     arguments["shapes"] = {
         shape["cell"]: Shape(*(shape[part] for part in Shape._fields))
-        for shape in arguments["shapes"]
+        for shape in map(dict, arguments["shapes"])
     }
     result = Result(**arguments)
-    for name, value in _overview(result).items():
+    for name, value in _overview(result, version).items():
         if document[name] != value:
             raise ValueError(f"the entry {name!r} disagrees with the arrays")
     return result
@@ -138,19 +197,23 @@ def _rebuild(document: dict[str, Any]) -> Result:
 
 def _damaged(file: str, reason: str) -> NoReturn:
     raise InputError(
-        f"{file} is damaged: {reason.rstrip('.')}. Restore it from a copy, or run the analysis "
-        "and save it again."
+        f"{file} is damaged: {reason[:300].rstrip('.')}. Restore it from a copy, or run the "
+        "analysis and save it again."
     ) from None
 
 
-def _overview(result: Result) -> dict[str, Any]:
+def _overview(result: Result, version: int) -> dict[str, Any]:
     """Return the entries that repeat what the arrays hold, for people and other programs."""
-    hidden = ("cell", "stability") if result.stability is None else ("cell",)
-    links = [
-        {column: value for column, value in link._asdict().items() if column not in hidden}
-        for link in list_links(result)
-    ]
-    return {"tau_max": result.tau_max, "links": links}
+
+    def rows(*, minor: bool) -> Iterator[dict[str, Any]]:
+        for link in list_links(result, minor=minor):
+            row = {column: getattr(link, column) for column in link_columns(result)}
+            if version == 1:
+                row["p"] = float(result.p_matrix[link.cell])
+            yield row | {"p": None} if math.isnan(row["p"]) else row
+
+    overview = {"tau_max": result.tau_max, "links": list(rows(minor=False))}
+    return overview if version == 1 else overview | {"minor_links": list(rows(minor=True))}
 
 
 def _encode_shape(cell: tuple[int, int, int], shape: Shape) -> dict[str, Any]:
@@ -167,8 +230,10 @@ def _encode(value: Any) -> Any:
     if isinstance(value, frozenset):
         return {_TAG: "set", "items": sorted(map(_encode, value), key=_to_json)}
     if isinstance(value, np.ndarray):
-        items = _encode(tuple(value.ravel().tolist()))
-        return {_TAG: "array", "dtype": value.dtype.str, "shape": value.shape, "items": items}
+        array = {_TAG: "array", "dtype": value.dtype.str, "shape": value.shape}
+        if value.size > _MOST_LISTED:
+            return array | {"zlib": base64.b64encode(zlib.compress(value.tobytes(), 1)).decode()}
+        return array | {"items": _encode(tuple(value.ravel().tolist()))}
     if isinstance(value, dict):
         if _TAG in value or not all(isinstance(key, str) for key in value):
             return {_TAG: "mapping", "items": _encode(tuple(value.items()))}
@@ -176,20 +241,48 @@ def _encode(value: Any) -> Any:
     return value
 
 
-def _decode(value: Any) -> Any:
-    if isinstance(value, list):
-        return tuple(map(_decode, value))
-    if not isinstance(value, dict):
-        return value
-    if _TAG not in value:
-        return {key: _decode(item) for key, item in value.items()}
-    match value[_TAG]:
-        case "float":
-            return float(value["value"])
-        case "set":
-            return frozenset(_decode(value["items"]))
-        case "mapping":
-            return dict(_decode(value["items"]))
-        case "array" if np.dtype(value["dtype"]).kind in "biufU":
-            return np.array(_decode(value["items"]), value["dtype"]).reshape(value["shape"])
-    raise ValueError(f"it holds a value of the unknown {_TAG} {value[_TAG]!r}")
+class _Decoder:
+    """Undoes `_encode`, giving arrays no more memory than a file of `file_size` can fill."""
+
+    def __init__(self, file_size: int) -> None:
+        self.bytes_left = min(2**24 + _BEST_COMPRESSION * file_size, _LARGEST_ARRAYS)
+
+    def decode(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return tuple(map(self.decode, value))
+        if not isinstance(value, dict):
+            return value
+        if _TAG not in value:
+            return {key: self.decode(item) for key, item in value.items()}
+        match value[_TAG]:
+            case "float":
+                return float(value["value"])
+            case "set":
+                return frozenset(self.decode(value["items"]))
+            case "mapping":
+                return dict(self.decode(value["items"]))
+            case "array":
+                return self._array(value)
+        raise ValueError(f"it holds a value of the unknown {_TAG} {value[_TAG]!r}")
+
+    def _array(self, value: dict[str, Any]) -> NDArray[Any]:
+        if not re.fullmatch(r"[<>|]?([biuf][1248]|U[1-9][0-9]{0,7})", str(value["dtype"])):
+            raise ValueError(f"it holds an array of the unknown dtype {value['dtype']!r}")
+        dtype, shape = np.dtype(value["dtype"]), value["shape"]
+        if len(shape) > 32 or not all(type(length) is int and length >= 0 for length in shape):
+            raise ValueError(f"it holds an array of the shape {shape!r}")
+        self.bytes_left -= dtype.itemsize * math.prod(max(length, 1) for length in shape)
+        if self.bytes_left < 0:
+            raise ValueError("its arrays are too large")
+        size = math.prod(shape)
+        if "zlib" in value:
+            packed, unpacker = base64.b64decode(value["zlib"]), zlib.decompressobj()
+            content = unpacker.decompress(packed, size * dtype.itemsize + 1)
+            if not unpacker.eof:  # only at the end is the checksum verified
+                raise ValueError("a compressed array is cut short or longer than its shape")
+            return np.frombuffer(content, dtype).reshape(shape)
+        items = self.decode(value["items"])
+        if len(items) != size or not all(isinstance(item, int | float | str) for item in items):
+            raise ValueError(f"an array's items do not fit its shape {shape!r}")
+        with np.errstate(all="ignore"):
+            return np.array(items, dtype).reshape(shape)

@@ -100,7 +100,7 @@ def test_other_files_are_refused(tmp_path, content, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2, "graph": None}, "version 2.*newer.*Upgrade"),
+        ({"format_version": 3, "graph": None}, "version 3.*newer.*Upgrade"),
         ({"format_version": "1"}, "damaged.*format_version"),
         ({"var_names": ["rain"]}, "damaged.*1 names for 2 series"),
         ({"tau_max": 5}, "damaged.*'tau_max' disagrees"),

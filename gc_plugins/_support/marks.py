@@ -10,37 +10,87 @@ from gc_plugins.errors import InputError
 
 Marks = NDArray[np.str_]
 
-MIRROR = {"": "", "-->": "<--", "<--": "-->", "o-o": "o-o", "x-x": "x-x"}
+Cell = tuple[int, int, int]
+
+# Each link can be written from either end; these forms have their arrowhead, if any, on the right.
+FORWARD = ("-->", "o->", "x->", "<->", "o-o", "x-x", "o-x")
+_FLIP = str.maketrans("<>", "><")
+MIRROR = {"": ""} | {
+    form: form[::-1].translate(_FLIP)
+    for mark in FORWARD
+    for form in (mark, mark[::-1].translate(_FLIP))
+}
 
 
-def check_graph(graph: ArrayLike) -> Marks:
+def check_graph(graph: ArrayLike, name: str = "graph") -> Marks:
     """Return `graph` as ``<U3``, or raise `InputError` if it breaks one of tigramite's rules."""
     marks = np.asarray(graph)
     if marks.ndim != 3 or marks.shape[0] != marks.shape[1] or not marks.size:
-        raise InputError(f"graph has shape {marks.shape}: it must be (N, N, tau_max + 1).")
+        raise InputError(f"{name} has shape {marks.shape}: it must be (N, N, tau_max + 1).")
     if marks.dtype.kind not in "UO":
-        raise InputError(f"graph holds {marks.dtype}: it must hold marks, such as '-->' and ''.")
-    marks = marks.astype(str)
-    known = np.isin(marks, ("", "-->"))
-    known[:, :, 0] = np.isin(marks[:, :, 0], list(MIRROR))
-    _require(known, "graph", marks, "use '' or '-->', and at lag 0 also '<--', 'o-o' or 'x-x'")
-    now = marks[:, :, :1]
-    apart = ~np.eye(len(now), dtype=bool)[:, :, None]
-    _require(apart | (now == ""), "graph", marks, "a series has no link to itself at lag 0")
-    mirrored = np.select([now == mark for mark in MIRROR], list(MIRROR.values()), "")
-    rule = "lag 0 is stored twice, '-->' with '<--', and 'o-o' or 'x-x' with itself"
-    _require(mirrored == now.swapaxes(0, 1), "graph", marks, rule)
-    return marks.astype("<U3")
+        raise InputError(f"{name} holds {marks.dtype}: it must hold marks, such as '-->' and ''.")
+    marks = marks.astype(str, copy=False)
+    for i, j, lag in np.argwhere(marks != "").tolist():
+        mark = str(marks[i, j, lag])
+        if mark not in (FORWARD if lag else MIRROR):
+            rule = f"use '' or one of {', '.join(FORWARD)}, and at lag 0 also their mirror images"
+        elif not lag and i == j:
+            rule = "a series has no link to itself at lag 0"
+        elif not lag and marks[j, i, 0] != MIRROR[mark]:
+            rule = f"lag 0 is stored twice, {mark!r} with {MIRROR[mark]!r}"
+        else:
+            continue
+        raise InputError(f"{name}{[i, j, lag]} is {mark!r}: {rule}.")
+    return marks.astype("<U3", copy=False)
+
+
+def marks_of(links: Bools) -> Marks:
+    """Mark `links` with arrows; at lag 0, a pair that is linked both ways gets ``o-o``."""
+    graph, now = np.zeros(links.shape, dtype="<U3"), links[:, :, 0]
+    graph[links] = "-->"
+    graph[now.T, 0] = "<--"
+    graph[now & now.T, 0] = "o-o"
+    return graph
+
+
+def link_cells(graph: Marks) -> list[Cell]:
+    """List the cells of a graph's links in order, each lag-0 link once, in its forward form."""
+    return [
+        (i, j, lag)
+        for i, j, lag in np.argwhere(graph != "").tolist()
+        if (mark := graph[i, j, lag]) in FORWARD and (lag or i < j or MIRROR[mark] != mark)
+    ]
+
+
+def may_cause(graph: Marks) -> Bools:
+    """Mark the links that have no arrowhead at the cause, which would say that it is none."""
+    linked: Bools = graph != ""
+    linked[linked] = ~np.char.startswith(graph[linked], "<")
+    return linked
+
+
+def check_cell(name: str, cell: Cell, shape: tuple[int, ...]) -> Cell:
+    """Return `cell` as plain integers, or raise `InputError` if it is outside `shape`."""
+    if len(cell) != 3 or not all(i in range(n) for i, n in zip(cell, shape, strict=True)):
+        raise InputError(f"{name} has the key {cell!r}: it must be a [cause, effect, lag] cell.")
+    return int(cell[0]), int(cell[1]), int(cell[2])
 
 
 def check_values(
-    name: str, values: ArrayLike, shape: tuple[int, ...], *, unit: bool, mirrored: bool = False
+    name: str,
+    values: ArrayLike,
+    shape: tuple[int, ...],
+    bounds: tuple[int, int] | None = None,
+    *,
+    mirrored: bool = False,
 ) -> Floats:
-    """Return `values` as finite floats: in [0, 1] if `unit`, symmetric at lag 0 if `mirrored`."""
+    """Return `values` as finite floats within `bounds`, symmetric at lag 0 if `mirrored`."""
     array = as_floats(name, values, shape)
     _require(np.isfinite(array), name, array, "it must be a finite number")
-    if unit:
-        _require((array >= 0) & (array <= 1), name, array, "it must lie between 0 and 1")
+    if bounds is not None:
+        low, high = bounds
+        rule = f"it must lie between {low} and {high}"
+        _require((array >= low) & (array <= high), name, array, rule)
     if mirrored:
         now = array[:, :, :1]
         _require(now == now.swapaxes(0, 1), name, array, "lag 0 must be exactly symmetric")

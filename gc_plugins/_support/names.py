@@ -1,5 +1,6 @@
 """Finding the columns that a user names, and naming them in messages."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from numbers import Integral
 
@@ -38,3 +39,15 @@ def as_list(given: object) -> list[object]:
     if given is None:
         return []
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def check_names(given: Iterable[str] | None, count: int) -> tuple[str, ...]:
+    """Return `count` distinct names for a result's series; by default ``X1`` to ``XN``."""
+    if given is None:
+        return tuple(f"X{i + 1}" for i in range(count))
+    names = tuple(map(str, given))
+    if len(names) != count:
+        raise InputError(f"var_names has {len(names)} names for {count} series: give one each.")
+    if twice := [name for name, times in Counter(names).items() if times > 1]:
+        raise InputError(f"var_names holds {twice[0]!r} twice: give each series its own name.")
+    return names

@@ -15,7 +15,7 @@ from gc_plugins.report.protocols import Comparison
 from gc_plugins.report.ring import FEW
 from gc_plugins.report.shapes import shaped_links
 from gc_plugins.report.sheet import Panel, as_svg
-from gc_plugins.report.text import MEANINGS, count, headline, link_table, printable
+from gc_plugins.report.text import MEANINGS, count, headline, link_table, printable, ranked
 from gc_plugins.result import Result, list_links
 
 if TYPE_CHECKING:
@@ -121,7 +121,7 @@ def _details(result: Result, lettering: Lettering) -> dict[str, Any]:
         shapes = _image(result_rows(result, ["shapes"], lettering), lettering, alt)
     return {
         "headline": headline(result),
-        "links": link_table(result, list_links(result)),
+        "links": link_table(result, ranked(list_links(result))),
         "shapes": shapes,
         "lag_choice": _lag_choice(result.diagnostics.get("lag_selection")),
         "settings": _facts({"method": result.method, "series": result.var_names, **result.options}),

@@ -9,7 +9,7 @@ from gc_plugins.findings import Shape
 from gc_plugins.report.lags import moment
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.sheet import BLUE, GREY, MUTED, Panel, Place
-from gc_plugins.report.text import strongest
+from gc_plugins.report.text import ranked
 from gc_plugins.result import Link, Result, list_links
 
 # A picture of more shapes than this takes too long to draw, and cannot be read.
@@ -32,7 +32,7 @@ def shaped_links(result: Result) -> list[Link]:
 def shapes_panel(result: Result, lettering: Lettering, *, width: float, most: int) -> Panel:
     """Return a grid, about `width` inches wide, of the shapes of the `most` strongest links."""
     links = shaped_links(result)
-    shown = strongest(links, most)
+    shown = ranked(links)[:most]
     labels = lettering.labels(result.var_names, 16)
     rows = math.ceil(len(shown) / max(round(width / 1.8), 2))
     columns = math.ceil(len(shown) / rows)

@@ -75,9 +75,11 @@ def test_users_text_stays_text(page):
 def test_the_table_holds_every_link(page, result):
     header, *rows = page.rows
     assert header == ["cause", "mark", "effect", "lag", "strength", "p", "stability"]
-    assert [row[:3] for row in rows] == result.links[header[:3]].to_numpy().tolist()
+    links = result.links.assign(own=lambda table: table.cause == table.effect)
+    links = links.sort_values(["own", "strength"], ascending=[True, False])
+    assert [row[:3] for row in rows] == links[header[:3]].to_numpy().tolist()
     numbers = np.array([row[3:] for row in rows], dtype=float)
-    assert numbers == pytest.approx(result.links[header[3:]].to_numpy(), rel=0.05)
+    assert numbers == pytest.approx(links[header[3:]].to_numpy(), rel=0.05)
 
 
 def test_marks_settings_and_versions_are_given(page):

@@ -1,15 +1,26 @@
-"""Work that goes through the joblib backend that the user chose, such as a Dask cluster."""
+"""Sending work to joblib: to its workers on this machine, or to the backend that the user chose."""
 
 import os
+import pickle
+import signal
 import sys
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import Any
 
 from gc_plugins.errors import InputError
-from gc_plugins.parallel.pieces import run_pieces
-from gc_plugins.parallel.sharing import Batch
+from gc_plugins.parallel.pieces import Piece, run_piece
+
+Parcel = Sequence[tuple[int, Any]]
 
 _CONNECT_SECONDS = 10
+# An array of more bytes than this goes to a file, once for each map, which the workers all read.
+_SHARED_BYTES = 1_000_000
+# The process that has had joblib start workers. A forked copy inherits the pool but cannot use it.
+_pool_owner: int | None = None
 
 
 def backend_jobs(n_jobs: int | None) -> int | None:
@@ -26,25 +37,116 @@ def backend_jobs(n_jobs: int | None) -> int | None:
     return n_jobs or configured or -1
 
 
-def run_on_backend(batch: Batch, n_jobs: int) -> None:
-    """Send every item of `batch` to the active backend."""
+def may_start_workers() -> bool:
+    """Tell whether this is the program's main process. Any other would wait for idle workers."""
+    multiprocessing = sys.modules.get("multiprocessing")
+    is_main = multiprocessing is None or multiprocessing.current_process().name == "MainProcess"
+    return is_main and _pool_owner in (None, os.getpid())
+
+
+def workers_started() -> bool:
+    """Tell whether an earlier map has started workers on this machine."""
+    return _pool_owner == os.getpid()
+
+
+def stop_workers() -> None:
+    """End the workers that are kept for the next run.
+
+    Examples
+    --------
+    >>> stop_workers()
+    """
+    global _pool_owner
+    if workers_started():
+        from joblib.externals.loky import get_reusable_executor
+
+        _pool_owner = None
+        get_reusable_executor(reuse=True).shutdown(kill_workers=True)
+
+
+def distribute(
+    function: Callable[[Any], Any], parcels: Sequence[Parcel], n_jobs: int, *, local: bool
+) -> Generator[Piece, None, None]:
+    """Yield the pieces of each parcel of ``(position, item)`` as soon as it is done.
+
+    They run in workers on this machine if `local` is set, and otherwise on the active backend.
+    """
     import joblib
 
-    calls = (
-        joblib.delayed(run_pieces)(batch.function, [piece], os.getpid())
-        for piece in enumerate(batch.items)
+    with _local_backend() if local else nullcontext():
+        backend = joblib.parallel.get_active_backend()[0]
+        form = "generator_unordered" if backend.supports_return_generator else "list"
+        pool = joblib.Parallel(
+            n_jobs, return_as=form, batch_size=1, max_nbytes=_SHARED_BYTES, mmap_mode="c"
+        )
+    parts = [function] if getattr(backend, "supports_sharedmem", False) else _pack(function)
+    finished = pool(joblib.delayed(_run_parcel)(p, os.getpid(), *parts) for p in parcels)
+    try:
+        for pieces in finished:
+            yield from pieces
+    except GeneratorExit:
+        if form != "list":
+            with warnings.catch_warnings(action="ignore"):  # joblib would list what it cancels
+                finished.close()
+        raise
+
+
+def _local_backend() -> Any:
+    import joblib
+
+    global _pool_owner
+    _pool_owner = os.getpid()
+    return joblib.parallel_config(
+        "loky", inner_max_num_threads=1, initializer=_follow, initargs=(os.getpid(),)
     )
-    if not joblib.parallel.get_active_backend()[0].supports_return_generator:
-        batch.finish(outcome for (outcome,) in joblib.Parallel(n_jobs)(calls))
-        return
-    with closing(joblib.Parallel(n_jobs, return_as="generator_unordered")(calls)) as finished:
-        for outcomes in finished:
-            batch.finish(outcomes)
+
+
+def _pack(function: Callable[[Any], Any]) -> list[Any]:
+    """Pickle `function` once, as byte arrays: its pickle, then each large array that it holds.
+
+    joblib sends a large array once however many calls name it, and a pickle once for each call.
+    """
+    import cloudpickle
+    import numpy as np
+
+    large: list[memoryview] = []
+
+    def is_small(buffer: pickle.PickleBuffer) -> bool:
+        if (view := buffer.raw()).nbytes > _SHARED_BYTES:
+            large.append(view)
+        return view.nbytes <= _SHARED_BYTES
+
+    rest = cloudpickle.dumps(function, protocol=5, buffer_callback=is_small)
+    return [np.frombuffer(part, dtype=np.uint8) for part in (rest, *large)]
+
+
+def _run_parcel(parcel: Parcel, owner: int, packed: Any, *large: Any) -> list[Piece]:
+    function = packed if callable(packed) else pickle.loads(packed, buffers=large)
+    return [run_piece(function, position, item, owner) for position, item in parcel]
+
+
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C to `parent`, and end this worker soon after it, even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform != "win32":  # where the parent's id is kept after its end
+        threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
 def cluster(address: str | None) -> Iterator[None]:
-    """Run the work of this block on the Dask cluster whose scheduler is at `address`, if any."""
+    """Run the work of this block on the Dask cluster whose scheduler is at `address`, if any.
+
+    Examples
+    --------
+    >>> with cluster(None):  # or "tcp://HOST:8786"
+    ...     pass
+    """
     if address is None:
         yield
         return

@@ -15,7 +15,15 @@ _before: dict[str, tuple[Any, int]] = {}
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Limit BLAS and OpenMP to one thread in this block. Blocks may nest and overlap."""
+    """Limit BLAS and OpenMP to one thread in this block. Blocks may nest and overlap.
+
+    Examples
+    --------
+    >>> import threadpoolctl
+    >>> with one_thread():
+    ...     {library["num_threads"] for library in threadpoolctl.threadpool_info()}
+    {1}
+    """
     import_module("scipy.linalg")  # its BLAS is not numpy's, and only a loaded one can be limited
     holder = object()
     try:

@@ -1,49 +1,49 @@
-"""A progress bar that costs nothing until it is due."""
+"""A progress bar that appears only once it is due, and keeps moving during a long item."""
 
 import sys
+import threading
 import time
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 # A log file gets a line now and then, where a terminal gets a moving bar.
 _LOG_INTERVAL = 10.0
 _TERMINAL_INTERVAL = 0.2
 
 
-class Progress:
-    """Progress through `total` pieces with a time estimate, on standard error after `delay` s."""
+@contextmanager
+def progress_bar(label: str, total: int, done: Callable[[], int], delay: float) -> Iterator[None]:
+    """Show ``done()`` of `total` and a time estimate on standard error, after `delay` seconds."""
+    start, ended = time.perf_counter(), threading.Event()
+    moving = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
 
-    def __init__(self, label: str, total: int, delay: float) -> None:
-        self._label, self._total = label, total
-        self._start = time.perf_counter()
-        self._moving = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
-        self._due = self._start + (delay if self._moving or not delay else _LOG_INTERVAL / 2)
-        self._bar: Any = None
+    def line() -> str:
+        from tqdm import tqdm
 
-    def show(self, done: int) -> None:
-        """Draw the bar with `done` pieces finished, if it is time to."""
-        now = time.perf_counter()
-        if now < self._due or sys.stderr is None:
+        form = "{l_bar}{bar:20}| {n}/{total}, {elapsed} gone, {remaining} left"
+        gone = time.perf_counter() - start
+        return str(tqdm.format_meter(done(), total, gone, None, label, not moving, bar_format=form))
+
+    def draw() -> None:
+        if delay and ended.wait(delay if moving else _LOG_INTERVAL / 2):
             return
-        if self._bar is None:
-            from tqdm import tqdm
+        width = 0
+        while True:
+            width = max(width, len(text := line()))
+            _write(f"\r{text:{width}}" if moving else f"{text}\n")
+            if ended.wait(_TERMINAL_INTERVAL if moving else _LOG_INTERVAL):
+                break
+        _write(f"\r{'':{width}}\r" if moving else f"{line()}\n")
 
-            # Without tqdm's monitor thread, which would stay on after the run.
-            self._bar = type("Bar", (tqdm,), {"monitor_interval": 0})(
-                desc=self._label or "Working",
-                total=self._total,
-                file=sys.stderr,
-                leave=not self._moving,
-                smoothing=0,
-                delay=1e-9,  # not drawn until it holds the true count and time
-                bar_format="{l_bar}{bar:20}| {n}/{total}, {elapsed} gone, {remaining} left",
-            )
-            self._bar.start_t -= now - self._start
-        self._bar.n = done
-        self._bar.refresh()
-        self._due = now + (_TERMINAL_INTERVAL if self._moving else _LOG_INTERVAL)
+    painter = threading.Thread(target=draw, daemon=True)
+    painter.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        painter.join()
 
-    def close(self, done: int) -> None:
-        """Clear the bar from a terminal, or end its line in a log."""
-        if self._bar is not None:
-            self._bar.n = done
-            self._bar.close()
+
+def _write(text: str) -> None:
+    if sys.stderr is not None:
+        print(text, end="", file=sys.stderr, flush=True)

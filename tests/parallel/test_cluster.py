@@ -79,6 +79,7 @@ def test_work_inside_a_worker_stays_there(workers):
     assert all(len(processes) == 1 and os.getpid() not in processes for processes in found)
 
 
+@pytest.mark.filterwarnings("error::gc_plugins.DiscoveryWarning")
 def test_a_worker_killed_mid_run_costs_only_time(workers, tmp_path):
     flag, parent = tmp_path / "died", os.getpid()
 

@@ -19,7 +19,7 @@ import threadpoolctl
 import gc_plugins
 from gc_plugins import Context, DiscoveryWarning, InputError
 from gc_plugins.errors import collect_warnings
-from gc_plugins.parallel import one_thread, progress, stop_workers
+from gc_plugins.parallel import context, in_worker, one_thread, progress, stop_workers
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -29,21 +29,9 @@ def no_workers_left():
     stop_workers()
 
 
-@pytest.fixture
-def with_a_worker(tmp_path):
-    """Wrap a function so that this process waits until a worker has taken an item."""
-    parent, flag = os.getpid(), tmp_path / "worker"
-
-    def wrapped(function, item):
-        if os.getpid() != parent:
-            flag.touch()
-        deadline = time.monotonic() + 60
-        while not flag.exists():
-            assert time.monotonic() < deadline, "no worker came"
-            time.sleep(0.01)
-        return function(item)
-
-    return lambda function: partial(wrapped, function)
+def run_script(script):
+    command = [sys.executable, "-c", textwrap.dedent(script)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120)
 
 
 def test_short_work_starts_no_process():
@@ -56,24 +44,66 @@ def test_no_items():
     assert Context(2, progress=True).map(abs, []) == []
 
 
-@pytest.mark.parametrize("n_jobs", [None, 2])
-def test_results_and_warnings_keep_their_order(n_jobs, with_a_worker):
-    if n_jobs is None and joblib.cpu_count() == 1:
-        pytest.skip("one core")
+@pytest.mark.parametrize(
+    ("seconds", "moves"),
+    [
+        ([0.1] * 25, False),  # too little is left once the run is long
+        ([0.9] + [0.01] * 200, False),  # the first item went on imports
+        ([0.5] * 40, True),
+        ([10] * 3, True),
+        ([10] * 2, False),  # one item cannot be shared
+    ],
+)
+def test_by_default_workers_are_called_only_if_they_save_time(seconds, moves, monkeypatch):
+    clock, sent = [0.0], []
 
+    def spend(item):
+        clock[0] += item
+
+    def distribute(function, parcels, jobs, local):
+        sent.extend(parcels)
+        yield from ()
+
+    monkeypatch.setattr(context, "_cores", lambda: 2)
+    monkeypatch.setattr(context, "workers_started", lambda: False)
+    monkeypatch.setattr(context, "distribute", distribute)
+    run = Context(progress=False)
+    monkeypatch.setattr(time, "perf_counter", lambda: run._start + clock[0])
+    assert len(run.map(spend, seconds)) == len(seconds)
+    assert bool(sent) == moves
+
+
+def test_results_and_warnings_keep_their_order():
     def square(item):
         gc_plugins.warn(f"doubt {item // 2}")
-        return item**2, os.getpid()
+        return item**2, in_worker()
 
     with collect_warnings() as doubts:
-        results = Context(n_jobs, progress=False).map(with_a_worker(square), range(40))
-    squares, processes = zip(*results, strict=True)
-    assert squares == tuple(item**2 for item in range(40))
-    assert len(set(processes)) >= 2
-    assert doubts == [f"doubt {k}" for k in range(20)]
+        results = Context(2, progress=False).map(square, range(200))
+    assert results == [(item**2, True) for item in range(200)]
+    assert doubts == [f"doubt {k}" for k in range(100)]
 
 
-def test_stream_delivers_while_this_process_is_busy(tmp_path):
+def test_what_the_items_share_is_pickled_once_and_stays_unchanged():
+    pickled = []
+
+    class Counted:
+        def __reduce__(self):
+            pickled.append(1)
+            return dict, ()
+
+    def column(shared, _, item):
+        total = shared[:, item].sum()
+        shared[:, item] = 0
+        return total, type(shared), shared.flags.f_contiguous
+
+    gram = np.asfortranarray(np.random.default_rng(0).normal(size=(600, 600)))
+    found = Context(2, progress=False).map(partial(column, gram, Counted()), range(8))
+    assert found == [(gram[:, item].sum(), np.ndarray, True) for item in range(8)]
+    assert pickled == [1] and gram.all()
+
+
+def test_stream_delivers_while_other_items_are_running(tmp_path):
     received, flag = [], tmp_path / "received"
 
     def work(item):
@@ -90,33 +120,40 @@ def test_stream_delivers_while_this_process_is_busy(tmp_path):
     assert received == [(1, "B"), (0, "A")]
 
 
-def test_maps_inside_a_piece_are_serial(with_a_worker):
+def test_maps_inside_a_piece_are_serial():
     def inner(_):
-        return {os.getpid(), *Context(2).map(lambda _: time.sleep(0.02) or os.getpid(), range(4))}
+        return {os.getpid(), *Context(2).map(lambda _: os.getpid(), range(4))}
 
-    found = Context(2, progress=False).map(with_a_worker(inner), range(3))
+    found = Context(2, progress=False).map(inner, range(3))
     assert [len(processes) for processes in found] == [1, 1, 1]
 
 
-def test_an_error_in_a_worker_is_raised_as_itself(with_a_worker):
-    def fail(item):
+@pytest.mark.filterwarnings("error")
+def test_errors_are_raised_as_themselves():
+    def fail(item, *_):
         if item == 1:
             raise InputError("item 1 is bad")
 
     with pytest.raises(InputError, match="item 1 is bad"):
-        Context(2, progress=False).map(with_a_worker(fail), range(2))
+        Context(2, progress=False).map(fail, range(2))
+    with pytest.raises(InputError, match="item 1 is bad"):
+        Context(2, progress=False).stream(abs, range(50), fail)
 
 
-def test_a_worker_that_dies_costs_only_time(with_a_worker):
-    parent = os.getpid()
-
+def test_a_worker_that_dies_costs_only_time():
     def die(item):
-        return item if os.getpid() == parent else os._exit(1)
+        return os._exit(1) if item == 3 and in_worker() else item
 
     with pytest.warns(DiscoveryWarning, match="A worker failed") as caught:
-        results = Context(2, progress=False).map(with_a_worker(die), range(6))
+        results = Context(2, progress=False).map(die, range(6))
     assert results == list(range(6))
     assert len(caught) == 1
+
+
+def test_a_function_that_cannot_be_sent_runs_here():
+    lock = threading.Lock()
+    with pytest.warns(DiscoveryWarning, match="cannot pickle"):
+        assert Context(2, progress=False).map(lambda _: lock.locked(), "ab") == [False, False]
 
 
 def test_one_thread_in_every_piece_and_the_old_count_after():
@@ -168,46 +205,40 @@ def test_discover_gives_the_same_result_in_workers():
     run = partial(gc_plugins.discover, data, "kpcr", tau_max=2)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DiscoveryWarning)
-        with joblib.parallel_config(backend="loky", n_jobs=2):
-            shared = run()
+        shared = run(n_jobs=2)
         assert shared == run(n_jobs=1)
     assert np.any(shared.graph == "-->")
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="copies are made on Linux alone")
-def test_copies_of_the_process_share_the_work_and_are_gone_afterwards():
-    script = """
-        import os, sys, threading, time, psutil, gc_plugins
-        from gc_plugins.discoverers.search import gp_search
-        from gc_plugins.parallel.context import running
-        context = gc_plugins.Context(3, progress=False)
-        with running(context, gp_search.run, 8):
-            found = context.map(lambda _: time.sleep(0.2) or os.getpid(), range(6))
-        assert len(set(found)) == 3 and "joblib" not in sys.modules
-        assert not psutil.Process().children() and threading.active_count() == 1
-        data = gc_plugins.simulate("five_nonlinear", steps=120).data
-        serial, shared = (gc_plugins.discover(data, tau_max=2, n_jobs=n) for n in (1, 2))
-        assert serial == shared
-    """
-    subprocess.run([sys.executable, "-c", textwrap.dedent(script)], check=True, timeout=120)
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+def test_a_users_own_pool_works_and_closes_quietly_after_ours():
+    done = run_script("""
+        import multiprocessing, psutil
+        from concurrent.futures import ProcessPoolExecutor
+        from gc_plugins.parallel import Context, stop_workers
+        def task(_):
+            return Context(2).map(abs, [-1, -2]), len(psutil.Process().children())
+        assert task(0)[1] >= 2
+        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+            assert list(pool.map(task, "a")) == [([1, 2], 0)]
+        stop_workers()
+        left = [" ".join(child.cmdline()) for child in psutil.Process().children()]
+        assert all("resource_tracker" in command for command in left), left
+    """)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 @pytest.mark.parametrize("ending", ["ctrl-c", "kill"])
-@pytest.mark.parametrize("method", ["work", "kpcr.run"])  # a fresh worker, and a copy
-def test_no_process_outlives_an_ended_run(ending, method):
-    script = f"""
+def test_no_process_outlives_an_ended_run(ending):
+    script = """
         import os, sys, time, gc_plugins
-        from gc_plugins.discoverers.ftests import kpcr
-        from gc_plugins.parallel.context import running
         def work(item):
             os.write(1, b"working\\n")
             for _ in range(2000):  # one long sleep would miss a signal that comes as it begins
                 time.sleep(0.05)
         try:
-            context = gc_plugins.Context(2, progress=False)
-            with running(context, {method}, 4):
-                context.map(work, range(4))
+            gc_plugins.Context(2, progress=False).map(work, range(4))
         except KeyboardInterrupt:
             sys.exit(130)
     """

@@ -12,6 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import joblib
 import numpy as np
 import psutil
 from joblib.externals import loky
@@ -26,7 +27,6 @@ from gc_plugins.numerics.gp_exact import ExactPosterior
 from gc_plugins.numerics.gp_posterior import Hyper
 from gc_plugins.numerics.kernels import squared_exponential
 from gc_plugins.parallel import one_thread, stop_workers
-from gc_plugins.parallel.workers import core_count
 
 PARTS = ("peers", "likelihood", "scaling", "large", "workers", "startup")
 _FEWEST_STEPS = 40
@@ -57,7 +57,7 @@ def measure(parts: Sequence[str] = (), *, scale: float = 1.0) -> Iterator[str]:
         raise InputError("The parts peers and large run GPDC: pip install dcor numba.")
     yield (
         f"Python {platform.python_version()}, numpy {np.__version__}, {platform.system()} "
-        f"{platform.machine()}, {core_count()} cores. Seed 0; one thread unless stated."
+        f"{platform.machine()}, {joblib.cpu_count()} cores. Seed 0; one thread unless stated."
     )
     bench = _Bench(scale)
     for part in chosen:

@@ -1,16 +1,22 @@
 """The one lagged design that every method gets, and each target's regression within it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
+from gc_plugins.numerics.sampling import spread_rows
 
 # Columns whose correlation is this close to ±1 differ by rounding alone.
 _COPY_TOLERANCE = 1e-10
+# Work on all columns goes by blocks of about this many values.
+_BLOCK = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +32,8 @@ class Design:
     allowed, required : ndarray of bool, shape (N, N, tau_max + 1)
         The links that may and that must exist, indexed ``[cause, effect, lag]``.
     X : ndarray of shape (n, F)
-        The candidate causes, with NaN in gaps.
+        The candidate causes, with NaN in gaps. If None is given, it is gathered on first use;
+        `causes` and `changed` spare that.
     variable, lag : ndarray of shape (F,)
         The series and the lag that each column of `X` belongs to.
     twin : ndarray of shape (F,)
@@ -44,7 +51,7 @@ class Design:
     series: Series
     allowed: Bools
     required: Bools
-    X: Floats
+    X: Floats = field(repr=False)
     variable: Ints
     lag: Ints
     twin: Ints
@@ -53,6 +60,29 @@ class Design:
     rows: Ints
     center: Floats
     scale: Floats
+
+    def __post_init__(self) -> None:
+        if vars(self)["X"] is None:
+            del vars(self)["X"]
+
+    if not TYPE_CHECKING:  # or the checker would accept any attribute
+
+        def __getattr__(self, name):
+            if name != "X":
+                raise AttributeError(f"'Design' object has no attribute {name!r}")
+            return self._matrix
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out all that can be gathered again."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def changed(self, **changes: Any) -> "Design":
+        """Work as ``dataclasses.replace`` does, but without gathering `X`."""
+        kept = {f.name: vars(self).get(f.name) for f in fields(self)}
+        design = Design(**{**kept, **changes})
+        if not changes.keys() & {"series", "center", "scale"}:
+            vars(design).update(_standardised=self._standardised, _step=self._step)
+        return design
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -87,17 +117,27 @@ class Design:
             A fresh, column-major array of standardised values, with NaN in gaps, under the mask
             and outside the recording.
         """
+        if "X" in vars(self) and not delay:  # an X that was given need not match the series
+            return np.asfortranarray(
+                self.X[np.ix_(self._all_rows if rows is None else rows, columns)]
+            )
         at = self.rows if rows is None else self.rows[rows]
         source, shifts = self._origin[:, columns]
         values, step = self._standardised, self._step
         gathered = np.empty((len(source), len(at)))
-        for shift in np.unique(shifts).tolist():
-            earlier = at - (shift + delay)
-            outside = np.flatnonzero(step.take(earlier, mode="clip") != step[at] - (shift + delay))
-            for k in np.flatnonzero(shifts == shift).tolist():
-                values[source[k]].take(earlier, mode="clip", out=gathered[k])
-                gathered[k, outside] = np.nan
+        for shift in set(shifts.tolist()):
+            earlier = (at - (shift + delay)).clip(0, len(step) - 1)
+            outside = np.flatnonzero(step[earlier] != step[at] - (shift + delay))
+            for block in _blocks(np.flatnonzero(shifts == shift), len(at)):
+                gathered[block] = values.take(source[block, None] * len(step) + earlier)
+                gathered[block[:, None], outside] = np.nan
         return gathered.T
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        matrix = np.ascontiguousarray(self.causes(np.arange(len(self.lag))))
+        matrix.flags.writeable = self.Y.flags.writeable
+        return matrix
 
     @cached_property
     def _standardised(self) -> Floats:
@@ -120,15 +160,32 @@ class Design:
 
     def regressions(self) -> list["Regression"]:
         """Return one regression per series, or per component where a series is a vector."""
-        holed = np.flatnonzero(np.isnan(self.X).any(axis=0))
-        return [self._regression(output, holed) for output in range(len(self.effect))]
+        return [self._regression(output) for output in range(len(self.effect))]
 
-    def _regression(self, output: int, holed: Ints) -> "Regression":
-        effect = int(self.effect[output])
-        columns = self._candidates(effect)
-        missing = np.isnan(self.X[:, np.intersect1d(columns, holed)]).any(axis=1)
-        rows = np.flatnonzero(~np.isnan(self.Y[:, output]) & ~missing)
+    def _regression(self, output: int) -> "Regression":
+        columns = self._candidates(int(self.effect[output]))
+        missing = np.isnan(self.Y[:, output])
+        holed, gaps = self._gaps
+        if len(holed):
+            joined = np.bitwise_or.reduce(gaps[np.isin(holed, columns)], axis=0)
+            missing |= np.unpackbits(joined, count=len(missing)).view(bool)
+        rows = np.flatnonzero(~missing) if missing.any() else self._all_rows
         return Regression(self, output, columns, rows)
+
+    @cached_property
+    def _all_rows(self) -> Ints:
+        return np.broadcast_to(np.arange(len(self.rows)), len(self.rows))  # shared, so read-only
+
+    @cached_property
+    def _gaps(self) -> tuple[Ints, NDArray[np.uint8]]:
+        """The columns of `X` that may have gaps, and those gaps as packed bits."""
+        holed = np.arange(len(self.lag))
+        if "X" not in vars(self):
+            source, shifts = self._origin
+            early = shifts > self._step[self.rows].min(initial=len(self._step))
+            holed = holed[np.isnan(self._standardised).any(axis=1)[source] | early]
+        blocks = _blocks(holed, len(self.rows))
+        return holed, np.vstack([np.packbits(np.isnan(self.causes(b).T), axis=1) for b in blocks])
 
     def _candidates(self, effect: int) -> Ints:
         """List the allowed columns, less those that only echo an earlier value of another."""
@@ -176,7 +233,7 @@ class Regression:
     @property
     def X(self) -> Floats:
         """A fresh copy of the candidates, shape (n, d)."""
-        return self.design.X[np.ix_(self.rows, self.columns)]
+        return np.ascontiguousarray(self.design.causes(self.columns, self.rows))
 
     @property
     def link(self) -> Ints:
@@ -207,7 +264,7 @@ class Regression:
         return np.asarray(np.diff(key[self.columns], prepend=-1) != 0)
 
 
-def build_design(series: Series, knowledge: Knowledge) -> Design:
+def build_design(series: Series, knowledge: Knowledge, order: int | None = None) -> Design:
     """Lay out the lagged values of `series` at the lags that `knowledge` allows.
 
     Parameters
@@ -216,78 +273,113 @@ def build_design(series: Series, knowledge: Knowledge) -> Design:
         The checked data. It is not changed.
     knowledge : Knowledge
         The allowed and required links; its shape gives the deepest lag.
+    order : int, optional
+        The steps that each recording loses at its start; by default the deepest lag. A lag beyond
+        it has columns only for the causes that use it, with NaN before the recording's start.
 
     Returns
     -------
     Design
         It has no rows if the recordings are too short.
     """
-    tau_max = knowledge.allowed.shape[2] - 1
+    order = knowledge.allowed.shape[2] - 1 if order is None else order
     parts = series.components
-    lags = np.flatnonzero(knowledge.allowed.any(axis=(0, 1)))
-    features = [(i, lag, c, lag + k) for i, p in enumerate(parts) for lag in lags for c, k in p]
-    variable, lag, x_column, x_shift = np.array(features, dtype=np.intp).reshape(-1, 4).T
+    in_use = np.array(knowledge.allowed.any(axis=1), dtype=bool)
+    near = in_use[:, : order + 1]
+    near |= near.any(axis=0)
+    links = np.argwhere(in_use)
+    variable, lag = np.repeat(links, [len(parts[i]) for i in links[:, 0]], axis=0).T
     outputs = [(i, c, k) for i, p in enumerate(parts) for c, k in p]
     effect, y_column, y_shift = np.array(outputs, dtype=np.intp).reshape(-1, 3).T
 
-    depth = tau_max + int(y_shift.max(initial=0))
+    depth = order + int(y_shift.max(initial=0))
     usable = series.step >= depth
     if series.target_rows is not None:
         usable &= series.target_rows
     rows = np.flatnonzero(usable)
+    center, scale = _moments(series.visible("xyz")[rows_behind(rows, depth, len(usable))])
+    if len(series.lengths) > 1:
+        rows = _in_canonical_order(rows, series, (series.values - center) / scale)
 
-    touched = np.zeros(len(series.values), dtype=bool)
-    touched[rows[:, None] - np.arange(depth + 1)] = True
-    center, scale = _moments(series.visible("xyz")[touched])
-    rows = _in_canonical_order(rows, series, (series.values - center) / scale)
-
-    causes = (series.visible("xz") - center) / scale
-    effects = (series.visible("y") - center) / scale
-    X = causes[rows[:, None] - x_shift, x_column]
-    Y = effects[rows[:, None] - y_shift, y_column]
-    return Design(
+    Y, effects = np.empty((len(rows), len(effect))), series.visible("y")
+    for shift in set(y_shift.tolist()):
+        Y[:, y_shift == shift] = effects[rows - shift][:, y_column[y_shift == shift]]
+    Y -= center[y_column]
+    Y /= scale[y_column]
+    design = Design(
         series=series,
         allowed=knowledge.allowed,
         required=knowledge.required,
-        X=X,
+        X=None,  # type: ignore[arg-type]
         variable=variable,
         lag=lag,
-        twin=find_copies(X),
+        twin=np.arange(len(lag)),
         Y=Y,
         effect=effect,
         rows=rows,
         center=center,
         scale=scale,
     )
+    return design.changed(twin=find_copies(design.causes, len(rows), len(lag)))
 
 
-def find_copies(X: Floats) -> Ints:
-    """For each column of `X`, find the first column that equals it up to units and sign.
+def rows_behind(rows: Ints, depth: int, length: int) -> Bools:
+    """Mark, among `length` rows, the given ones and the `depth` rows before each."""
+    edges = np.bincount(np.maximum(rows - depth, 0), minlength=length + 1)
+    return (edges - np.bincount(rows + 1, minlength=length + 1)).cumsum()[:length] > 0
+
+
+def find_copies(gather: Callable[[Ints, Ints], Floats], n_rows: int, n_columns: int) -> Ints:
+    """For each column of a matrix, find the first column that equals it up to units and sign.
 
     Parameters
     ----------
-    X : ndarray of shape (n, F)
-        Copies must have their gaps (NaN) in the same rows. Constant columns have no copies.
+    gather : callable
+        ``gather(columns, rows)`` returns part of the matrix, in standard units. Copies must have
+        their gaps (NaN) in the same rows. Constant columns have no copies.
+    n_rows, n_columns : int
+        The shape of the matrix.
 
     Returns
     -------
-    ndarray of int, shape (F,)
+    ndarray of int, shape (n_columns,)
     """
-    center, scale = _moments(X)
-    unit = np.nan_to_num((X - center) / scale)
-    unit /= np.maximum(np.linalg.norm(unit, axis=0), 1e-300)
-    # Copies stay close under any projection, so sorting by one spares comparing all pairs.
-    probe = np.cos(np.arange(len(X)) ** 2.0)
-    key = np.abs(probe @ unit) / max(float(np.linalg.norm(probe)), 1.0)
-    order = np.argsort(key)
-    reach = np.sqrt(2 * _COPY_TOLERANCE)
-    low, high = (np.searchsorted(key[order], key + sign * reach) for sign in (-1, 1))
-    twin = np.arange(X.shape[1])
-    for column in np.flatnonzero(high - low > 1):
-        near = order[low[column] : high[column]]
-        same = near[np.abs(unit[:, column] @ unit[:, near]) > 1 - _COPY_TOLERANCE]
-        twin[column] = twin[same].min(initial=column)
+
+    def unit(columns: Ints, rows: Ints) -> Floats:
+        X = gather(columns, rows)
+        known = ~np.isnan(X)
+        X = np.where(known, X, 0.0)
+        X -= known * (X.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
+        size = np.linalg.norm(X, axis=0)
+        return np.asarray(X / np.where(size > 1e-12, size, np.inf))
+
+    # Copies stay close under any projection, of some rows or of all, which spares comparing pairs.
+    suspects, twin = np.arange(n_columns), np.arange(n_columns)
+    for rows in (spread_rows(n_rows, 128), np.arange(n_rows)):
+        if not len(suspects):
+            return twin
+        probes = np.cos(np.outer([1.0, 1.3, 1.7], np.arange(len(rows)) ** 2.0))
+        probes /= np.sqrt(max(len(rows), 1))
+        keys = np.abs(np.hstack([probes @ unit(b, rows) for b in _blocks(suspects, len(rows))]))
+        reach, order = np.sqrt(2 * _COPY_TOLERANCE), np.argsort(keys[0])
+        low, high = np.searchsorted(keys[0, order], [keys[0] - reach, keys[0] + reach])
+        alike = {}
+        for k in np.flatnonzero(high - low > 1):
+            near = order[low[k] : high[k]]
+            near = near[np.abs(keys[:, near] - keys[:, [k]]).max(axis=0) <= reach]
+            if len(near) > 1:
+                alike[suspects[k]] = np.sort(suspects[near]) if keys[:, k].any() else near[:0]
+        suspects = np.array(list(alike), dtype=np.intp)
+    for column, near in alike.items():
+        pairs = ((k, unit(np.array([k, column]), rows)) for k in near[near < column])
+        same = (twin[k] for k, X in pairs if abs(X[:, 0] @ X[:, 1]) > 1 - _COPY_TOLERANCE)
+        twin[column] = next(same, column)
     return twin
+
+
+def _blocks(columns: Ints, n_rows: int) -> list[Ints]:
+    width = max(_BLOCK // max(n_rows, 1), 1)
+    return [columns[start : start + width] for start in range(0, max(len(columns), 1), width)]
 
 
 def _moments(values: Floats) -> tuple[Floats, Floats]:
@@ -306,8 +398,6 @@ def _moments(values: Floats) -> tuple[Floats, Floats]:
 
 def _in_canonical_order(rows: Ints, series: Series, standardised: Floats) -> Ints:
     """Order the recordings by their content, so that no method can depend on their order."""
-    if len(series.lengths) == 1:
-        return rows
     recording = series.recording
     energy = np.nansum(np.minimum(np.abs(standardised), 1e6), axis=1) * np.sqrt(2 + series.step)
     key = np.bincount(recording, weights=energy)

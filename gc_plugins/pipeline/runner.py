@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +13,6 @@ from gc_plugins.findings import Findings, Shape
 from gc_plugins.parallel import Context, one_thread
 from gc_plugins.plugin import Method
 
-Record = TypeVar("Record", Design, Series)
-
 _KINDS = ("rising", "falling", "curved", "joint", "changing", "spread")
 
 
@@ -22,7 +20,8 @@ def run_method(
     method: Method, design: Design, context: Context, options: Mapping[str, Any]
 ) -> Findings:
     """Run `method` on `design`, and return findings that are well formed."""
-    guarded = _read_only(replace(design, series=_read_only(design.series)))
+    guarded = design.changed(series=replace(design.series, **_read_only(design.series)))
+    guarded = guarded.changed(**_read_only(design))
     with one_thread():
         findings = method.run(guarded, context, **options)
     try:
@@ -34,12 +33,10 @@ def run_method(
         ) from error
 
 
-def _read_only(record: Record) -> Record:
-    views = {}
-    for field in fields(record):
-        if isinstance(array := getattr(record, field.name), np.ndarray):
-            views[field.name] = np.broadcast_to(array, array.shape)  # a read-only view
-    return replace(record, **views)  # type: ignore[arg-type]
+def _read_only(record: Design | Series) -> dict[str, Any]:
+    """Return read-only views of the arrays that `record` was given."""
+    given = {field.name: vars(record).get(field.name) for field in fields(record)}
+    return {k: np.broadcast_to(a, a.shape) for k, a in given.items() if isinstance(a, np.ndarray)}
 
 
 def _checked(findings: object, design: Design, method: Method) -> Findings:

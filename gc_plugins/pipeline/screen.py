@@ -1,7 +1,7 @@
 """Setting aside series that no method can use, and putting them back into its findings."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins._support.names import listing
-from gc_plugins.data.design import Design, build_design, find_copies
+from gc_plugins.data.design import Design, build_design, find_copies, rows_behind
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.findings import Findings, Shape
+from gc_plugins.numerics.sampling import spread_rows
 from gc_plugins.plugin import Method
 
 # On fewer rows than this, being constant or proportional is chance, and the length is the fault.
@@ -99,6 +100,15 @@ class Screened:
             diagnostics=findings.diagnostics,
         )
 
+    def rows_used(self) -> dict[str, int]:
+        """Count the rows behind each effect; for a vector, those of its gappiest component."""
+        rows: dict[int, int] = {}
+        for regression in self.design.regressions():
+            count = len(regression.rows)
+            rows[regression.effect] = min(count, rows.get(regression.effect, count))
+        sources = zip(self.full.names, self.source.tolist(), strict=True)
+        return {name: rows.get(source, 0) for name, source in sources}
+
     def _spread(self, cells: NDArray[Any], blank: Any, allowed: Bools) -> NDArray[Any]:
         """Give each pair of series the cells of its sources, where that is allowed."""
         n = self.design.n_series
@@ -170,6 +180,8 @@ def usable(series: Series) -> Series:
 
 def check_length(design: Design, method: Method) -> None:
     """Raise `InputError` if any effect has fewer usable rows than `method` needs."""
+    if method.takes_gaps:
+        design = design.changed(allowed=np.zeros_like(design.allowed))
     series, needed = design.series, method.min_rows
     depth = design.tau_max + max((k for part in series.components for _, k in part), default=0)
     demand = f"{method.name} needs at least {needed + depth} time steps at tau_max={design.tau_max}"
@@ -201,39 +213,44 @@ def check_length(design: Design, method: Method) -> None:
 def _flat(design: Design, columns: Floats, owner: Ints) -> Bools:
     """Mark the standardised `columns`, of the series `owner`, that are constant or empty."""
     level = np.abs(design.center) / design.scale
-    floor = np.array([min(level[c] for c, _ in part) for part in design.series.components])
+    if design.series.vectors:
+        level = np.array([min(level[c] for c, _ in part) for part in design.series.vectors])
     high = np.fmax.reduce(columns, axis=0, initial=-np.inf)
     low = np.fmin.reduce(columns, axis=0, initial=np.inf)
-    return np.asarray(high - low <= _ROUNDING * floor[owner])
+    return np.asarray(high - low <= _ROUNDING * level[owner])
 
 
-def _flat_lags(design: Design, X: Floats) -> Bools:
-    """Mark each ``[series, lag]`` none of whose columns in `X` varies."""
+def _flat_lags(design: Design, columns: Ints, rows: Ints) -> Bools:
+    """Mark each ``[series, lag]`` none of whose `columns` varies on `rows`."""
+    sample = design.causes(columns, rows[spread_rows(len(rows), 32)])
+    varies = ~_flat(design, sample, design.variable[columns])
+    for k in np.flatnonzero(~varies):
+        column = columns[[k]]
+        varies[k] = not _flat(design, design.causes(column, rows), design.variable[column])[0]
     flat = np.ones(design.allowed.shape[1:], dtype=bool)
-    varies = ~_flat(design, X, design.variable)
-    flat[design.variable[varies], design.lag[varies]] = False
+    flat[design.variable[columns[varies]], design.lag[columns[varies]]] = False
     return flat
 
 
 def _flat_in_itself(design: Design) -> tuple[Bools, Bools]:
     varies = design.effect[~_flat(design, design.Y, design.effect)]
-    return _flat_lags(design, design.X), ~np.isin(np.arange(design.n_series), varies)
+    causes = _flat_lags(design, np.arange(len(design.lag)), np.arange(len(design.rows)))
+    return causes, ~np.isin(np.arange(design.n_series), varies)
 
 
 def _flat_on_usable_rows(design: Design) -> tuple[Bools, Bools]:
     """Mark the links whose cause, and the effects that, do not vary on the effect's rows."""
     causes, effects = np.ones_like(design.allowed), np.ones(design.n_series, dtype=bool)
-    seen: dict[bytes, tuple[Bools, Bools]] = {}
+    seen: dict[bytes, Bools] = {}
     for regression in design.regressions():
         rows, effect = regression.rows, regression.effect
         if len(rows) < _FEWEST_ROWS:
             causes[:, effect] = effects[effect] = False
             continue
-        if (key := rows.tobytes()) not in seen:
-            flat_outputs = _flat(design, design.Y[rows], design.effect)
-            seen[key] = _flat_lags(design, design.X[rows]), flat_outputs
-        causes[:, effect] &= seen[key][0]
-        effects[effect] &= seen[key][1][regression.output]
+        if (key := b"" if len(rows) == len(design.rows) else rows.tobytes()) not in seen:
+            seen[key] = _flat_lags(design, np.arange(len(design.lag)), rows)
+        causes[:, effect] &= seen[key]
+        effects[effect] &= _flat(design, regression.y[:, None], np.array([effect]))[0]
     return causes, effects
 
 
@@ -248,12 +265,12 @@ def _merge_copies(full: Design, source: Ints) -> tuple[Ints, Floats]:
     series, live = full.series, np.flatnonzero(source >= 0)
     parts = series.components
     values = (series.visible("xyz") - full.center) / full.scale
-    touched = np.zeros(len(values), dtype=bool)
-    touched[full.rows[:, None] - np.arange(full.tau_max + 1)] = True
-    gaps = np.isnan(values[:, [c for i in live for c, _ in parts[i]]]).any(axis=1)
+    touched = rows_behind(full.rows, full.tau_max, len(values))
+    gaps = np.isnan(values)[:, [c for i in live for c, _ in parts[i]]].any(axis=1)
     shared = touched & ~gaps
-    values = np.nan_to_num(values[shared if shared.sum() >= 2 * _FEWEST_ROWS else touched])
-    twin = find_copies(values)
+    values = values[shared if shared.sum() >= 2 * _FEWEST_ROWS else touched]
+    values[np.isnan(values)] = 0.0
+    twin = find_copies(lambda columns, rows: values[np.ix_(rows, columns)], *values.shape)
     groups: dict[frozenset[tuple[int, int]], list[int]] = {}
     for i in live.tolist():
         groups.setdefault(frozenset((twin[c], k) for c, k in parts[i]), []).append(i)
@@ -293,7 +310,7 @@ def _without_flat_lags(design: Design, flat: Bools) -> Design:
         return design
     cells = [f"{design.names[i]!r} at lag {lag}" for i, lag in np.argwhere(flat.any(axis=1))]
     warn(f"Constant on the usable rows, and so not tested: {listing(cells, quote=False)}.")
-    return replace(design, allowed=design.allowed & ~flat, required=design.required & ~flat)
+    return design.changed(allowed=design.allowed & ~flat, required=design.required & ~flat)
 
 
 def _warn_of_isolated(full: Design, source: Ints) -> None:

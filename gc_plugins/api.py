@@ -1,29 +1,26 @@
 """`discover`: from data to a result, stage by stage."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
-
 from gc_plugins.data.categories import for_method
-from gc_plugins.data.design import Design
-from gc_plugins.data.knowledge import deepest_lag, resolve_knowledge
 from gc_plugins.data.masks import with_mask_type
 from gc_plugins.data.preprocess import preprocess
-from gc_plugins.errors import InputError, collect_warnings, warn
+from gc_plugins.data.series import Series
+from gc_plugins.errors import collect_warnings, warn
 from gc_plugins.parallel import one_thread
 from gc_plugins.parallel.context import Context, running
 from gc_plugins.pipeline.checks import trust
 from gc_plugins.pipeline.lagplan import plan_lags
-from gc_plugins.pipeline.lags import choose_lag
 from gc_plugins.pipeline.limits import check_size
 from gc_plugins.pipeline.runner import run_method
-from gc_plugins.pipeline.screen import Screened, check_length, screen, usable
+from gc_plugins.pipeline.scope import settle_scope
+from gc_plugins.pipeline.screen import check_length, screen
+from gc_plugins.pipeline.settings import Settings, given, method_options
 from gc_plugins.pipeline.stability import count_replicates, link_stability
-from gc_plugins.plugin import KEYWORDS, Method
+from gc_plugins.plugin import Method
 from gc_plugins.reading.ingest import as_series
-from gc_plugins.registry import get_method, read_data, read_knowledge, suggestion
+from gc_plugins.registry import get_method, read_data
 from gc_plugins.result import Result, build_result
 
 DEFAULT_METHOD = "gp_search"
@@ -121,112 +118,83 @@ def discover(
         If the data or a setting cannot be used.
     """
     chosen = get_method(method)
-    options = _method_options(chosen, options)
-    plan = plan_lags(tau_max, tau_min, chosen)
-    replicates = count_replicates(stability)
-    context = Context(n_jobs, random_state, progress)
-    prior = _given(
-        forbid=_kept(forbid),
-        require=_kept(require),
-        link_assumptions=link_assumptions,
-        background_knowledge=background_knowledge,
+    settings = Settings(
+        method=chosen,
+        options=method_options(chosen, options),
+        lags=plan_lags(tau_max, tau_min, chosen),
+        replicates=count_replicates(stability),
+        context=Context(n_jobs, random_state, progress),
+        lag_choice=given(lag_criterion=lag_criterion, lag_ceiling=lag_ceiling),
+        prior=given(
+            forbid=forbid,
+            require=require,
+            link_assumptions=link_assumptions,
+            background_knowledge=background_knowledge,
+        ),
+        reading=given(
+            columns=columns,
+            time_column=time_column,
+            run_column=run_column,
+            missing_flag=missing_flag,
+            day_first=day_first,
+            encoding=encoding,
+            decimal=decimal,
+            sheet=sheet,
+        ),
+        treatment=given(difference=difference, detrend=detrend, season=season),
+        mask_type=mask_type,
     )
-    reading = _given(columns=columns, time_column=time_column, run_column=run_column)
-    reading |= _given(missing_flag=missing_flag, day_first=day_first)
-    reading |= _given(encoding=encoding, decimal=decimal, sheet=sheet)
-    treatment = _given(difference=difference, detrend=detrend, season=season)
-    lag_choice = _given(lag_criterion=lag_criterion, lag_ceiling=lag_ceiling)
-    roles = mask_type or getattr(options.get("cond_ind_test"), "mask_type", None)
-    diagnostics, shares = {}, None
-
+    with collect_warnings() as on_reading, one_thread():
+        series, allowances = _prepare(data, var_names, settings)
+    for doubt in on_reading:  # before the long work, so that a misread file can be stopped
+        warn(doubt)
     with collect_warnings() as doubts, one_thread():
-        series = as_series(data, read_data, var_names=var_names, **reading)
-        series = for_method(series, chosen.name, chosen.takes_categories)
-        series = preprocess(with_mask_type(series, roles), **treatment)
-        with running(context, chosen.run, len(series.names)):
-            if plan.last is None:
-                least = max(
-                    deepest_lag(series.names, read_foreign=read_knowledge, **prior), plan.first, 1
-                )
-                context = check_size(series, plan.reaching(least).lags, chosen, options, context)
-                rule = lag_choice.get("lag_criterion", chosen.lag_criterion)
-                lag = choose_lag(
-                    usable(series), criterion=rule, ceiling=lag_ceiling, context=context
-                )
-                diagnostics["lag_selection"] = lag.diagnostics
-                plan = plan.reaching(max(lag.tau_max, least))
-            elif lag_choice:
-                warn(f"{' and '.join(lag_choice)} had no effect without tau_max='auto'.")
-            context = check_size(series, plan.lags, chosen, options, context)
-            knowledge = resolve_knowledge(
-                series.names, list(plan.lags), read_foreign=read_knowledge, **prior
-            )
-            screened = screen(series, knowledge)
-            _check_rows(screened.design, chosen)
-            findings = screened.run(lambda design: run_method(chosen, design, context, options))
-            trust.check(screened.design, findings, chosen)
-            if replicates:
-                shares = link_stability(screened, chosen, options, context, replicates)
-
-    settings = {"tau_max": plan.listed or plan.last, "tau_min": plan.first, **options}
-    settings |= {
-        "random_state": context.random_state,
-        **lag_choice,
-        **prior,
-        **reading,
-        **treatment,
-    }
-    result = build_result(
-        screened.restore(findings),
-        var_names=series.names,
-        method=chosen.name,
-        options=settings | _given(mask_type=mask_type, stability=replicates or None),
-        diagnostics={"rows_used": _rows_used(screened), **diagnostics},
-        warnings=doubts,
-        stability=shares,
-        design=screened.full,
-    )
-    for doubt in doubts:
+        doubts += on_reading
+        with running(settings.context, chosen.run, len(series.names)):
+            result = _analyse(series, settings, allowances, doubts)
+    for doubt in doubts[len(on_reading) :]:
         warn(doubt)
     return result
 
 
-def _method_options(method: Method, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Resolve the method's options. An unknown one may as well be a misspelt keyword."""
-    own = [option.name for option in method.options]
-    for name in given:
-        if name not in own:
-            raise InputError(
-                f"{method.name} has no option {name!r}.{suggestion(name, [*own, *KEYWORDS])} "
-                + (f"Its options are {', '.join(own)}." if own else "It has no options of its own.")
-                + f" All methods take {', '.join(KEYWORDS)}."
-            )
-    return method.resolve_options(given)
+def _prepare(
+    data: Any, var_names: Sequence[Any] | None, settings: Settings
+) -> tuple[Series, list[str]]:
+    """Return the series to analyse, and what was allowed for in them."""
+    allowances: list[str] = []
+    series = as_series(data, read_data, var_names=var_names, **settings.reading)
+    series = for_method(series, settings.method.name, settings.method.takes_categories)
+    series = with_mask_type(series, settings.mask_roles)
+    return preprocess(series, **settings.treatment), allowances
 
 
-def _check_rows(design: Design, method: Method) -> None:
-    """Check the data's length. Gaps in causes cost no rows to a method that deals with them."""
-    if method.takes_gaps:
-        design = replace(design, allowed=np.zeros_like(design.allowed))
+def _analyse(
+    series: Series, settings: Settings, allowances: list[str], doubts: list[str]
+) -> Result:
+    """Settle which links to look for, run the method, and check what it found."""
+    method, options = settings.method, settings.options
+    scope = settle_scope(series, settings)
+    context = check_size(series, scope.plan.lags, method, options, settings.context)
+    screened = screen(series, scope.knowledge)
+    design = screened.design
     check_length(design, method)
 
+    findings = screened.run(lambda design: run_method(method, design, context, options))
+    trust.check(design, findings, method)
+    shares = None
+    if settings.replicates:
+        shares = link_stability(screened, method, options, context, settings.replicates)
 
-def _kept(links: Any) -> Any:
-    """Turn a one-shot iterator into a list, since prior knowledge is read more than once."""
-    return list(links) if hasattr(links, "__next__") else links
-
-
-def _given(**settings: Any) -> dict[str, Any]:
-    """Keep the settings that are not at their defaults."""
-    unset = {"difference": False, "detrend": False}
-    return {name: value for name, value in settings.items() if value is not unset.get(name)}
-
-
-def _rows_used(screened: Screened) -> dict[str, int]:
-    """Count the rows behind each effect; for a vector, those of its gappiest component."""
-    rows: dict[int, int] = {}
-    for regression in screened.design.regressions():
-        count = len(regression.rows)
-        rows[regression.effect] = min(count, rows.get(regression.effect, count))
-    sources = zip(screened.full.names, screened.source.tolist(), strict=True)
-    return {name: rows.get(source, 0) for name, source in sources}
+    diagnostics = {"rows_used": screened.rows_used(), **scope.diagnostics}
+    if allowances:
+        diagnostics["allowances"] = [*allowances, *findings.diagnostics.get("allowances", ())]
+    return build_result(
+        screened.restore(findings),
+        var_names=series.names,
+        method=method.name,
+        options=settings.recorded(scope.plan),
+        diagnostics=diagnostics,
+        warnings=doubts,
+        stability=shares,
+        design=screened.full,
+    )

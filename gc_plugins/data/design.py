@@ -284,7 +284,7 @@ def build_design(series: Series, knowledge: Knowledge, order: int | None = None)
     """
     order = knowledge.allowed.shape[2] - 1 if order is None else order
     parts = series.components
-    in_use = np.array(knowledge.allowed.any(axis=1), dtype=bool)
+    in_use: Bools = np.logical_or.reduce(knowledge.allowed, axis=1)
     near = in_use[:, : order + 1]
     near |= near.any(axis=0)
     links = np.argwhere(in_use)

@@ -11,6 +11,7 @@ from gc_plugins.errors import collect_warnings, warn
 from gc_plugins.parallel import one_thread
 from gc_plugins.parallel.context import Context, running
 from gc_plugins.pipeline.checks import trust
+from gc_plugins.pipeline.checks.filled import unfill
 from gc_plugins.pipeline.lagplan import plan_lags
 from gc_plugins.pipeline.limits import check_size
 from gc_plugins.pipeline.runner import run_method
@@ -161,10 +162,10 @@ def _prepare(
     data: Any, var_names: Sequence[Any] | None, settings: Settings
 ) -> tuple[Series, list[str]]:
     """Return the series to analyse, and what was allowed for in them."""
-    allowances: list[str] = []
     series = as_series(data, read_data, var_names=var_names, **settings.reading)
     series = for_method(series, settings.method.name, settings.method.takes_categories)
     series = with_mask_type(series, settings.mask_roles)
+    series, allowances = unfill(series, settings.options.get("adjust") is True)
     return preprocess(series, **settings.treatment), allowances
 
 

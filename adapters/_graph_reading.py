@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from causallearn.graph.GeneralGraph import GeneralGraph
 
-from gc_plugins._support.marks import MIRROR
+from gc_plugins._support.marks import FORWARD, MIRROR
 from gc_plugins._support.names import listing
 from gc_plugins.errors import InputError, warn
 from gc_plugins.result import Result
 
+from ._graphs import OWN_PAG
 from ._window import lag_suffix, split_lag, window_names
 
 _TAIL, _ARROW, _CIRCLE, _TAIL_AND_ARROW, _TWO_ARROWS = -1, 1, 2, 4, 5
@@ -22,6 +23,7 @@ _MARKS = {
     (_CIRCLE, _CIRCLE): "o-o",
     (_ARROW, _ARROW): "x-x",
 }
+_PAG_MARKS = _MARKS | {(_ARROW, _ARROW): "<->", (_CIRCLE, _ARROW): "o->"}
 _NEAREST = {
     (_CIRCLE, _ARROW): "-->",
     (_TAIL, _CIRCLE): "-->",
@@ -30,7 +32,9 @@ _NEAREST = {
 }
 
 
-def from_general_graph(graph: Any, *, var_names: Sequence[str] | None = None) -> Result:
+def from_general_graph(
+    graph: Any, *, var_names: Sequence[str] | None = None, keep_marks: bool | None = None
+) -> Result:
     """Turn a window graph into a `Result`, to plot, save or compare it.
 
     Parameters
@@ -41,10 +45,20 @@ def from_general_graph(graph: Any, *, var_names: Sequence[str] | None = None) ->
     var_names : sequence of str, optional
         The series in the order wanted. If no node has one of these names, they replace the
         nodes' names in order.
+    keep_marks : bool, optional
+        Whether ``o->`` and ``<->`` are kept as the marks of a partial ancestral graph, such as
+        FCI's. By default they are only if the graph came from `to_general_graph`.
 
     Returns
     -------
     Result
+
+    Examples
+    --------
+    >>> from gc_plugins.adapters.causal_learn import to_general_graph
+    >>> result = Result([[["", "-->"]]], var_names=["level"])
+    >>> from_general_graph(to_general_graph(result)) == result
+    True
     """
     graph = getattr(graph, "G", graph)
     if not isinstance(graph, GeneralGraph):
@@ -57,7 +71,8 @@ def from_general_graph(graph: Any, *, var_names: Sequence[str] | None = None) ->
     names, labels = _series(nodes, None if var_names is None else list(map(str, var_names)))
     suffix = lag_suffix(names)
     places = [split_lag(node, names, suffix) or (names.index(node), 0) for node in nodes]
-    return Result(_read_edges(graph.graph, nodes, places, len(names)), var_names=labels)
+    pag = OWN_PAG in graph.attributes if keep_marks is None else keep_marks
+    return Result(_read_edges(graph.graph, nodes, places, len(names), pag), var_names=labels)
 
 
 def _series(nodes: list[str], wanted: list[str] | None) -> tuple[list[str], list[str]]:
@@ -88,14 +103,16 @@ def _own_series(nodes: list[str]) -> list[str]:
     return names
 
 
-def _read_edges(ends: Any, nodes: list[str], places: list[tuple[int, int]], n: int) -> Any:
+def _read_edges(
+    ends: Any, nodes: list[str], places: list[tuple[int, int]], n: int, pag: bool
+) -> Any:
     marks = np.full((n, n, max(lag for _, lag in places) + 1), "", dtype="<U3")
     changed, past = [], []
     for pair in np.argwhere(np.triu((ends != 0) | (ends.T != 0))).tolist():
         a, b = sorted(pair, key=lambda node: -places[node][1])
         (cause, cause_lag), (effect, effect_lag) = places[a], places[b]
         lag, edge = cause_lag - effect_lag, f"{nodes[a]!r} to {nodes[b]!r}"
-        mark, exact = _mark(int(ends[a, b]), int(ends[b, a]))
+        mark, exact = _mark(int(ends[a, b]), int(ends[b, a]), _PAG_MARKS if pag else _MARKS)
         if effect_lag:
             past.append((edge, (cause, effect, lag)))
         elif (cause, lag) == (effect, 0):
@@ -103,6 +120,8 @@ def _read_edges(ends: Any, nodes: list[str], places: list[tuple[int, int]], n: i
                 f"The graph has an edge from {edge}. Give self-lags a node, such as "
                 f"{nodes[a] + '_lag1'!r}."
             )
+        elif lag and pag and mark in FORWARD:
+            marks[cause, effect, lag] = mark
         elif lag:
             marks[cause, effect, lag] = "-->"
             exact &= mark in ("-->", "o-o")  # time orients an edge that was left open
@@ -112,8 +131,10 @@ def _read_edges(ends: Any, nodes: list[str], places: list[tuple[int, int]], n: i
             changed.append(edge)
     if changed:
         warn(
-            f"A result cannot hold the marks of the edges {listing(changed, quote=False)}. Lagged "
-            "links now point forward in time, and those at lag 0 have the nearest mark."
+            f"A plain graph cannot hold the marks of the edges {listing(changed, quote=False)}. "
+            "Lagged links now point forward in time, and those at lag 0 have the nearest mark."
+            + " keep_marks=True keeps o-> and <->."
+            * (not pag)
         )
     if lost := [edge for edge, cell in past if not marks[cell]]:
         warn(
@@ -123,11 +144,11 @@ def _read_edges(ends: Any, nodes: list[str], places: list[tuple[int, int]], n: i
     return marks
 
 
-def _mark(at_a: int, at_b: int) -> tuple[str, bool]:
+def _mark(at_a: int, at_b: int, exact: dict[tuple[int, int], str]) -> tuple[str, bool]:
     """Return the mark from a to b, and whether it says what the endpoints do."""
-    for table in (_MARKS, _NEAREST):
+    for table in (exact, _NEAREST):
         if (at_a, at_b) in table:
-            return table[at_a, at_b], table is _MARKS
+            return table[at_a, at_b], table is exact
         if (at_b, at_a) in table:
-            return MIRROR[table[at_b, at_a]], table is _MARKS
+            return MIRROR[table[at_b, at_a]], table is exact
     raise InputError(f"The graph's matrix holds the endpoints {at_a} and {at_b}, which is no edge.")

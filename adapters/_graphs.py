@@ -8,13 +8,20 @@ from causallearn.graph.Endpoint import Endpoint
 from causallearn.graph.GeneralGraph import GeneralGraph
 from causallearn.graph.GraphNode import GraphNode
 
-from gc_plugins._support.arrays import Bools
+from gc_plugins._support.marks import link_cells
 from gc_plugins._support.names import listing
 from gc_plugins.errors import InputError, warn
 from gc_plugins.result import Result
 
-from ._results import check_result
+from ._results import check_result, is_pag
 from ._window import lag_suffix, window_names
+
+# Set in the attributes of a graph whose circles and double arrows came from a result.
+OWN_PAG = "gc-plugins PAG"
+
+# Without hidden drivers, o-o is an undirected edge; circles belong to partial ancestral graphs.
+_ENDS = dict.fromkeys("-o", Endpoint.TAIL) | dict.fromkeys("<>x", Endpoint.ARROW)
+_PAG_ENDS = _ENDS | dict.fromkeys("ox", Endpoint.CIRCLE)
 
 
 def to_general_graph(result: Result, *, kind: str = "window") -> Any:
@@ -27,11 +34,18 @@ def to_general_graph(result: Result, *, kind: str = "window") -> Any:
     kind : {"window", "summary"}, default "window"
         A window has the nodes ``NAME``, ``NAME_lag1`` and so on, with every link into time t; it
         loses nothing. A summary has one node per series: feedback becomes ``<->`` and self-lags
-        are left out, each with a warning.
+        are left out, each with a warning. LPCMCI's marks keep their circles and arrowheads.
 
     Returns
     -------
     GeneralGraph
+
+    Examples
+    --------
+    >>> graph = [[["", ""], ["", "-->"]], [["", ""], ["", ""]]]
+    >>> window = to_general_graph(Result(graph, var_names=["rain", "river"]))
+    >>> [str(edge) for edge in window.get_graph_edges()]
+    ['rain_lag1 --> river']
     """
     check_result(result)
     check_kind(kind)
@@ -50,6 +64,11 @@ def to_causal_graph(result: Result, *, kind: str = "window") -> Any:
     -------
     CausalGraph
         With the graph as ``.G``, and `result` as ``.result``.
+
+    Examples
+    --------
+    >>> to_causal_graph(Result([[["", "-->"]]], var_names=["level"])).G.get_node_names()
+    ['level', 'level_lag1']
     """
     from causallearn.graph.GraphClass import CausalGraph
 
@@ -67,54 +86,69 @@ def check_kind(kind: object) -> None:
 
 
 def _window(result: Result) -> Any:
-    names = result.var_names
+    names, pag = result.var_names, is_pag(result)
     nodes = window_names(names, result.tau_max)
-    marks = np.full((len(nodes), len(nodes)), "", dtype="<U3")
-    marks[:, : len(names)] = result.graph.transpose(2, 0, 1).reshape(len(nodes), len(names))
+    links = [
+        (lag * len(names) + i, j, str(result.graph[i, j, lag]))
+        for i, j, lag in link_cells(result.graph)
+    ]
     if result.tau_max and (suffix := lag_suffix(names)) != "_lag":
         warn(f"A series is named like a lagged node, so lagged nodes are named NAME{suffix}1.")
-    if conflicts := _pairs(marks == "x-x", nodes):
+    if conflicts := [f"{nodes[a]!r} {mark} {nodes[b]!r}" for a, b, mark in links if "x" in mark]:
+        written = "with circles" if pag else "as <->, which here does not mean a hidden cause"
         warn(
-            f"causal-learn has no mark for conflicting directions (x-x), so these are written as "
-            f"<->, which here does not mean a hidden cause: {conflicts}."
+            "causal-learn has no mark for conflicting directions (x-x), so these are written "
+            f"{written}: {listing(conflicts, quote=False)}."
         )
-    arrows = marks == "-->"
-    return _assemble(nodes, arrows, arrows | (marks == "x-x"), marks != "")
+    graph = _empty_graph(nodes, pag)
+    ends = _PAG_ENDS if pag else _ENDS
+    for a, b, mark in links:
+        graph.graph[a, b], graph.graph[b, a] = ends[mark[0]].value, ends[mark[2]].value
+    _set_ancestors(graph, [(a, b) for a, b, mark in links if mark == "-->"])
+    return graph
 
 
 def _summary(result: Result) -> Any:
-    names = result.var_names
-    arrows = np.asarray((result.graph == "-->").any(axis=2))
-    if own := [names[i] for i in np.flatnonzero(arrows.diagonal())]:
+    """Join each pair's links: an arrowhead at any lag stays, then a tail, then a circle."""
+    names, pag = result.var_names, is_pag(result)
+    links = [(i, j, str(result.graph[i, j, lag])) for i, j, lag in link_cells(result.graph)]
+    if own := dict.fromkeys(names[i] for i, j, _ in links if i == j):
         warn(
             f"A summary graph cannot hold self-lags, so those of {listing(own)} are left out. "
             "kind='window' keeps them."
         )
-    apart = ~np.eye(len(names), dtype=bool)
-    arrows &= apart
-    if feedback := _pairs(arrows & arrows.T, names):
+    links = [link for link in links if link[0] != link[1]]
+    directed = {(i, j) for i, j, mark in links if mark[0] != "<" and mark[2] == ">"}
+    if feedback := [(i, j) for i, j in sorted(directed) if i < j and (j, i) in directed]:
+        pairs = listing((f"{names[i]!r} <-> {names[j]!r}" for i, j in feedback), quote=False)
         warn(
             f"A summary graph cannot hold feedback, so it is written as <->, which here does not "
-            f"mean a hidden cause: {feedback}. kind='window' keeps both arrows."
+            f"mean a hidden cause: {pairs}. kind='window' keeps both arrows."
         )
-    return _assemble(names, arrows, arrows, result.summary & apart)
-
-
-def _assemble(names: Sequence[str], arrows: Bools, heads: Bools, linked: Bools) -> Any:
-    """Write the matrices whole: ``add_edge`` refuses some edges and leaves ancestry incomplete.
-
-    ``heads[a, b]`` puts an arrowhead at b. Only `arrows` make ancestors.
-    """
-    graph = GeneralGraph([GraphNode(name) for name in names])
-    graph.graph[linked | linked.T] = Endpoint.TAIL.value
-    graph.graph[heads.T] = Endpoint.ARROW.value
-    reach = arrows | np.eye(len(names), dtype=bool)
-    for middle in np.flatnonzero(arrows.any(axis=0)):
-        reach[reach[:, middle]] |= reach[middle]
-    graph.dpath = reach.T.astype(int)
+    graph = _empty_graph(names, pag)
+    # A hidden driver beside a directed link must not read as if there were no such link.
+    links = [(i, j, m) for i, j, m in links if m != "<->" or not {(i, j), (j, i)} & directed]
+    ends = [end for i, j, mark in links for end in ((mark[0], i, j), (mark[2], j, i))]
+    for symbol, a, b in sorted(ends, key=lambda end: "xo-<>".index(end[0])):
+        graph.graph[a, b] = (_PAG_ENDS[symbol] if pag or symbol in "<>" else Endpoint.TAIL).value
+    _set_ancestors(graph, [(i, j) for i, j, mark in links if mark == "-->"])
     return graph
 
 
-def _pairs(marked: Bools, names: Sequence[str]) -> str:
-    pairs = np.argwhere(np.triu(marked))
-    return listing((f"{names[i]!r} <-> {names[j]!r}" for i, j in pairs), quote=False)
+def _empty_graph(names: Sequence[str], pag: bool) -> Any:
+    """Return a graph whose matrices are then written directly: ``add_edge`` refuses some edges."""
+    graph = GeneralGraph([GraphNode(name) for name in names])
+    if pag:
+        graph.set_pag(True)
+        graph.attributes[OWN_PAG] = True
+    return graph
+
+
+def _set_ancestors(graph: Any, arrows: Sequence[tuple[int, int]]) -> None:
+    """Fill in the transitive closure of the arrows, which causal-learn leaves incomplete."""
+    reach = np.eye(graph.num_vars, dtype=bool)
+    for arrow in arrows:
+        reach[arrow] = True
+    for middle in {effect for _, effect in arrows}:
+        reach[reach[:, middle]] |= reach[middle]
+    graph.dpath = reach.T.astype(int)

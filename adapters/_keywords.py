@@ -15,6 +15,8 @@ from gc_plugins.registry import read_knowledge
 from gc_plugins.result import Result
 
 _FOR_ALL_METHODS = ("tau_min", "tau_max", "link_assumptions")
+# These select their links by a score, and give p-values for those alone.
+_SELECTING = ("gp_search", "gp_search_plus")
 _PRIOR = ("forbid", "require", "link_assumptions", "background_knowledge")
 
 
@@ -41,7 +43,7 @@ def translate(
     # The settings were checked against the adapter's method, and this may be its lag-0 form.
     spare = [name for name in settings if name not in own and name not in KEYWORDS]
     call = Call({"tau_max": 1} | {k: v for k, v in settings.items() if k not in spare})
-    if method.p_values and "fdr_method" not in own:
+    if method.p_values and not own & {"fdr_method", "pc_alpha"}:  # tigramite's own need no help
         _take_threshold(call, passed, level_name, own)
     ignored = [name for name in passed if name not in own and name not in _FOR_ALL_METHODS]
     warn_of_ignored(list(dict.fromkeys(spare + ignored)), method)
@@ -50,7 +52,10 @@ def translate(
 
 
 def apply_threshold(result: Result, call: Call) -> Result:
-    """Decide the lagged links as tigramite does: adjust the tested cells, then keep p <= level."""
+    """Decide the lagged links as tigramite does: adjust the tested cells, then keep p <= level.
+
+    A method that selects its links can only lose some, at lag 0 too.
+    """
     if call.level is None:
         return result
     lags = result.options["tau_max"]
@@ -68,12 +73,22 @@ def apply_threshold(result: Result, call: Call) -> Result:
         from scipy.stats import false_discovery_control
 
         p_matrix[tested] = false_discovery_control(p_matrix[tested])
-    graph[tested] = np.where(p_matrix[tested] <= call.level, "-->", "")
+    if result.method in _SELECTING:
+        graph[p_matrix > call.level] = ""
+    else:
+        graph[tested] = np.where(p_matrix[tested] <= call.level, "-->", "")
+    minor = None if result.minor_graph is None else np.where(graph == "", result.minor_graph, "")
+    gone = (graph == "") & (result.graph != "")
+    by_link: dict[str, Any] = {
+        name: {cell: value for cell, value in getattr(result, name).items() if not gone[cell]}
+        for name in ("shapes", "shape_points", "kinds")
+    }
     return replace(
         result,
         graph=graph,
         p_matrix=p_matrix,
-        shapes={cell: shape for cell, shape in result.shapes.items() if graph[cell]},
+        minor_graph=minor,
+        **by_link,
         options={**result.options, "alpha_level": call.level, "fdr_method": call.fdr_method},
     )
 

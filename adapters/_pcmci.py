@@ -1,14 +1,15 @@
-"""`PCMCIAdapter`: any method behind tigramite's ``PCMCI`` interface."""
+"""Any method behind the interface of tigramite's ``PCMCI``."""
 
+import copy
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import wraps
-from typing import Any, NoReturn, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from tigramite.data_processing import DataFrame
-from tigramite.pcmci import PCMCI
+from tigramite.pcmci import PCMCI as Original
 
 from gc_plugins.api import DEFAULT_METHOD, discover
 from gc_plugins.errors import InputError, collect_warnings, warn
@@ -16,13 +17,15 @@ from gc_plugins.plugin import KEYWORDS, Method
 from gc_plugins.registry import get_method, installed_methods
 from gc_plugins.result import Result
 
-from ._keywords import apply_threshold, translate, warn_of_ignored
+from ._keywords import apply_threshold, translate
 from ._results import empty_sepsets, to_results
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # The key under which a replicate hands its warnings back, from whichever process it ran in.
 _DOUBTS = "warnings"
+# The tests that take all values for categories.
+_DISCRETE = ("gsquared", "cmi_symb")
 
 
 def _signature_of(original: Any) -> Callable[[F], F]:
@@ -30,33 +33,41 @@ def _signature_of(original: Any) -> Callable[[F], F]:
     return cast(Callable[[F], F], wraps(original, assigned=(), updated=()))
 
 
-def _needs_a_test(name: str, instead: str) -> Callable[..., NoReturn]:
-    def refuse(self: object, *args: Any, **kwargs: Any) -> NoReturn:
-        raise InputError(
-            f"{name} needs a conditional independence test, and PCMCIAdapter runs none. Use "
-            f"{instead}, or tigramite's PCMCI(dataframe, ParCorr()).{name}."
-        )
+def _needs_a_test(name: str, instead: str) -> Callable[..., Any]:
+    """Return tigramite's own method `name`, guarded against a missing test."""
+    original = getattr(Original, name)
 
-    refuse.__name__, refuse.__doc__ = name, f"Not available: use {instead}."
-    return refuse
+    @wraps(original, assigned=("__name__",), updated=())
+    def run(self: "PCMCIAdapter", *args: Any, **kwargs: Any) -> Any:
+        if isinstance(self.cond_ind_test, _NoTest):
+            raise InputError(
+                f"{name} needs a conditional independence test: give {type(self).__name__} "
+                f"cond_ind_test=ParCorr(), say. Use {instead} to do without one."
+            )
+        return original(self, *args, **kwargs)
+
+    run.__doc__ = f"Run tigramite's own ``{name}``, with the `cond_ind_test` that was given."
+    return run
 
 
 class _NoTest:
     """As much of a test as tigramite's printing, windows and bootstrap look at."""
 
     recycle_residuals = False
-    confidence = None
+    confidence = mask_type = None
     significance = "analytic"
 
-    def __init__(self, measure: str, mask_type: str | None) -> None:
-        self.measure, self.mask_type = measure, mask_type
+    def __init__(self, measure: str) -> None:
+        self.measure = measure
 
     def set_dataframe(self, dataframe: object) -> None:
         """Do nothing: the adapter reads the frame afresh on each run."""
 
 
-class PCMCIAdapter(PCMCI):  # type: ignore[misc]
+class PCMCIAdapter(Original):  # type: ignore[misc]
     """A tigramite ``PCMCI`` that finds its graph with a gc-plugins method.
+
+    ``val_matrix`` holds the method's strengths; `PCMCI` gives signed sizes there.
 
     Parameters
     ----------
@@ -69,7 +80,8 @@ class PCMCIAdapter(PCMCI):  # type: ignore[misc]
     mask_type : str, optional
         The roles in which the frame's mask applies, which tigramite sets on the test.
     cond_ind_test : optional
-        The test for ``pcmci`` and ``pcmci_plus``. Other methods take only its ``mask_type``.
+        The test for tigramite's methods. With other methods it gives its
+        ``mask_type``, and serves what needs a test, such as `get_lagged_dependencies`.
     **options
         The method's own options, and any keyword of `gc_plugins.discover`.
 
@@ -79,7 +91,16 @@ class PCMCIAdapter(PCMCI):  # type: ignore[misc]
         The outcome of the last `run_pcmci` or `run_pcmciplus`.
     results : dict
         The same in tigramite's form.
+
+    Examples
+    --------
+    >>> data = np.random.default_rng(0).normal(size=(200, 2))
+    >>> data[1:, 1] -= data[:-1, 0]
+    >>> PCMCIAdapter(DataFrame(data), "linear_granger").run_pcmci(tau_max=1)["graph"][0, 1]
+    array(['', '-->'], dtype='<U3')
     """
+
+    _signed = False
 
     def __init__(
         self,
@@ -93,39 +114,51 @@ class PCMCIAdapter(PCMCI):  # type: ignore[misc]
     ) -> None:
         if not isinstance(dataframe, DataFrame):
             raise InputError(
-                f"PCMCIAdapter needs a tigramite DataFrame, not a {type(dataframe).__name__}. "
+                f"{type(self).__name__} needs a tigramite DataFrame, not a "
+                f"{type(dataframe).__name__}. "
                 "Wrap the array in tigramite.data_processing.DataFrame, or call discover."
             )
         if hasattr(method, "run_test") and cond_ind_test is None:  # in PCMCI's second place
             method, cond_ind_test = DEFAULT_METHOD, method
         self.method = get_method(method)
-        mask_type = mask_type or getattr(cond_ind_test, "mask_type", None)
-        if cond_ind_test is not None and "cond_ind_test" in (o.name for o in self.method.options):
+        if isinstance(cond_ind_test, type):
+            raise InputError(f"cond_ind_test must be an instance: give {cond_ind_test.__name__}().")
+        if cond_ind_test is not None and _takes_a_test(self.method):
             options["cond_ind_test"] = cond_ind_test
-        elif cond_ind_test is not None:
-            warn_of_ignored(["cond_ind_test (but for its mask_type)"], self.method)
+        elif cond_ind_test is not None and not self._signed:
+            warn(
+                f"{self.method.name} finds its graph without cond_ind_test, which gives only its "
+                "mask_type and serves get_lagged_dependencies and the like."
+            )
         self.method.resolve_options({k: v for k, v in options.items() if k not in KEYWORDS})
         # A one-shot iterator of links would be empty from the second run on.
         self.options = {k: list(v) if isinstance(v, Iterator) else v for k, v in options.items()}
         self.result: Result | None = None
         self._replicating = False
-        super().__init__(dataframe, _NoTest(self.method.name, mask_type), verbosity)
+        if not hasattr(cond_ind_test, "run_test"):
+            cond_ind_test = _NoTest(self.method.name)
+        super().__init__(dataframe, cond_ind_test, verbosity)  # which copies the test
+        if mask_type:
+            self.cond_ind_test.mask_type = mask_type
 
-    @_signature_of(PCMCI.run_pcmci)
+    @_signature_of(Original.run_pcmci)
     def run_pcmci(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        """Run the method. Lag 0 stays empty unless the method searches it.
+        """Run the method, or with an explicit ``tau_min=0`` its form that searches lag 0.
 
         Returns
         -------
         dict
             ``graph``, ``p_matrix``, ``val_matrix`` and ``conf_matrix``.
         """
-        passed = _bind(PCMCI.run_pcmci, args, kwargs)
-        self.results = self._run(self.method, passed, "alpha_level")
+        passed = _bind(Original.run_pcmci, args, kwargs)
+        method = self.method
+        if passed.get("tau_min") == 0 and not method.lag0:
+            method = get_method(method.lag0_form or method)
+        self.results = self._run(method, passed, "alpha_level")
         self.all_parents = self.return_parents_dict(self.results["graph"], self.val_matrix)
         return self.results
 
-    @_signature_of(PCMCI.run_pcmciplus)
+    @_signature_of(Original.run_pcmciplus)
     def run_pcmciplus(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
         """Run the form of the method that also finds links at lag 0.
 
@@ -134,7 +167,7 @@ class PCMCIAdapter(PCMCI):  # type: ignore[misc]
         dict
             The keys of `run_pcmci`, with ``sepsets`` and ``ambiguous_triples``.
         """
-        passed = _bind(PCMCI.run_pcmciplus, args, kwargs)
+        passed = _bind(Original.run_pcmciplus, args, kwargs)
         self.results = results = self._run(_lag0_form(self.method), passed, "pc_alpha")
         assert self.result is not None
         results.setdefault("sepsets", empty_sepsets(self.result))
@@ -145,13 +178,13 @@ class PCMCIAdapter(PCMCI):  # type: ignore[misc]
         self.all_lagged_parents = self.all_parents
         return results
 
-    @_signature_of(PCMCI.run_bootstrap_of)
+    @_signature_of(Original.run_bootstrap_of)
     def run_bootstrap_of(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
         """Run tigramite's bootstrap. A time step that is drawn several times counts once."""
         with self._replicates():
             return _raise_doubts(super().run_bootstrap_of(*args, **kwargs), "boot_results")
 
-    @_signature_of(PCMCI.run_sliding_window_of)
+    @_signature_of(Original.run_sliding_window_of)
     def run_sliding_window_of(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
         """Run tigramite's sliding windows."""
         with self._replicates():
@@ -177,13 +210,18 @@ class PCMCIAdapter(PCMCI):  # type: ignore[misc]
             settings.setdefault("n_jobs", 1)
         with collect_warnings() as doubts:
             call = translate(method, settings, passed, level_name)
+            if passed.get("tau_min") == 0 and not method.lag0:
+                warn(
+                    f"tau_min=0 asks for lag 0, which {method.name} does not search. Give "
+                    "tau_min=1, or use method='gp_search_plus'."
+                )
             if self._replicating and str(call.keywords["tau_max"]) == "auto":
                 raise InputError(
                     "tau_max='auto' could give each run a graph of another shape. Choose the lag "
                     "once with run_pcmci(tau_max='auto'), and pass its .result.tau_max."
                 )
-            self.result = apply_threshold(discover(self.dataframe, method, **call.keywords), call)
-        results = to_results(self.result)
+            self.result = apply_threshold(discover(self._frame(), method, **call.keywords), call)
+        results = to_results(self.result, signed=self._signed)
         self.val_matrix, self.p_matrix = results["val_matrix"], results["p_matrix"]
         if self._replicating:
             results[_DOUBTS] = doubts
@@ -196,18 +234,79 @@ class PCMCIAdapter(PCMCI):  # type: ignore[misc]
             self.print_results(results, alpha_level=levels[0] if levels else "none (a score)")
         return results
 
+    def _frame(self) -> Any:
+        """Return the data, marked as categories if the choice of test says that they are."""
+        frame = copy.copy(self.dataframe)
+        discrete = self.cond_ind_test.measure in _DISCRETE and not _takes_a_test(self.method)
+        if discrete and frame.data_type is None:
+            frame.data_type = {key: np.ones(part.shape) for key, part in frame.values.items()}
+        return frame
+
     @contextmanager
     def _replicates(self) -> Iterator[None]:
         """Put the frame back afterwards, which tigramite does not do after an error."""
-        frame = self.dataframe
-        before = frame.bootstrap, frame.reference_points
-        self._replicating = True
+        frame, test = self.dataframe, self.cond_ind_test
+        before = frame.bootstrap, frame.reference_points, test.recycle_residuals
+        self._replicating, test.recycle_residuals = True, False
         try:
             yield
         finally:
             self._replicating = False
-            frame.bootstrap, frame.reference_points = before
+            frame.bootstrap, frame.reference_points, test.recycle_residuals = before
             getattr(self, "results", {}).pop(_DOUBTS, None)
+
+
+class PCMCI(PCMCIAdapter):
+    """tigramite's ``PCMCI`` with a gc-plugins method inside: swap the import, and nothing else.
+
+    It is `PCMCIAdapter` with tigramite's signature, and with signed sizes in ``val_matrix``.
+
+    Parameters
+    ----------
+    dataframe : tigramite.data_processing.DataFrame
+        The data.
+    cond_ind_test : optional
+        It gives its ``mask_type``, and serves what needs a test, such as `run_bivci`.
+    verbosity : int, default 0
+        Above 0, the links are printed after each run.
+    method : str, default "gp_search"
+        What `run_pcmci` and `run_pcmciplus` find the graph with.
+    **options
+        The method's own options, and any keyword of `gc_plugins.discover`.
+
+    Examples
+    --------
+    >>> from tigramite.independence_tests.parcorr import ParCorr
+    >>> data = np.random.default_rng(0).normal(size=(500, 2))
+    >>> data[1:, 1] -= data[:-1, 0]
+    >>> results = PCMCI(DataFrame(data), ParCorr()).run_pcmci(tau_max=1)
+    >>> print(results["graph"][0, 1, 1], results["val_matrix"][0, 1, 1].round(1))
+    --> -0.7
+    """
+
+    _signed = True
+
+    def __init__(
+        self,
+        dataframe: Any,
+        cond_ind_test: Any = None,
+        verbosity: int = 0,
+        method: str | Method = DEFAULT_METHOD,
+        **options: Any,
+    ) -> None:
+        if cond_ind_test is not None and not hasattr(cond_ind_test, "run_test"):
+            if not _takes_a_test(get_method(method)):
+                raise InputError(
+                    f"cond_ind_test={cond_ind_test!r} is not one of tigramite's tests, such as "
+                    "ParCorr(). To choose the method, give method=."
+                )
+        elif getattr(cond_ind_test, "measure", None) == "oracle_ci" and method == DEFAULT_METHOD:
+            warn("gp_search reads the data, and not an oracle. Use tigramite's PCMCI.")
+        super().__init__(dataframe, method, verbosity, cond_ind_test=cond_ind_test, **options)
+
+
+def _takes_a_test(method: Method) -> bool:
+    return any(option.name == "cond_ind_test" for option in method.options)
 
 
 def _bind(original: Any, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> dict[str, Any]:
@@ -217,7 +316,7 @@ def _bind(original: Any, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> di
         arguments = signature.bind(None, *args, **kwargs).arguments
     except TypeError as error:
         raise TypeError(
-            f"{original.__name__}() {error}. A method's own options go to PCMCIAdapter(...)."
+            f"{original.__name__}() {error}. A method's own options go to PCMCIAdapter or PCMCI."
         ) from None
     return dict(list(arguments.items())[1:])
 
@@ -236,7 +335,7 @@ def _lag0_form(method: Method) -> Method:
 
 def _raise_doubts(output: dict[str, Any], key: str) -> dict[str, Any]:
     """Raise once what every replicate warned of, and sum up the rest in one warning."""
-    runs: list[list[str]] = list(output[key].pop(_DOUBTS).values())
+    runs: list[list[str]] = list(output[key].pop(_DOUBTS, {0: []}).values())
     shared = [doubt for doubt in runs[0] if all(doubt in run for run in runs)]
     for doubt in shared:
         warn(doubt)

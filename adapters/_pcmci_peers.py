@@ -1,4 +1,4 @@
-"""tigramite's PCMCI and PCMCI+ as methods."""
+"""tigramite's PCMCI, PCMCI+ and LPCMCI as methods."""
 
 import copy
 import warnings
@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from gc_plugins._support.arrays import Bools
+from gc_plugins._support.marks import may_cause
 from gc_plugins.data.design import Design
 from gc_plugins.data.knowledge import find_cycle
 from gc_plugins.data.series import Series
@@ -37,26 +39,33 @@ _UNIVARIATE = ("par_corr", "par_corr_wls", "robust_par_corr", "regressionCI", "g
 def _run(
     algorithm: str, design: Design, context: Context, *, cond_ind_test: Any, **options: Any
 ) -> Findings:
+    import tigramite.lpcmci
     import tigramite.pcmci
 
     from ._dataframe import to_dataframe
-    from ._results import extras_by_name
+    from ._results import extras_by_name, finite_values
 
     _check_design(design)
     test = _make_test(cond_ind_test, design.series)
     lags = np.flatnonzero(design.allowed.any(axis=(0, 1)))
+    latent = algorithm == "run_lpcmci"
+    search = tigramite.lpcmci.LPCMCI if latent else tigramite.pcmci.PCMCI
     try:
-        pcmci = tigramite.pcmci.PCMCI(to_dataframe(_without_wrapping_rows(design)), test)
+        pcmci = search(to_dataframe(_without_wrapping_rows(design)), test)
         with warnings.catch_warnings():
             # GPDC's regressions would warn hundreds of times of a parameter at its bound.
             warnings.filterwarnings("ignore", module=r"sklearn\.gaussian_process")
             # A series that its conditions fully explain has no residual; its NaN is read below.
             warnings.filterwarnings("ignore", message="An input array is constant")
             results = getattr(pcmci, algorithm)(
-                link_assumptions=_link_assumptions(design),
+                link_assumptions=_link_assumptions(design.allowed, design.required, latent),
                 tau_min=int(lags[0]),
                 tau_max=design.tau_max,
-                **options,
+                **{
+                    name: value
+                    for name, value in options.items()
+                    if not latent or value is not None
+                },
             )
     except (ValueError, IndexError, NotImplementedError) as error:
         raise InputError(
@@ -66,13 +75,13 @@ def _run(
     if algorithm == "run_pcmciplus" and options["fdr_method"] == "fdr_bh":
         warn("As in tigramite's PCMCI+, fdr_method adjusts p_matrix but leaves the graph as it is.")
     graph = results["graph"]
+    val, p = finite_values(results, graph)
     return Findings(
-        (graph != "") & (graph != "<--"),
-        # A test that has no degrees of freedom left answers NaN, which is no evidence.
-        np.nan_to_num(results["val_matrix"]),
-        # ParCorrMult multiplies p by its number of tests, and can so exceed 1.
-        p_values=np.minimum(np.nan_to_num(results["p_matrix"], nan=1.0), 1.0),
+        may_cause(graph) | (graph == "<->"),
+        val,
+        p_values=p,
         conflicts=graph[:, :, 0] == "x-x",
+        marks=graph,
         diagnostics=extras_by_name(results, design.names),
     )
 
@@ -122,16 +131,22 @@ def _make_test(given: Any, series: Series) -> Any:
     return test
 
 
-def _link_assumptions(design: Design) -> dict[int, dict[tuple[int, int], str]]:
-    """Write the knowledge in tigramite's form and order; the order breaks its ties."""
-    allowed, required = design.allowed, design.required
-    assumptions: dict[int, dict[tuple[int, int], str]] = {j: {} for j in range(design.n_series)}
-    for i, j, lag in np.ndindex(allowed.shape):
+def _link_assumptions(
+    allowed: Bools, required: Bools, latent: bool
+) -> dict[int, dict[tuple[int, int], str]]:
+    """Write the knowledge in tigramite's form and order; the order breaks its ties.
+
+    If there may be `latent` drivers, a link that can point one way only need not be a cause.
+    """
+    assumptions: dict[int, dict[tuple[int, int], str]] = {j: {} for j in range(len(allowed))}
+    adjacent = allowed.copy()
+    adjacent[:, :, 0] |= allowed[:, :, 0].T
+    for i, j, lag in np.argwhere(adjacent).tolist():
         forward, backward = allowed[i, j, lag], lag == 0 and allowed[j, i, 0]
-        if forward or backward:
-            middle = "-" if required[i, j, lag] or (backward and required[j, i, 0]) else "?"
-            tail, head = "oo" if forward and backward else "->" if forward else "<-"
-            assumptions[j][i, -lag] = tail + middle + head
+        middle = "-" if required[i, j, lag] or (backward and required[j, i, 0]) else "?"
+        tail = "o" if latent and middle == "?" else "-"
+        left, right = "oo" if forward and backward else (tail, ">") if forward else ("<", tail)
+        assumptions[j][i, -lag] = left + middle + right
     return assumptions
 
 
@@ -212,6 +227,31 @@ PCMCI_PLUS = Method(
         Option("reset_lagged_links", False, "Test all lagged links again in step 2.", type=bool),
         *_SHARED,
         _limit("max_conds_px_lagged", "parents of a lagged cause to condition on"),
+    ),
+    lag0=True,
+    p_values=True,
+    takes_gaps=True,
+    check=_check,
+)
+
+LPCMCI = Method(
+    "lpcmci",
+    "tigramite's LPCMCI, which allows for hidden drivers: <-> marks one, and o-> a possible one.",
+    partial(_run, "run_lpcmci"),
+    options=(
+        _TEST,
+        Option("pc_alpha", 0.05, "The level of all tests.", type=float, minimum=0, maximum=1),
+        Option(
+            "n_preliminary_iterations",
+            1,
+            "Rounds that find parents to condition on before the final one.",
+            type=int,
+            minimum=0,
+        ),
+        _limit("max_p_global", "conditions in one test, beside known parents"),
+        _limit("max_p_non_ancestral", "such conditions in the second phase"),
+        _limit("max_q_global", "condition sets tried per link and size"),
+        _limit("max_pds_set", "candidates to draw the second phase's conditions from"),
     ),
     lag0=True,
     p_values=True,

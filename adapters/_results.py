@@ -1,37 +1,52 @@
 """A `Result` as tigramite's dictionary of results, and back."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from gc_plugins._support.marks import Marks, check_graph
+from gc_plugins._support.marks import FORWARD, MIRROR, Marks, as_floats, link_cells, marks_of
 from gc_plugins.errors import InputError, warn
 from gc_plugins.result import Result
 
-# What a result makes of the marks of a partial ancestral graph at lag 0.
-_NEAREST = {"o->": "-->", "<-o": "<--", "<->": "x-x", "x->": "-->", "<-x": "<--"}
+# The plain marks that are nearest to those of a partial ancestral graph (PAG), at lag 0.
+NEAREST = {"o->": "-->", "x->": "-->", "--x": "-->", "<->": "x-x", "o-x": "x-x"}
+NEAREST |= {MIRROR[mark]: MIRROR[plain] for mark, plain in NEAREST.items()}
 
 
-def to_results(result: Result) -> dict[str, Any]:
+class _OwnResults(dict[str, Any]):
+    """Results that came out of a `Result`, and so go back into one with their marks unchanged."""
+
+
+def to_results(result: Result, *, signed: bool = False) -> dict[str, Any]:
     """Return what tigramite's ``run_pcmci`` and ``run_pcmciplus`` would, as fresh copies.
 
     Parameters
     ----------
     result : Result
         From `gc_plugins.discover`.
+    signed : bool, default False
+        Whether ``val_matrix`` is the result's `effect_matrix`, if it has one.
 
     Returns
     -------
     dict
         ``graph``, ``p_matrix``, ``val_matrix`` and ``conf_matrix``, and where the method
         gave them ``sepsets``, ``ambiguous_triples`` and ``optimal_alpha``.
+
+    Examples
+    --------
+    >>> result = Result([[["", "-->"]]], effect_matrix=[[[0, -0.4]]])
+    >>> to_results(result, signed=True)["val_matrix"]
+    array([[[ 0. , -0.4]]])
     """
     check_result(result)
+    sizes = result.effect_matrix if signed else None
     results: dict[str, Any] = {
         "graph": result.graph.copy(),
         "p_matrix": result.p_matrix.copy(),
-        "val_matrix": result.val_matrix.copy(),
+        "val_matrix": (result.val_matrix if sizes is None else sizes).copy(),
         "conf_matrix": None,
     }
     extras = result.diagnostics.get("tigramite", {})
@@ -53,10 +68,12 @@ def to_results(result: Result) -> dict[str, Any]:
         ]
     if "optimal_alpha" in extras:
         results["optimal_alpha"] = extras["optimal_alpha"]
-    return results
+    return _OwnResults(results) if is_pag(result) else results
 
 
-def from_results(results: Any, *, var_names: Sequence[str] | None = None) -> Result:
+def from_results(
+    results: Any, *, var_names: Sequence[str] | None = None, keep_marks: bool = False
+) -> Result:
     """Turn tigramite's output into a `Result`, to plot, save or compare it.
 
     Parameters
@@ -65,42 +82,78 @@ def from_results(results: Any, *, var_names: Sequence[str] | None = None) -> Res
         What a ``run_*`` method returned, or only its graph of shape (N, N, tau_max + 1).
     var_names : sequence of str, optional
         By default ``X1`` to ``XN``.
+    keep_marks : bool, default False
+        Whether LPCMCI's marks, such as ``o->`` and ``<->``, are kept. Otherwise they become the
+        nearest of PCMCI's, with a warning. Those that came from `to_results` are always kept.
 
     Returns
     -------
     Result
+
+    Examples
+    --------
+    >>> graph = np.array([[["", ""], ["", "o->"]], [["", ""], ["", ""]]])
+    >>> from_results({"graph": graph}, keep_marks=True).links.mark.tolist()
+    ['o->']
     """
     given = results if isinstance(results, Mapping) else {"graph": results}
     if "graph" not in given:
         raise InputError(
             f"The results have no 'graph', only {list(given)}: give a graph with them."
         )
-    graph = nearest_marks(_as_marks(given["graph"]))
-    p_matrix = given.get("p_matrix")
+    graph = _as_marks(given["graph"])
+    if not keep_marks and not isinstance(results, _OwnResults):
+        graph = _nearest_marks(graph)
+    val_matrix, p_matrix = finite_values(given, graph)
     if isinstance(var_names, Mapping):
         var_names = [var_names[i] for i in range(len(var_names))]
     return Result(
         graph,
-        _symmetric(given.get("val_matrix"), graph),
-        _symmetric(p_matrix, graph, blank=1.0),
+        _symmetric(val_matrix, graph),
+        _symmetric(p_matrix, graph),
         var_names=var_names,
         # Nothing but 0 for a link and 1 for none is what a method without p-values writes.
         has_p_values=p_matrix is not None and not np.array_equal(p_matrix, graph == ""),
     )
 
 
-def nearest_marks(graph: Marks) -> Marks:
-    """Replace the marks that a `Result` cannot hold by the nearest that it can, with a warning."""
+def is_pag(result: Result) -> bool:
+    """Tell whether a result's marks allow for hidden drivers, as LPCMCI's do."""
+    marks = ((result.graph[cell], cell[2]) for cell in link_cells(result.graph))
+    return result.method == "lpcmci" or any(
+        m in NEAREST or (lag and m != "-->") for m, lag in marks
+    )
+
+
+def finite_values(results: Mapping[str, Any], graph: Marks) -> tuple[Any, Any]:
+    """Return ``val_matrix`` and ``p_matrix``, if given, with PCMCI's values in untested cells.
+
+    LPCMCI writes infinities there, and 0 for a series' own present. A test that has no degrees of
+    freedom left answers NaN, and ParCorrMult's p can exceed 1.
+    """
+    val, p = results.get("val_matrix"), results.get("p_matrix")
+    if val is not None:
+        val = as_floats("val_matrix", val, graph.shape)
+        val = np.where(np.isfinite(val), val, graph != "")
+    if p is not None:
+        p = as_floats("p_matrix", p, graph.shape)
+        p = np.where(np.isfinite(p), np.minimum(p, 1.0), (graph == "") | np.isnan(p))
+        np.fill_diagonal(p[:, :, 0], 1.0)
+    return val, p
+
+
+def _nearest_marks(graph: Marks) -> Marks:
     nearest = graph.copy()
-    for mark, replacement in _NEAREST.items():
+    for mark, replacement in NEAREST.items():
         nearest[graph[:, :, 0] == mark, 0] = replacement
-    nearest[:, :, 1:][np.isin(graph[:, :, 1:], [*_NEAREST, "<--", "o-o", "x-x"])] = "-->"
+    nearest[:, :, 1:][np.isin(graph[:, :, 1:], [*FORWARD, *NEAREST, "<--"])] = "-->"
     if changed := sorted(set(graph[nearest != graph].tolist())):
         warn(
-            f"A result cannot hold the graph's marks {', '.join(changed)}. Lagged links now point "
-            "forward in time; at lag 0, one arrowhead became --> and two became x-x."
+            f"The marks {', '.join(changed)} were made plain: lagged links now point forward in "
+            "time, and at lag 0 one arrowhead became --> and two became x-x. keep_marks=True "
+            "keeps LPCMCI's marks."
         )
-    return check_graph(nearest)
+    return nearest
 
 
 def extras_by_name(results: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
@@ -129,8 +182,11 @@ def extras_by_name(results: Mapping[str, Any], names: Sequence[str]) -> dict[str
 
 def empty_sepsets(result: Result) -> dict[tuple[tuple[int, int], int], list[Any]]:
     """Return tigramite's dictionary of separating sets, with none recorded."""
-    cells, tau_min = np.ndindex(result.graph.shape), result.options["tau_min"]
-    return {((i, -lag), j): [] for i, j, lag in cells if lag >= tau_min}
+    series, lags = (
+        range(len(result.var_names)),
+        range(result.options["tau_min"], result.tau_max + 1),
+    )
+    return {((i, -lag), j): [] for i, j, lag in product(series, series, lags)}
 
 
 def check_result(result: object) -> None:
@@ -149,19 +205,13 @@ def _as_marks(given: Any) -> Marks:
     if graph.dtype.kind not in "biuf":
         text = graph.astype(str)
         return text.astype(np.promote_types(text.dtype, "<U3"))
-    marks = np.where(graph != 0, "-->", "")
-    now = graph[:, :, 0] != 0
-    marks[now.T, 0] = "<--"
-    marks[now & now.T, 0] = "o-o"
-    return marks
+    return marks_of(graph != 0)
 
 
-def _symmetric(given: Any, graph: Marks, blank: float = 0.0) -> Any:
+def _symmetric(values: Any, graph: Marks) -> Any:
     """Mirror lag 0 from each arrow's own cell, or else from the upper triangle."""
-    if given is None or np.shape(given) != graph.shape:
-        return given
-    values = np.nan_to_num(np.array(given, dtype=float), nan=blank)
-    now = graph[:, :, 0]
-    leads = (now == "-->") | (np.triu(np.ones(now.shape, dtype=bool)) & (now != "<--"))
-    values[:, :, 0] = np.where(leads, values[:, :, 0], values[:, :, 0].T)
+    if values is not None:
+        now = graph[:, :, 0]
+        leads = (now == "-->") | (np.triu(np.ones(now.shape, dtype=bool)) & (now != "<--"))
+        values[:, :, 0] = np.where(leads, values[:, :, 0], values[:, :, 0].T)
     return values

@@ -11,7 +11,7 @@ from gc_plugins.hookspecs import hookimpl
 from gc_plugins.plugin import Method
 
 from ._linear_peers import GRANGER_LASSO, VAR_LINGAM
-from ._pcmci_peers import PCMCI, PCMCI_PLUS
+from ._pcmci_peers import LPCMCI, PCMCI, PCMCI_PLUS
 
 if TYPE_CHECKING:
     from gc_plugins.data.knowledge import Knowledge
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 @hookimpl
 def gc_plugins_methods() -> list[Method]:
     """Offer the two libraries' own methods."""
-    return [PCMCI, PCMCI_PLUS, VAR_LINGAM, GRANGER_LASSO]
+    return [PCMCI, PCMCI_PLUS, LPCMCI, VAR_LINGAM, GRANGER_LASSO]
 
 
 @hookimpl
@@ -54,7 +54,7 @@ def gc_plugins_read_graph(graph: Any, var_names: Sequence[str] | None) -> "Resul
     if _is_instance(getattr(graph, "G", graph), "causallearn.graph.GeneralGraph", "GeneralGraph"):
         from ._graph_reading import from_general_graph
 
-        return from_general_graph(graph, var_names=var_names)
+        return from_general_graph(graph, var_names=var_names, keep_marks=False)
     if _is_instance(graph, "numpy", "ndarray") or (isinstance(graph, Mapping) and "graph" in graph):
         from ._results import from_results
 

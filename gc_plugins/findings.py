@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
-from gc_plugins._support.marks import MIRROR, Cell, Marks, as_floats, marks_of
+from gc_plugins._support.marks import MIRROR, Cell, Marks, as_floats, link_cells, marks_of
 from gc_plugins.data.design import Design, Regression
 from gc_plugins.data.knowledge import Knowledge
 
@@ -180,13 +180,17 @@ def to_arrays(findings: Findings, knowledge: Knowledge) -> dict[str, Any]:
     for (i, j, lag), kind in list(kinds.items()):
         if lag == 0 and (leads[i, j] or (j, i, 0) not in kinds):
             kinds[j, i, 0] = kind
+    minor_graph = marks_of(minor)
+    minor_p = {cell: p[cell] for cell in link_cells(minor_graph) if p[cell] < 1}
+    p[minor_graph != ""] = 1.0  # so that no threshold on p brings them back
     return {
         "graph": graph,
         "val_matrix": val,
         "p_matrix": None if findings.p_values is None else p,
         "effect_matrix": None if findings.effect_sizes is None else sizes.clip(-1, 1),
         "kinds": dict(sorted(kinds.items())),
-        "minor_graph": None if findings.minor is None else marks_of(minor),
+        "minor_graph": None if findings.minor is None else minor_graph,
+        "minor_p_values": minor_p,
     }
 
 

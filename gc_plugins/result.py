@@ -108,6 +108,8 @@ class Result:
         How each link acts: "rising", "falling", "curved", "joint", "changing" or "spread".
     minor_graph : array of str, of the shape of `graph`, optional
         The marks of links that show in the data but are too small to count.
+    minor_p_values : mapping of (cause, effect, lag) to float, optional
+        Their p-values, which `p_matrix` does not hold.
     shapes : mapping of (cause, effect, lag) to Shape, optional
         Fitted shapes, in the units of the data.
     shape_points : mapping of (cause, effect, lag) to array of shape (n, 2), optional
@@ -143,6 +145,7 @@ class Result:
     effect_matrix: Floats | None
     kinds: Mapping[Cell, str]
     minor_graph: Marks | None
+    minor_p_values: Mapping[Cell, float]
     shapes: Mapping[Cell, Shape]
     shape_points: Mapping[Cell, Floats]
     source: str | None
@@ -166,6 +169,7 @@ class Result:
         effect_matrix: ArrayLike | None = None,
         kinds: Mapping[Cell, str] | None = None,
         minor_graph: ArrayLike | None = None,
+        minor_p_values: Mapping[Cell, float] | None = None,
         shapes: Mapping[Cell, Shape] | None = None,
         shape_points: Mapping[Cell, ArrayLike] | None = None,
         source: str | None = None,
@@ -204,6 +208,7 @@ class Result:
             effect_matrix=freeze(effect_matrix),
             kinds=_by_cell("kinds", kinds, str, shape),
             minor_graph=freeze(minor_graph),
+            minor_p_values=_by_cell("minor_p_values", minor_p_values, float, shape),
             shapes=_by_cell("shapes", shapes, _check_shape, shape),
             shape_points=_by_cell("shape_points", shape_points, _check_points, shape),
             source=None if source is None else str(source),
@@ -330,7 +335,8 @@ def list_links(result: Result, *, minor: bool = False) -> list[Link]:
         return []
     links = []
     for cell in link_cells(graph):
-        strength, p = float(result.val_matrix[cell]), float(result.p_matrix[cell])
+        strength = float(result.val_matrix[cell])
+        p = result.minor_p_values.get(cell, np.nan) if minor else float(result.p_matrix[cell])
         tested = result.has_p_values and (strength, p) != (1, 0)  # tigramite's code for "required"
         sizes, stability = result.effect_matrix, result.stability
         link = Link(

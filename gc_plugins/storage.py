@@ -44,6 +44,7 @@ _ENTRIES_1: dict[str, tuple[type, ...]] = {
 _ENTRIES = _ENTRIES_1 | {
     "effect_matrix": (*_ARRAY, _NULL),
     "minor_graph": (*_ARRAY, _NULL),
+    "minor_p_values": (dict,),
     "kinds": (dict,),
     "shape_points": (dict,),
     "source": (str, _NULL),
@@ -177,8 +178,8 @@ def _rebuild(document: dict[str, Any], decoder: "_Decoder") -> Result:
     if not all(isinstance(text, str) for text in document["var_names"] + document["warnings"]):
         raise ValueError("its names or warnings are not all text")
     arguments = {name: decoder.decode(document[name]) for name in entries}
-    for name in ("options", "diagnostics", "versions", "kinds", "shape_points"):
-        if not isinstance(arguments.get(name, {}), dict):
+    for name, types in entries.items():
+        if types == (dict,) and not isinstance(arguments[name], dict):
             raise ValueError(f"the entry {name!r} is of the wrong type")
     for name in ("graph", "minor_graph"):
         # NumPy would widen every cell to the longest text. A fourth letter shows a wrong mark.

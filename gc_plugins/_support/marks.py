@@ -13,7 +13,7 @@ Marks = NDArray[np.str_]
 Cell = tuple[int, int, int]
 
 # Each link can be written from either end; these forms have their arrowhead, if any, on the right.
-FORWARD = ("-->", "o->", "x->", "<->", "o-o", "x-x", "o-x")
+FORWARD = ("-->", "o->", "x->", "<->", "o-o", "x-x", "o-x", "--x")
 _FLIP = str.maketrans("<>", "><")
 MIRROR = {"": ""} | {
     form: form[::-1].translate(_FLIP)
@@ -63,9 +63,9 @@ def link_cells(graph: Marks) -> list[Cell]:
 
 
 def may_cause(graph: Marks) -> Bools:
-    """Mark the links that have no arrowhead at the cause, which would say that it is none."""
+    """Mark the links that do not rule the cause out, by an arrowhead at it or a tail opposite."""
     linked: Bools = graph != ""
-    linked[linked] = ~np.char.startswith(graph[linked], "<")
+    linked[linked] = [mark[0] != "<" and mark[2] != "-" for mark in graph[linked].tolist()]
     return linked
 
 

@@ -2,7 +2,8 @@
 
 import math
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from itertools import product
 from typing import Any
 
 from gc_plugins._support.files import csv_text
@@ -15,6 +16,7 @@ MEANINGS = {
     "o->": "Either the first series drives the second, or something unrecorded drives both.",
     "<->": "Something unrecorded drives both series; neither drives the other at this lag.",
     "x->": "The second series does not drive the first; the evidence on the reverse conflicts.",
+    "--x": "The first series drives the second, but some of the evidence contradicts that.",
     "o-x": "The two series are linked; one direction is undecided, and the other is in conflict.",
 }
 KINDS = {
@@ -105,11 +107,12 @@ def _p_text(link: Link) -> str:
 def notes(result: Result) -> list[str]:
     """Say what the table of links does not: what was allowed for, and when links changed."""
     lines = []
-    for change in _listed(result.diagnostics.get("changes")):
-        if isinstance(change, Mapping) and {"cause", "effect", "lag", "step"} <= change.keys():
-            lines.append(
-                "{cause} --> {effect} at lag {lag} changed near row {step}.".format_map(change)
-            )
+    changing = [link for link in ranked(list_links(result)) if link.kind == "changing"]
+    for link, change in product(changing, _listed(result.diagnostics.get("changes"))):
+        match change:
+            case {"cause": link.cause, "effect": link.effect, "lag": link.lag, "step": step}:
+                name = f"{link.cause} {link.mark} {link.effect} at lag {link.lag}"
+                lines.append(f"{name} changed near row {step}.")
     if allowances := _listed(result.diagnostics.get("allowances")):
         lines.append(f"Allowed for: {'; '.join(map(str, allowances))}.")
     return [printable(line) for line in lines]

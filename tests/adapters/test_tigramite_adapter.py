@@ -61,7 +61,7 @@ def test_all_of_tigramites_keywords_and_keys(run):
 def test_with_no_other_keyword_it_is_discover_and_silent(method):
     adapter = adapter_for(method)
     with doubts() as said:
-        results = adapter.run_pcmci(tau_min=0, tau_max=2)
+        results = adapter.run_pcmci(tau_max=2)
     assert not said
     assert adapter.result == gc_plugins.discover(chain(), method, tau_max=2, var_names=NAMES)
     assert results is adapter.results

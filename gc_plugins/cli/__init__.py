@@ -18,7 +18,7 @@ _COMMANDS = {
     "compare": ("cli.evaluation", "Run several methods on one file, side by side."),
     "simulate": ("cli.evaluation", "Simulate a system whose true graph is known."),
     "benchmark": ("cli.evaluation", "Score methods over systems and seeds."),
-    "speed": ("cli.commands", "Measure run times and memory beside tigramite's."),
+    "speed": ("cli.speed", "Measure run times and memory beside tigramite's."),
 }
 # As shells report a program that SIGINT or SIGPIPE has ended.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141

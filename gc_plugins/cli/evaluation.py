@@ -57,6 +57,10 @@ def _lengths(ctx: click.Context, param: click.Parameter, texts: Sequence[str]) -
     return [click.INT(part, param, ctx) for text in texts for part in text.split(",")]
 
 
+def _lag(ctx: click.Context, param: click.Parameter, text: str | None) -> int | str | None:
+    return text if text in (None, "auto") else int(click.INT(text, param, ctx))
+
+
 _methods_option = click.option(
     "--methods",
     "--method",
@@ -158,8 +162,9 @@ def simulate(
     "suites",
     metavar="NAME,...",
     multiple=True,
-    help="paper, gp, independent, contemporaneous, plant, runs, cases, or all. "
-    "--systems, --methods and --steps then narrow what is run.",
+    help="paper, gp, independent, contemporaneous, plant, conditions, calibration, runs, cases, "
+    "or all of these; stress, ablation, ablation_sic. --systems, --methods and --steps then narrow "
+    "what is run.",
 )
 @click.option(
     "--systems",
@@ -178,8 +183,19 @@ def simulate(
     help="A number or a range.  [default: 10; suites 20]",
 )
 @click.option("--steps", metavar="T,...", multiple=True, callback=_lengths, help="[default: 250]")
-@click.option("--tau-max", type=int, metavar="K", help="[default: each system's true order]")
-@click.option("--cases", metavar="FOLDER", help="Folders of data.csv, truth.csv and meta.json.")
+@click.option("--tau-max", metavar="K|auto", callback=_lag, help="[default: the true order]")
+@click.option(
+    "--cases",
+    metavar="FOLDER",
+    multiple=True,
+    help="Folders of data.csv, truth.csv and meta.json. Repeatable.",
+)
+@click.option(
+    "--weight",
+    metavar="FAMILY=W",
+    multiple=True,
+    help="Count a family's cases W times in a suite's mean. Repeatable.",
+)
 @click.option("--by-run", is_flag=True, help="Score a case's runs one by one.")
 @click.option(
     "--folder",
@@ -190,7 +206,7 @@ def simulate(
 )
 @click.option("--budget", type=float, metavar="SECONDS", help="Time for each method's new cells.")
 @click.option("--no-run", is_flag=True, help="Run nothing, and show the saved cells.")
-@click.option("--score", type=click.Choice([*SCORES, "seconds"]), help="[default: f1]")
+@click.option("--score", type=click.Choice([*SCORES, "flagged", "seconds"]), help="[default: f1]")
 @run_options
 @output_options
 @click.option("--plot", metavar="FILE", help="Draw box plots of the score.")
@@ -215,7 +231,7 @@ def benchmark(
         with cluster(scheduler):
             emit(_run_suites(",".join(suites).split(","), flags), output)
         return
-    _refuse(flags, "page", "with")
+    _refuse(flags, "page weight", "with")
     with cluster(scheduler):
         bench = _run_benchmark(flags)
     form, score = output_form(form, output), flags["score"] or "f1"
@@ -235,7 +251,7 @@ def _run_benchmark(flags: Mapping[str, Any]) -> "Benchmark":
     from gc_plugins.evaluation.benchmarks.benchmarking import load_benchmark
 
     what = ("systems", "methods", "seeds", "steps", "tau_max", "cases")
-    given = {name: flags[name] for name in what if flags[name] not in (None, [])}
+    given = {name: flags[name] for name in what if flags[name] not in (None, [], ())}
     if flags["no_run"] and not given:
         return load_benchmark(flags["folder"])
     how = ("by_run", "folder", "budget", "n_jobs", "progress")
@@ -246,27 +262,32 @@ def _run_suites(wanted: Sequence[str], flags: Mapping[str, Any]) -> str:
     from gc_plugins.evaluation.benchmarks import reproduce
     from gc_plugins.evaluation.benchmarks.benchmarking import run, whole_numbers
     from gc_plugins.evaluation.benchmarks.cells import Store
+    from gc_plugins.evaluation.benchmarks.pages import Page
     from gc_plugins.evaluation.benchmarks.problems import read_cases
-    from gc_plugins.evaluation.benchmarks.suites import SEEDS, SUITES
+    from gc_plugins.evaluation.benchmarks.suites import REPORTED_SEEDS, SEEDS, SUITES
 
     if any(options for _, options in (*flags["methods"], *flags["systems"])):
         raise InputError("A suite fixes its options. Give only names, or leave out --suite.")
-    names = reproduce.choose_suites(wanted, flags["cases"] is not None)
-    cases = [] if flags["cases"] is None else read_cases(flags["cases"])
+    names = reproduce.choose_suites(wanted, bool(flags["cases"]))
+    cases, weights = read_cases(flags["cases"]), parse_pairs(flags["weight"])
+    reproduce.check_weights(weights, cases)
     store = Store(as_path(flags["folder"]))
+    seeds = whole_numbers("seeds", SEEDS if flags["seeds"] is None else flags["seeds"])
     entries = reproduce.plan_suites(
         names,
         cases,
-        whole_numbers("seeds", SEEDS if flags["seeds"] is None else flags["seeds"]),
+        seeds,
         methods=[name for name, _ in flags["methods"]],
         systems=[name for name, _ in flags["systems"]],
         steps=flags["steps"],
     )
     context = Context(n_jobs=flags["n_jobs"], progress=flags["progress"])
     run(entries, store, flags["budget"], context)
-    benches = {name: reproduce.read_suite(name, cases, store) for name in names}
+    tuning = flags["page"] is None and min(seeds) >= REPORTED_SEEDS
+    shown = seeds if tuning else range(REPORTED_SEEDS)
+    benches = {name: reproduce.read_suite(name, cases, store, shown, weights) for name in names}
     if flags["page"] is not None:
-        reproduce.update_page(as_path(flags["page"]), benches)
+        reproduce.update_page(Page(as_path(flags["page"]), "Benchmarks"), benches)
         return f"Wrote {', '.join(names)} to {flags['page']}."
     parts = (f"## {SUITES[n].title}\n\n{reproduce.render(n, b)}" for n, b in benches.items())
     return "\n\n".join(parts)

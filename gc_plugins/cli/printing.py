@@ -1,6 +1,7 @@
 """What the ``compare``, ``simulate`` and ``benchmark`` commands print."""
 
 import json
+import math
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -40,7 +41,7 @@ def benchmark_text(bench: "Benchmark", form: str, score: str) -> str:
         return _csv(bench.cells) if form == "csv" else _json(_records(bench.cells))
     if bench.cells.empty:
         return "No finished cells."
-    text, means = figures(bench, [score], "{:.3f}".format), bench.table(score)
+    text, means = figures(bench, [score], ".3f"), bench.table(score)
     if len(common := means.dropna()) > 1:
         label = "mean" if len(common) == len(means) else f"mean of {len(common)} complete rows"
         text.loc[(label, ""), :] = [f"{value:.3f}" for value in common.mean()]
@@ -73,8 +74,14 @@ def system_list() -> str:
 
 
 def data_csv(run: Simulation) -> str:
-    """Return the series, with every digit."""
-    return csv_text(run.var_names, run.data.tolist())
+    """Return the series with every digit, categories as words, and ``run`` for recordings."""
+    columns = {}
+    for j, (name, values) in enumerate(zip(run.var_names, run.data.T.tolist(), strict=True)):
+        write = "level{:g}".format if j in run.categorical else float
+        columns[name] = ["" if math.isnan(value) else write(value) for value in values]
+    if len(run.lengths) > 1:
+        columns = {"run": run.series.recording.tolist(), **columns}
+    return csv_text(list(columns), zip(*columns.values(), strict=True))
 
 
 def truth_csv(run: Simulation) -> str:

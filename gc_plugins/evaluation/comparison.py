@@ -16,7 +16,7 @@ from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.evaluation.graphs import between_series
 from gc_plugins.evaluation.simulators.simulation import Simulation
-from gc_plugins.evaluation.specs import Contender, Outcome, read_contenders
+from gc_plugins.evaluation.specs import Contender, TimedRun, read_contenders
 from gc_plugins.evaluation.truth import Truth, read_truth
 from gc_plugins.findings import Findings
 from gc_plugins.parallel import Context
@@ -46,7 +46,7 @@ class Comparison:
         The true ``graph`` and ``summary``, if they were given.
     """
 
-    _outcomes: Mapping[str, Outcome]
+    _outcomes: Mapping[str, TimedRun]
     var_names: tuple[str, ...]
     tau_max: int
     truth: Truth | None
@@ -109,7 +109,7 @@ class Comparison:
         failures = [f"{label} failed: {message}" for label, message in self.errors.items()]
         return "\n".join([f"Comparison at tau_max={self.tau_max}", text, *failures])
 
-    def _row(self, outcome: Outcome) -> dict[str, Any]:
+    def _row(self, outcome: TimedRun) -> dict[str, Any]:
         row: dict[str, Any] = {"seconds": outcome.seconds, "error": outcome.error}
         if (result := outcome.result) is not None:
             row["links"] = int(result.summary[between_series(len(self.var_names))].sum())
@@ -152,6 +152,13 @@ def compare(
     ------
     InputError
         Before any method runs, if the data, the truth, a name or an option cannot be used.
+
+    Examples
+    --------
+    >>> from gc_plugins import simulate
+    >>> run = simulate("stochastic_linear", steps=200)
+    >>> compare(run, ["kpcr", "linear_granger"], tau_max=run.tau_max).table["f1"].to_dict()
+    {'kpcr': 1.0, 'linear_granger': 1.0}
     """
     contenders = read_contenders(methods)
     _check(contenders, keywords)
@@ -160,8 +167,7 @@ def compare(
     shared = {k: list(v) if hasattr(v, "__next__") else v for k, v in keywords.items()}
     shared = {name: value for name, value in shared.items() if name not in reading}
     if isinstance(data, Simulation):
-        reading = {"var_names": data.var_names, **reading}
-        data, truth = data.data, data if truth is None else truth
+        data, truth = data.series, data if truth is None else truth
     with collect_warnings() as doubts:
         series = as_series(data, read_data, **reading)
         for method in (get_method(contender.method) for contender in contenders):
@@ -221,7 +227,7 @@ def _find_nothing(design: Design, context: Context) -> Findings:
     return Findings(np.zeros_like(design.allowed), np.zeros(design.allowed.shape))
 
 
-def _annotate(outcome: Outcome, rehearsal: Result, doubts: Sequence[str]) -> Outcome:
+def _annotate(outcome: TimedRun, rehearsal: Result, doubts: Sequence[str]) -> TimedRun:
     """Give a result what was learnt once for all: the doubts on reading, and the lag choice."""
     if (result := outcome.result) is None:
         return outcome

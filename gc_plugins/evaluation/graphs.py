@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gc_plugins._support.arrays import Bools
+from gc_plugins._support.marks import may_cause
 
 Marks = NDArray[np.str_]
 Link = tuple[int, int, int]
@@ -24,14 +25,9 @@ def graph_of(links: Iterable[Link], n_series: int, tau_max: int) -> Marks:
     return graph
 
 
-def present(graph: Marks) -> Bools:
-    """Return where a cause may act on an effect; an undecided link counts both ways."""
-    return ~np.isin(graph, ("", "<--", "<-o"))
-
-
 def summary_of(graph: Marks) -> Bools:
-    """Return the (N, N) graph of links at any lag."""
-    return np.asarray(present(graph).any(axis=2))
+    """Return the (N, N) graph of links at any lag; an undecided link counts both ways."""
+    return np.asarray(may_cause(graph).any(axis=2))
 
 
 def between_series(n_series: int) -> Bools:

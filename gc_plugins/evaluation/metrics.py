@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gc_plugins._support.arrays import Bools
+from gc_plugins._support.marks import may_cause
 from gc_plugins.errors import InputError
-from gc_plugins.evaluation.graphs import Marks, between_series, present, summary_of
+from gc_plugins.evaluation.graphs import Marks, between_series, summary_of
 
 SCORES = (
-    *("precision", "recall", "f1", "fpr", "shd", "auroc"),
+    *("precision", "recall", "f1", "fpr", "shd", "f1_best_cut", "auprc", "auroc"),
     *("f1_lagged", "f1_adjacency", "f1_orientation"),
 )
 
@@ -30,6 +31,11 @@ def summary_scores(found: ArrayLike, truth: ArrayLike) -> dict[str, float]:
     dict
         ``precision``, ``recall``, ``f1``, ``fpr`` (the share of absent pairs that were
         linked) and ``shd`` (the number of unordered pairs whose links differ).
+
+    Examples
+    --------
+    >>> summary_scores([[0, 1], [1, 0]], [[0, 1], [0, 0]])
+    {'precision': 0.5, 'recall': 1.0, 'f1': 0.666..., 'fpr': 1.0, 'shd': 1}
     """
     estimate, true = _summary(found), _summary(truth)
     _check_sizes(len(estimate), len(true))
@@ -47,7 +53,13 @@ def summary_scores(found: ArrayLike, truth: ArrayLike) -> dict[str, float]:
 
 
 def summary_f1(found: ArrayLike, truth: ArrayLike) -> float:
-    """Return the F1 of :func:`summary_scores`, the paper's main score."""
+    """Return the F1 of `summary_scores`, the paper's main score.
+
+    Examples
+    --------
+    >>> summary_f1([[0, 1], [0, 0]], [[0, 1], [0, 0]])
+    1.0
+    """
     return summary_scores(found, truth)["f1"]
 
 
@@ -66,8 +78,15 @@ def lag_scores(found: ArrayLike, truth: ArrayLike) -> dict[str, float]:
         ``f1_adjacency``: lag-0 pairs, whatever their marks.
         ``f1_orientation``: lag-0 pairs with the true mark, out of all the lag-0 pairs
         found (precision) and all the true ones (recall).
+
+    Examples
+    --------
+    >>> truth = [[["", ""], ["-->", ""]], [["<--", ""], ["", ""]]]
+    >>> found = [[["", ""], ["o-o", ""]], [["o-o", ""], ["", ""]]]
+    >>> lag_scores(found, truth)
+    {'f1_lagged': 1.0, 'f1_adjacency': 1.0, 'f1_orientation': 0.0}
     """
-    estimate, true = _marks(found), _marks(truth)
+    estimate, true = _plain(_marks(found)), _plain(_marks(truth))
     _check_sizes(len(estimate), len(true))
     depth = max(estimate.shape[2], true.shape[2])
     lagged, true_lagged = _lagged(estimate, depth), _lagged(true, depth)
@@ -84,22 +103,27 @@ def lag_scores(found: ArrayLike, truth: ArrayLike) -> dict[str, float]:
     }
 
 
-def auroc(val_matrix: ArrayLike, graph: Marks, truth: ArrayLike) -> float:
-    """Return the chance that a true pair is ranked above an absent one.
+def ranking_scores(val_matrix: ArrayLike, graph: Marks, truth: ArrayLike) -> dict[str, float]:
+    """Score how well the strengths rank true pairs above absent ones, whatever the cut.
 
-    A pair's rank is its largest absolute strength over the lags. Lag-0 strengths are
-    symmetric, so an oriented link lends its strength to its own direction only. The
-    result is NaN when the truth is empty or complete.
+    A pair's rank is its largest absolute strength over the lags. Lag-0 strengths are symmetric,
+    so an oriented link lends its strength to its own direction only. Tied pairs fall on one side
+    of a cut together. All scores are NaN when the truth is empty or complete.
     """
     strength = np.abs(np.nan_to_num(np.asarray(val_matrix, dtype=float)))
-    strength = np.where(graph == "<--", 0.0, strength).max(axis=2)
-    true = _summary(truth)
-    linked, absent = strength[true], np.sort(strength[~true & between_series(len(true))])
-    if not linked.size or not absent.size:
-        return float("nan")
-    # Averaging the two insertion points counts a tie as half.
-    below = np.searchsorted(absent, linked, "left") + np.searchsorted(absent, linked, "right")
-    return float(below.mean() / (2 * absent.size))
+    pairs = between_series(len(strength))
+    ranks = np.where((graph != "") & ~may_cause(graph), 0.0, strength).max(axis=2)[pairs]
+    true = _summary(truth)[pairs]
+    if true.all() or not true.any():
+        return dict.fromkeys(("f1_best_cut", "auprc", "auroc"), float("nan"))
+    level = np.unique(-ranks, return_inverse=True)[1]
+    new_hits, new_false = np.bincount(level, true), np.bincount(level, ~true)
+    hits, false = new_hits.cumsum(), new_false.cumsum()  # above each cut, from the top down
+    return {
+        "f1_best_cut": float(np.max(2 * hits / (hits + false + hits[-1]))),
+        "auprc": float(new_hits @ (hits / (hits + false)) / hits[-1]),
+        "auroc": float(new_false @ (hits - new_hits / 2) / (hits[-1] * false[-1])),
+    }
 
 
 def _f1(hits: int, n_found: int, n_true: int) -> float:
@@ -127,9 +151,16 @@ def _marks(graph: ArrayLike) -> Marks:
     return array.astype("<U3")
 
 
+def _plain(graph: Marks) -> Marks:
+    """Read each of LPCMCI's marks as an arrow, as undecided, or as no causal link."""
+    forward, backward = may_cause(graph), np.zeros(graph.shape, dtype=bool)
+    backward[:, :, 0] = forward[:, :, 0].T
+    return np.where(forward & backward, graph, np.select([forward, backward], ["-->", "<--"], ""))
+
+
 def _lagged(graph: Marks, depth: int) -> Bools:
     links = np.zeros((*graph.shape[:2], depth), dtype=bool)
-    links[:, :, 1 : graph.shape[2]] = present(graph[:, :, 1:])
+    links[:, :, 1 : graph.shape[2]] = may_cause(graph[:, :, 1:])
     return links & between_series(len(graph))[:, :, None]
 
 

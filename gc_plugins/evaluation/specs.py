@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 from gc_plugins.api import discover
 from gc_plugins.errors import InputError, collect_warnings
-from gc_plugins.evaluation.benchmarks.cells import outside_source
+from gc_plugins.evaluation.benchmarks.sources import source_digest
 from gc_plugins.plugin import KEYWORDS, Method
 from gc_plugins.reading.ingest import READ_OPTIONS
 from gc_plugins.registry import get_method
 from gc_plugins.result import Result
 
 
-class Outcome(NamedTuple):
+class TimedRun(NamedTuple):
     """A run's result, or why there is none."""
 
     result: Result | None
@@ -40,13 +40,13 @@ class Contender:
         get_method(self.method).resolve_options(self._own_options())
 
     def settings(self) -> dict[str, Any]:
-        """Return the name and every option, defaults included."""
+        """Return the name, every option with its defaults, and a digest of the code."""
         # Reading saved figures must not need the packages that made them.
         method = replace(get_method(self.method), check=None)
         return {
             "name": method.name,
             "options": {**self.options, **method.resolve_options(self._own_options())},
-            "source": outside_source(method.run),
+            "source": source_digest(method.run, with_pipeline=True),
         }
 
     def lag0_form(self) -> "Contender":
@@ -58,7 +58,7 @@ class Contender:
         options = {k: v for k, v in self.options.items() if k in valid and k != "tau_min"}
         return Contender(self.label, method.lag0_form, options)
 
-    def run(self, data: Any, **shared: Any) -> Outcome:
+    def run(self, data: Any, **shared: Any) -> TimedRun:
         """Run the method. Its doubts stay on the result, and a failure is returned."""
         start = time.perf_counter()
         result, message = None, ""
@@ -69,7 +69,7 @@ class Contender:
             message = str(error) or "InputError"
         except Exception as error:
             message = f"{type(error).__name__}: {error}"
-        return Outcome(result, time.perf_counter() - start, message)
+        return TimedRun(result, time.perf_counter() - start, message)
 
     def _own_options(self) -> dict[str, Any]:
         return {name: value for name, value in self.options.items() if name not in KEYWORDS}

@@ -13,7 +13,7 @@ from gc_plugins._support.arrays import Bools
 from gc_plugins._support.files import as_path, from_spreadsheet_text
 from gc_plugins.errors import InputError
 from gc_plugins.evaluation.graphs import Marks, graph_of, summary_of
-from gc_plugins.evaluation.metrics import SCORES, auroc, lag_scores, summary_scores
+from gc_plugins.evaluation.metrics import SCORES, lag_scores, ranking_scores, summary_scores
 from gc_plugins.evaluation.simulators.simulation import Simulation
 from gc_plugins.reading.cells import number
 from gc_plugins.reading.delimited import decode
@@ -57,7 +57,7 @@ class Truth:
     def score(self, result: Result) -> dict[str, float]:
         """Return every score of `result` that this truth allows."""
         scores = summary_scores(result.graph, self.graph)
-        scores["auroc"] = auroc(result.val_matrix, result.graph, self.graph)
+        scores |= ranking_scores(result.val_matrix, result.graph, self.graph)
         return scores | (lag_scores(result.graph, self.graph) if self.has_lags else {})
 
 

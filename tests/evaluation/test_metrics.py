@@ -5,7 +5,7 @@ from sklearn import metrics as sk
 from gc_plugins import InputError
 from gc_plugins.evaluation import lag_scores, summary_f1, summary_scores
 from gc_plugins.evaluation.graphs import graph_of
-from gc_plugins.evaluation.metrics import auroc
+from gc_plugins.evaluation.metrics import ranking_scores
 
 OFF = ~np.eye(6, dtype=bool)
 
@@ -19,8 +19,14 @@ def test_scores_agree_with_scikit_learn(seed):
         assert scores[name] == pytest.approx(getattr(sk, f"{name}_score")(truth[OFF], found[OFF]))
     assert scores["fpr"] == pytest.approx(1 - sk.recall_score(~truth[OFF], ~found[OFF]))
     signed = rng.uniform(-1, 1, (6, 6, 3)).round(1)  # rounded, so that there are ties
-    expected = sk.roc_auc_score(truth[OFF], np.abs(signed).max(axis=2)[OFF])
-    assert auroc(signed, np.full(signed.shape, ""), truth) == pytest.approx(expected)
+    true, ranks = truth[OFF], np.abs(signed).max(axis=2)[OFF]
+    assert ranking_scores(signed, np.full(signed.shape, ""), truth) == pytest.approx(
+        {
+            "auroc": sk.roc_auc_score(true, ranks),
+            "auprc": sk.average_precision_score(true, ranks),
+            "f1_best_cut": max(sk.f1_score(true, ranks >= cut) for cut in set(ranks)),
+        }
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -57,7 +63,17 @@ def test_the_three_scores_by_hand():
 
 def test_an_oriented_link_ranks_above_its_reverse():
     graph = graph_of([(0, 1, 0)], 2, 0)
-    assert auroc(np.where(graph == "", 0, 0.8), graph, graph) == 1
+    assert ranking_scores(np.where(graph == "", 0, 0.8), graph, graph)["auroc"] == 1
+
+
+def test_a_hidden_cause_is_no_link_and_a_circle_with_a_head_is_an_arrow():
+    truth = graph_of([(0, 1, 0), (1, 2, 1)], 3, 1)
+    found = np.full(truth.shape, "", dtype="<U3")
+    found[0, 1, 0], found[1, 0, 0], found[1, 2, 1] = "o->", "<-o", "o->"
+    found[0, 2, 0] = found[2, 0, 0] = found[2, 1, 1] = "<->"
+    assert summary_f1(found, truth) == 1
+    assert set(lag_scores(found, truth).values()) == {1}
+    assert set(ranking_scores(found != "", found, truth).values()) == {1}
 
 
 def test_an_empty_truth_scores_one_or_nothing():
@@ -65,7 +81,7 @@ def test_an_empty_truth_scores_one_or_nothing():
     assert list(summary_scores(empty, empty).values()) == [1, 1, 1, 0, 0]
     assert summary_f1(one, empty) == summary_f1(empty, one) == 0
     assert summary_scores(one, empty)["fpr"] == pytest.approx(1 / 6)
-    assert np.isnan(auroc(np.ones(one.shape), one, empty))
+    assert np.isnan([*ranking_scores(np.ones(one.shape), one, empty).values()]).all()
 
 
 def test_graphs_of_the_wrong_form_are_refused():

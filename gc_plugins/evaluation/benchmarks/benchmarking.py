@@ -4,13 +4,14 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from numbers import Real
 from typing import Any
 
 from gc_plugins._support.files import as_path
 from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.evaluation.benchmarks.cells import Cell, Store, fingerprint, full_settings
-from gc_plugins.evaluation.benchmarks.problems import Problem, Simulated, read_cases
+from gc_plugins.evaluation.benchmarks.problems import Folders, Lag, Problem, Simulated, read_cases
 from gc_plugins.evaluation.benchmarks.scoreboard import Benchmark, collect
 from gc_plugins.evaluation.simulators.builtin import PAPER_SYSTEMS
 from gc_plugins.evaluation.simulators.simulation import whole_number
@@ -48,8 +49,8 @@ def benchmark(
     *,
     seeds: int | Iterable[int] = 10,
     steps: int | Iterable[int] = 250,
-    tau_max: int | None = None,
-    cases: str | os.PathLike[str] | None = None,
+    tau_max: Lag | None = None,
+    cases: Folders | None = None,
     by_run: bool = False,
     folder: str | os.PathLike[str] | None = None,
     budget: float | None = None,
@@ -68,17 +69,17 @@ def benchmark(
         The seeds, or their number counting from 0.
     steps : int or iterable of int, default 250
         The lengths to simulate.
-    tau_max : int, optional
-        The deepest lag to search: by default each system's true order. For cases it is a cap on
-        the lag that they suggest, 3 by default.
-    cases : path, optional
+    tau_max : int or "auto", optional
+        The deepest lag to search: by default each system's true order. For cases a number is a
+        cap on the lag that they suggest, 3 by default.
+    cases : path or list of paths, optional
         A folder of cases, each a folder with ``data.csv``, ``truth.csv`` and ``meta.json``.
         Where a case expects lag-0 links, each method's lag-0 form is run.
     by_run : bool, default False
         Score a case's runs one by one, run k as seed k, in place of pooling them.
     folder : path, optional
-        Where each cell is saved as it ends. Cells found there with the same settings are
-        not run again.
+        Where each cell is saved as it ends. Cells found there with the same settings and code
+        are not run again.
     budget : float, optional
         Seconds for each method. It starts no new cell once its cells in this call have taken
         that long. Cells run seed by seed, so what is done is balanced; 0 runs nothing.
@@ -88,6 +89,12 @@ def benchmark(
     Returns
     -------
     Benchmark
+
+    Examples
+    --------
+    >>> bench = benchmark("stochastic_linear", "linear_granger", seeds=2)
+    >>> bench.table("recall")["linear_granger"].to_dict()
+    {('stochastic_linear', 250): 1.0}
     """
     contenders = read_contenders(methods)
     problems = _problems(systems, steps, tau_max, cases, by_run)
@@ -99,8 +106,14 @@ def benchmark(
 def load_benchmark(folder: str | os.PathLike[str]) -> Benchmark:
     """Read every cell in a benchmark's folder, running nothing.
 
-    Cells that share their labels but not their settings are never averaged together: their
-    labels get a short fingerprint.
+    Cells that share their labels but not their settings or code are never averaged together:
+    their labels get a short fingerprint.
+
+    Examples
+    --------
+    >>> _ = benchmark("mediator", "linear_granger", seeds=2, folder="cells")
+    >>> len(load_benchmark("cells").cells)
+    2
     """
     cells = Store(as_path(folder)).all()
     if not cells:
@@ -114,12 +127,17 @@ def plan(
     problems: Sequence[Problem], contenders: Sequence[Contender], seeds: Sequence[int]
 ) -> list[Entry]:
     """Pair every problem with every method."""
+
+    @cache
+    def forms(lag0: bool) -> list[tuple[Contender, dict[str, Any]]]:
+        chosen = [contender.lag0_form() if lag0 else contender for contender in contenders]
+        return [(contender, contender.settings()) for contender in chosen]
+
     entries = []
     for problem in problems:
         described = problem.settings()
-        for listed in contenders:
-            contender = listed.lag0_form() if problem.needs_lag0_form else listed
-            settings = full_settings(described, contender.settings())
+        for contender, method in forms(problem.needs_lag0_form):
+            settings = full_settings(described, method)
             entries.append(Entry(problem, contender, settings, problem.seeds(seeds)))
     return entries
 
@@ -173,9 +191,9 @@ def whole_numbers(name: str, value: Any) -> list[int]:
 
 
 def _problems(
-    systems: Any, steps: Any, tau_max: int | None, cases: Any, by_run: bool
+    systems: Any, steps: Any, tau_max: Lag | None, cases: Any, by_run: bool
 ) -> list[Problem]:
-    if tau_max is not None:
+    if tau_max not in (None, "auto"):
         tau_max = whole_number("tau_max", tau_max, 1)
     if by_run and cases is None:
         raise InputError("by_run applies to cases. Give cases, or leave by_run out.")
@@ -217,7 +235,10 @@ def _run_cell(job: _Job) -> Cell | None:
     result, seconds, message = entry.contender.run(
         series, tau_max=tau_max, n_jobs=1, progress=False
     )
-    return entry.cell(job.seed, {} if result is None else truth.score(result), seconds, message)
+    if result is None:
+        return entry.cell(job.seed, {}, seconds, message)
+    flagged = float(bool(result.warnings or result.diagnostics.get("allowances")))
+    return entry.cell(job.seed, truth.score(result) | {"flagged": flagged}, seconds, "")
 
 
 def _labelled(entry: Entry, saved: Mapping[int, Cell]) -> list[Cell]:

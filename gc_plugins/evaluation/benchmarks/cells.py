@@ -1,13 +1,12 @@
 """A benchmark's memory: one small JSON file for each problem, method and seed."""
 
 import hashlib
-import inspect
 import json
 import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
-from functools import cache, partial
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ from gc_plugins._support.files import write_text
 from gc_plugins.errors import InputError, warn
 
 FORMAT = 1
-_LIBRARIES = ("gc-plugins", "tigramite", "causal-learn")
+_LIBRARIES = ("gc-plugins", "tigramite", "causal-learn", "numpy", "scipy", "scikit-learn")
 
 
 @dataclass(frozen=True)
@@ -45,17 +44,6 @@ def full_settings(problem: Mapping[str, Any], method: Mapping[str, Any]) -> dict
 def fingerprint(settings: Mapping[str, Any]) -> str:
     """Return a short name that changes with any setting."""
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:20]
-
-
-def outside_source(function: Any) -> str | None:
-    """Fingerprint the file that defines an outside plugin, whose version we do not know."""
-    function = function.func if isinstance(function, partial) else function
-    if str(getattr(function, "__module__", "")).partition(".")[0] == "gc_plugins":
-        return None
-    try:
-        return hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()
-    except (OSError, TypeError):
-        return None
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,24 @@
 """Running named suites, and writing their tables into a page."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from gc_plugins._support.files import write_text
 from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.evaluation.benchmarks.benchmarking import Entry, plan, run
 from gc_plugins.evaluation.benchmarks.cells import Store
+from gc_plugins.evaluation.benchmarks.pages import NONE, Page, markdown
 from gc_plugins.evaluation.benchmarks.problems import Case
 from gc_plugins.evaluation.benchmarks.scoreboard import Benchmark, collect
-from gc_plugins.evaluation.benchmarks.suites import REPORTED_SEEDS, SUITES
-from gc_plugins.evaluation.benchmarks.tables import RENDER, pairs_to_test
+from gc_plugins.evaluation.benchmarks.suites import SUITES
+from gc_plugins.evaluation.benchmarks.tables import UNRELATED, number, overall, where
 from gc_plugins.parallel import Context
 from gc_plugins.registry import suggestion
+
+# Our default against the paper's best method, and the paper's own five pairs.
+_PAIRS = (
+    *(("gp_search", "gp_sic"), ("gp_sic", "pcmci_gpdc"), ("gp_sic", "lsngc"), ("gp_sic", "kgc")),
+    *(("kpcr", "kgc"), ("kpcr", "lsngc")),
+)
 
 
 def choose_suites(names: Sequence[str], have_cases: bool) -> list[str]:
@@ -29,7 +34,8 @@ def choose_suites(names: Sequence[str], have_cases: bool) -> list[str]:
     return [
         name
         for name, suite in SUITES.items()
-        if name in names or ("all" in names and (have_cases or not suite.needs_cases))
+        if name in names
+        or ("all" in names and suite.in_all and (have_cases or not suite.needs_cases))
     ]
 
 
@@ -43,7 +49,7 @@ def plan_suites(
     steps: Sequence[int] = (),
 ) -> list[Entry]:
     """List the suites' entries, narrowed to any methods, systems and lengths given."""
-    suites = [(SUITES[name].problems(cases), SUITES[name].contenders) for name in names]
+    suites = [(SUITES[name].problems(cases), SUITES[name].contenders()) for name in names]
     _check_known("method", methods, [c.label for _, listed in suites for c in listed])
     _check_known("length", steps, [p.steps for listed, _ in suites for p in listed])
     labels = [name for listed, _ in suites for p in listed for name in (p.family, p.label)]
@@ -56,20 +62,35 @@ def plan_suites(
     return entries
 
 
-def read_suite(name: str, cases: Sequence[Case], store: Store) -> Benchmark:
-    """Return the suite's saved cells that were made with today's settings."""
-    entries = plan_suites([name], cases, range(REPORTED_SEEDS))
+def check_weights(weights: Mapping[str, object], cases: Sequence[Case]) -> None:
+    """Refuse a weight that is not a positive number, or that names no family of `cases`."""
+    _check_known("family of cases", list(weights), [case.family for case in cases])
+    for family, weight in weights.items():
+        if not isinstance(weight, int | float) or not 0 < weight < float("inf"):
+            raise InputError(f"The weight of {family} must be a positive number; got {weight!r}.")
+
+
+def read_suite(
+    name: str,
+    cases: Sequence[Case],
+    store: Store,
+    seeds: Sequence[int],
+    weights: Mapping[str, float],
+) -> Benchmark:
+    """Return the suite's saved cells that have today's settings and code, each with a weight."""
     with collect_warnings():  # the tables themselves say what is missing or failed
-        return collect(run(entries, store, 0, Context()))
+        cells = collect(run(plan_suites([name], cases, seeds), store, 0, Context())).cells
+    cells.insert(len(cells.columns) - 1, "weight", [weights.get(f, 1) for f in cells["family"]])
+    return Benchmark(cells)
 
 
-def render(name: str, bench: Benchmark) -> str:
-    """Return the suite's tables, with a note of what was not run or failed."""
-    cells = bench.cells
+def render(name: str, bench: Benchmark, methods: Sequence[str] | None = None) -> str:
+    """Return the table of the suite's `methods`, with a note of what was not run or failed."""
+    methods = _labels(name) if methods is None else methods
+    cells = where(bench, "method", *methods).cells
     failed = cells[cells["error"] != ""]
-    parts = [RENDER[name](bench)] if len(failed) < len(cells) else []
-    ran = set(cells["method"])
-    if absent := [c.label for c in SUITES[name].contenders if c.label not in ran]:
+    parts = [SUITES[name].table(Benchmark(cells))] if len(failed) < len(cells) else []
+    if absent := [method for method in methods if method not in set(cells["method"])]:
         parts.append(f"Not run: {', '.join(absent)}.")
     if len(failed):
         counts = failed.groupby(["method", "problem"], sort=False).size()
@@ -78,49 +99,78 @@ def render(name: str, bench: Benchmark) -> str:
     return "\n\n".join(parts)
 
 
-def update_page(path: Path, benches: Mapping[str, Benchmark]) -> None:
-    """Replace each suite's block in the page, or append it. All other text is kept."""
-    try:
-        page = path.read_text(encoding="utf-8") if path.exists() else "# Benchmarks\n"
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"Cannot read the page {path}: {error}") from None
+def update_page(page: Page, benches: Mapping[str, Benchmark]) -> None:
+    """Rewrite each block that has cells, and the suite's row in any block named ``summary``.
+
+    A block ``SUITE: A, B`` holds the methods A and B, and the block ``SUITE`` all the others.
+    """
     for name, bench in benches.items():
-        start, end = f"<!-- generated: {name} -->", f"<!-- end: {name} -->"
-        found = re.search(f"{start}.*?{end}", page, re.DOTALL)
-        if page.count(start) != bool(found) or page.count(end) != bool(found):
-            raise InputError(f"{path} should have {start} and then {end}, once each.")
-        if bench.cells.empty and found and "|" in found[0]:  # never trade a table for nothing
-            warn(f"The suite {name} has no saved cells, so its part of {path} is left as it was.")
-            continue
-        pictures = _pictures(path, bench) if name == "paper" else []
-        block = "\n\n".join([start, render(name, bench), *pictures, end])
-        if found:
-            page = page[: found.start()] + block + page[found.end() :]
-        else:
-            page += f"\n## {SUITES[name].title}\n\n{block}\n"
-    write_text(path, page)
+        blocks = {
+            b: b.partition(": ")[2].split(", ") for b in page.names if b.startswith(f"{name}: ")
+        }
+        apart = [method for methods in blocks.values() for method in methods]
+        _check_known("method", apart, _labels(name))
+        blocks[name] = [method for method in _labels(name) if method not in apart]
+        for block, methods in blocks.items():
+            if where(bench, "method", *methods).cells.empty and "|" in page.get(block):
+                warn(f"The block '{block}' has no current cells, and is left as it was.")
+                continue
+            parts = [render(name, bench, methods)]
+            parts += _across_methods(page.path, bench) if block == "paper" else []
+            page.put(block, "\n\n".join(parts), SUITES[name].title)
+        if "summary" in page.names and (row := _headline(name, bench)):
+            rows = [line[2:-2].split(" | ") for line in page.get("summary").splitlines()[2:]]
+            by_title = {cells[0]: cells for cells in (*rows, row)}
+            header = ["Problems", "Score", "Ours, at the defaults", "PCMCI or PCMCI+ with ParCorr"]
+            page.put("summary", markdown(header, by_title.values()))
+    page.save()
 
 
-def _pictures(page: Path, bench: Benchmark) -> list[str]:
-    """Save the box plots and simplexes of the shortest length beside the page; return links."""
+def _labels(name: str) -> list[str]:
+    return [contender.label for contender in SUITES[name].contenders()]
+
+
+def _headline(name: str, bench: Benchmark) -> list[str]:
+    """Return a suite's row of the summary, if it has one and our method has cells."""
+    suite, ours = SUITES[name], _labels(name)[0]
+    cells = where(where(bench, "error", ""), "method", ours, "pcmci", "pcmci_plus").cells
+    cells = cells[cells["family"] != UNRELATED]
+    if not suite.headline or ours not in set(cells["method"]):
+        return []
+    score, form = ("False pairs", ".1%") if suite.headline == "fpr" else ("Mean F1", ".3f")
+    means = [number(mean, form) for mean in overall(Benchmark(cells), suite.headline)]
+    return [suite.title, score, *means, NONE][:4]
+
+
+def _across_methods(page: Path, bench: Benchmark) -> list[str]:
+    """Run the signed-rank tests of the shortest length, and save its pictures beside the page."""
     from gc_plugins.evaluation.benchmarks.figures import simplex_plots
 
-    cells = bench.cells[bench.cells["error"] == ""]
-    if cells.empty:
+    finished = where(bench, "error", "")
+    if finished.cells.empty:
         return []
-    steps = cells["steps"].min()
-    bench = Benchmark(cells[cells["steps"] == steps])
+    bench = where(finished, "steps", steps := finished.cells["steps"].min())
     boxes, simplexes = (page.with_name(f"{page.stem}-{kind}.png") for kind in ("f1", "simplex"))
     bench.plot(boxes)
-    links = [f"![F1 over the seeds, {steps} steps](<{boxes.name}>)"]
-    if pairs := pairs_to_test(bench):
-        simplex_plots([(a, b, bench.signed_rank(a, b)) for a, b in pairs], simplexes)
-        links.append(f"![Signed-rank posteriors, {steps} steps](<{simplexes.name}>)")
-    return links
+    parts, ran = [f"![F1 over the seeds, {steps} steps](<{boxes.name}>)"], bench.table().notna()
+    pairs = [(a, b) for a, b in _PAIRS if {a, b} <= set(ran) and (ran[a] & ran[b]).sum() > 1]
+    if tests := [(a, b, bench.signed_rank(a, b)) for a, b in pairs]:
+        simplex_plots(tests, simplexes)
+        parts += [
+            f"Bayesian signed-rank tests on the systems' medians at {steps} steps, with rope 0.01:",
+            markdown(
+                ["A", "B", "Systems", "P(A better)", "P(equivalent)", "P(B better)"],
+                ([a, b, test.n_problems, *map(number, test[:3])] for a, b, test in tests),
+            ),
+            f"![Signed-rank posteriors, {steps} steps](<{simplexes.name}>)",
+        ]
+    return parts
 
 
 def _check_known(kind: str, given: Sequence[object], known: Sequence[object]) -> None:
     for name in given:
         if name not in known:
             listing = ", ".join(dict.fromkeys(str(k) for k in known if ":" not in str(k)))
-            raise InputError(f"These suites have no {kind} {name!r}. They have {listing}.")
+            raise InputError(
+                f"These suites have no {kind} {name!r}. They have {listing or 'none'}."
+            )

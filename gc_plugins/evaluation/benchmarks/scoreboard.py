@@ -1,4 +1,4 @@
-"""The outcome of a benchmark: its cells, tables and statistics."""
+"""A finished benchmark: its cells, tables and statistics."""
 
 import os
 from collections.abc import Sequence
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 ROW = ["problem", "steps"]
 ROPE = 0.01
+_LABELS = ["problem", "family", "steps", "method", "seed"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +52,7 @@ class Benchmark:
         pandas.DataFrame
             Indexed by problem and steps, or by family.
         """
-        one_of("score", score, (*SCORES, "seconds"))
+        one_of("score", score, tuple(self.cells.columns[len(_LABELS) : -1]))
         one_of("statistic", statistic, ("mean", "median", "std", "count"))
         one_of("by", by, ("problem", "family"))
         values = self.cells[score].where(self.cells["error"] == "")
@@ -102,7 +103,7 @@ class Benchmark:
         """Draw box plots of a score over the seeds, a panel per problem; save to `path`."""
         from gc_plugins.evaluation.benchmarks.figures import box_plots
 
-        one_of("score", score, (*SCORES, "seconds"))
+        one_of("score", score, tuple(self.cells.columns[len(_LABELS) : -1]))
         return box_plots(self.cells[self.cells["error"] == ""], score, path)
 
     def plot_signed_rank(
@@ -130,7 +131,7 @@ class Benchmark:
 
 def collect(cells: Sequence[Cell]) -> Benchmark:
     """Put cells in a table, in the order given."""
-    labels = ["problem", "family", "steps", "method", "seed"]
+    scores = list(dict.fromkeys([*SCORES, *(name for cell in cells for name in cell.scores)]))
     rows = [{**vars(cell), **cell.scores} for cell in cells]
-    frame = pd.DataFrame(rows, columns=[*labels, *SCORES, "seconds", "error"])
-    return Benchmark(frame.astype(dict.fromkeys((*SCORES, "seconds"), float)))
+    frame = pd.DataFrame(rows, columns=[*_LABELS, *scores, "seconds", "error"])
+    return Benchmark(frame.astype(dict.fromkeys((*scores, "seconds"), float)))

@@ -2,91 +2,185 @@
 
 import math
 import platform
-import re
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial
+from contextlib import closing
+from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
-import psutil
-from joblib.externals import loky
 from scipy.linalg import lapack
 
-from gc_plugins.api import discover
+from gc_plugins._support.files import as_path
 from gc_plugins.errors import InputError, collect_warnings
-from gc_plugins.evaluation.metrics import summary_f1
+from gc_plugins.evaluation.benchmarks.pages import NONE, markdown
+from gc_plugins.evaluation.benchmarks.problems import CASE_TAU_MAX, read_cases
+from gc_plugins.evaluation.benchmarks.stopwatch import Stopwatch, Timing
+from gc_plugins.evaluation.benchmarks.suites import PCMCI
 from gc_plugins.evaluation.simulators.catalogue import simulate
-from gc_plugins.evaluation.simulators.simulation import Simulation
+from gc_plugins.evaluation.specs import Contender
 from gc_plugins.numerics.gp_exact import ExactPosterior
 from gc_plugins.numerics.gp_posterior import Hyper
 from gc_plugins.numerics.kernels import squared_exponential
-from gc_plugins.parallel import one_thread, stop_workers
+from gc_plugins.parallel import one_thread
+from gc_plugins.reading.ingest import as_series
 
-PARTS = ("peers", "likelihood", "scaling", "large", "workers", "startup")
+_ON_FILES = ("cases", "defaults", "methods")
+_ON_SIMULATIONS = ("peers", "likelihood", "scaling", "large", "long", "wide", "workers")
+PARTS = (*_ON_FILES, *_ON_SIMULATIONS, "startup")
 _FEWEST_STEPS = 40
+# Where both sides need fewer seconds than this, nobody waits, and their ratio is left out.
+_NOTICEABLE = 2.0
 
 
-class Timing(NamedTuple):
-    """How long a run took, and the F1 of the summary graph that it found."""
+class _Input(NamedTuple):
+    """What a method is timed on. A plain file has no `truth`, and is read within each run."""
 
-    seconds: float
-    f1: float
+    name: str
+    data: Any
+    shape: tuple[int, ...]
+    lag: Any
+    truth: Any = None
+    lag0: bool = False
+    collection: str = ""
+
+    @property
+    def size(self) -> str:
+        return f"{self.shape[1]:,} × {self.shape[0]:,}"
 
 
-def measure(parts: Sequence[str] = (), *, scale: float = 1.0) -> Iterator[str]:
+def choose_parts(parts: Sequence[str], have_cases: bool) -> list[str]:
+    """Put `parts` in their order; without any, list all that can run."""
+    for part in parts:
+        if part not in PARTS:
+            raise InputError(f"There is no part {part!r}. The parts are {', '.join(PARTS)}.")
+        if part in _ON_FILES and not have_cases:
+            raise InputError(f"The part {part} needs --cases: a data file, or a folder of cases.")
+    return [p for p in PARTS if p in (parts or PARTS) and (have_cases or p not in _ON_FILES)]
+
+
+def measure(
+    parts: Sequence[str] = (),
+    *,
+    cases: Sequence[str] = (),
+    tau_max: int | None = None,
+    limit: float = 60.0,
+    scale: float = 1.0,
+) -> Iterator[str]:
     """Run the benchmark, and yield a line on the machine and then a Markdown section per part.
 
     Parameters
     ----------
     parts : sequence of str, optional
-        Some of `PARTS`; by default all.
+        Some of `PARTS`; by default all that can run.
+    cases : sequence of str, optional
+        Data files, cases and folders of cases.
+    tau_max : int, optional
+        The lag for data files, and a cap on that of cases; 3 by default.
+    limit : float, default 60
+        The seconds after which any method but `gp_search` and `gp_search_plus` is stopped.
     scale : float, default 1
-        The share of each data set's length to use.
+        The share of each simulation's size to use.
     """
-    for part in parts:
-        if part not in PARTS:
-            raise InputError(f"There is no part {part!r}. The parts are {', '.join(PARTS)}.")
-    chosen = [part for part in PARTS if part in parts or not parts]
-    if {"peers", "large"} & set(chosen) and find_spec("dcor") is None:
-        raise InputError("The parts peers and large run GPDC: pip install dcor numba.")
+    chosen = choose_parts(parts, bool(cases))
+    bench = _Bench([i for path in cases for i in _read(path, tau_max)], limit, scale)
     yield (
         f"Python {platform.python_version()}, numpy {np.__version__}, {platform.system()} "
         f"{platform.machine()}, {joblib.cpu_count()} cores. Seed 0; one thread unless stated."
     )
-    bench = _Bench(scale)
-    for part in chosen:
-        with one_thread():
-            section = getattr(bench, part)()
-        yield section
+    with closing(bench.watch):
+        for part in chosen:
+            with one_thread():
+                section = getattr(bench, part)()
+            yield "\n\n".join([section, *bench.failures])
+            bench.failures.clear()
+
+
+def _read(path: str, tau_max: int | None) -> list[_Input]:
+    with collect_warnings():
+        if not (file := as_path(path)).is_dir():
+            return [_Input(file.name, file, as_series(file).values.shape, tau_max or CASE_TAU_MAX)]
+        return [
+            _Input(
+                *(case.name, case.series, case.series.values.shape, case.tau_max),
+                *(case.truth.graph, case.needs_lag0_form, case.collection),
+            )
+            for case in read_cases(path, tau_max)
+        ]
 
 
 class _Bench:
-    """One method per part. They share the time of PCMCI with GPDC, which is slow to measure."""
+    """One method per part. A run that several parts show is timed once."""
 
-    def __init__(self, scale: float) -> None:
-        self._scale = scale
+    def __init__(self, inputs: Sequence[_Input], limit: float, scale: float) -> None:
+        self.watch = Stopwatch()
+        self.failures: list[str] = []
+        self._inputs, self._limit, self._scale = inputs, limit, scale
+        self._timings: dict[str, Timing] = {}
+
+    def cases(self) -> str:
+        rows, counted = [], []
+        for case in self._inputs:
+            ours, peer = (self._time(m, case, lag0=case.lag0) for m in ("gp_search", PCMCI))
+            lags = f"{int(not case.lag0)}–{case.lag}"
+            rows.append([case.name, case.size, lags, ours, peer, _ratio(peer, ours)])
+            if not (ours.error or peer.error) and max(ours.seconds, peer.seconds) > _NOTICEABLE:
+                counted.append((peer.seconds / ours.seconds, peer.stopped))
+        header = ["Input", "Series × steps", "Lags", "Seconds", "PCMCI(+), seconds", "Times faster"]
+        table = _section("`gp_search` beside PCMCI with ParCorr, at the same lags", header, rows)
+        if not counted:
+            return table
+        ratios, stopped = zip(*counted, strict=True)
+        return (
+            f"{table}\n\nOn the {len(ratios)} inputs where either side needs over {_NOTICEABLE:g} "
+            f"s, the geometric mean is {'at least ' * any(stopped)}"
+            f"{_cell(math.exp(np.log(ratios).mean()))} times faster, and the least is "
+            f"{_cell(min(ratios))}."
+        )
+
+    def defaults(self) -> str:
+        rows: list[list[object]] = []
+        for name in dict.fromkeys(i.collection or i.name for i in self._inputs):
+            group = [i for i in self._inputs if (i.collection or i.name) == name]
+            runs = [self._time("gp_search", i, tau_max="auto") for i in group]
+            if len(group) == 1:
+                peer = self._time(PCMCI, group[0])
+                beside = f"{_cell(peer)} at lag {group[0].lag}"
+                rows.append([name, group[0].size, runs[0].tau_max, runs[0], beside])
+            else:
+                seconds = [run.seconds for run in runs]
+                total = f"{_cell(sum(seconds))} in all, {_cell(max(seconds))} at most"
+                rows.append([name, f"{len(group)} cases", None, total, None])
+        header = ["Input", "Series × steps", "Lag chosen", "Seconds", "PCMCI, seconds"]
+        return _section("`gp_search` at its defaults, choosing the lag", header, rows)
+
+    def methods(self) -> str:
+        names = ("kpcr", "gp_sic", "gp_sic_plus")
+        return _section(
+            "The paper's methods, in seconds",
+            ["Input", "Series × steps", "Lag", *(f"`{name}`" for name in names)],
+            [[i.name, i.size, i.lag, *(self._time(m, i) for m in names)] for i in self._inputs],
+        )
 
     def peers(self) -> str:
-        gpdc = self._gpdc
-        run = partial(_warm_timing, self._simulate("five_nonlinear", 500))
-        timings = {
-            "PCMCI, GPDC": gpdc,
-            "PCMCI+, GPDC": run("pcmci_plus", cond_ind_test="gpdc"),
-            "PCMCI, ParCorr": run("pcmci", tau_min=1),
-            "PCMCI+, ParCorr": run("pcmci_plus"),
-        }
+        run = self._simulate("five_nonlinear", 500)
+        contenders = [Contender("PCMCI, ParCorr", "pcmci", {"tau_min": 1})]  # it has no lag 0
+        contenders.append(Contender("PCMCI+, ParCorr", "pcmci_plus"))
+        if find_spec("dcor"):
+            gpdc = {"tau_min": 1, "cond_ind_test": "gpdc"}
+            contenders.insert(0, Contender("PCMCI, GPDC", "pcmci", gpdc))
+        timings = {contender.label: self._time(contender, run) for contender in contenders}
         for method in ("gp_search", "gp_search_plus", "gp_sic", "kpcr"):
-            timings[f"`{method}`"] = run(method)
+            timings[f"`{method}`"] = self._time(method, run)
+        first = contenders[0].label
         return _section(
-            f"Five Nonlinear, {self._steps(500):,} steps",
-            ["Method", "Seconds", "Times faster than PCMCI with GPDC", "F1"],
-            [[name, t.seconds, gpdc.seconds / t.seconds, t.f1] for name, t in timings.items()],
+            f"Five Nonlinear, {run.shape[0]:,} steps",
+            ["Method", "Seconds", f"Times faster than {first}", "F1"],
+            [[name, t, _ratio(timings[first], t), t.f1] for name, t in timings.items()],
         )
 
     def likelihood(self) -> str:
@@ -111,50 +205,34 @@ class _Bench:
 
     def scaling(self) -> str:
         runs = [self._simulate("five_nonlinear", steps) for steps in (2_000, 20_000)]
-        rows: list[list[object]] = []
-        for method in ("kpcr", "gp_sic", "gp_search"):
-            (short, _), (long, peak) = (_in_fresh_process(run, method) for run in runs)
-            seconds = [short.seconds, long.seconds, long.seconds / short.seconds]
-            rows.append([f"`{method}`", *seconds, peak / 1e6, short.f1, long.f1])
-        few, many = (f"{len(run.data):,}" for run in runs)
-        times = [f"Seconds, {few}", f"Seconds, {many}", "Ratio"]
-        return _section(
-            f"Five Nonlinear, from {few} to {many} steps",
-            ["Method", *times, f"Peak MB, {many}", f"F1, {few}", f"F1, {many}"],
-            rows,
-        )
+        return self._growth("Five Nonlinear", ("kpcr", "gp_sic", "gp_search"), runs)
 
     def large(self) -> str:
-        rows: list[list[object]] = []
-        for n_series, steps, lag in ((8, 5_840, 3), (5, 15_000, 15), (100, 1_000, 1)):
-            run = self._simulate("random_nonlinear", steps, n_series=n_series, tau_max=lag)
-            (seconds, f1), peak = _in_fresh_process(run, "gp_search")
-            share = f"{seconds / self._gpdc.seconds:.1%}"
-            rows.append([n_series, f"{len(run.data):,}", lag, seconds, share, peak / 1e6, f1])
-        beside = f"Share of PCMCI with GPDC on 5 × {self._steps(500)}"
-        return _section(
-            "`gp_search` on large random nonlinear systems",
-            ["Series", "Steps", "Lag", "Seconds", beside, "Peak MB", "F1"],
-            rows,
-        )
+        runs = [self._random(8, 5_840, 3), self._random(5, 15_000, 15)]
+        return self._growth("Random systems with deep lags", ["gp_search"], runs, relative=False)
+
+    def long(self) -> str:
+        runs = [self._random(10, steps)._replace(lag="auto") for steps in (100_000, 1_000_000)]
+        return self._growth("Long series, at the defaults", ["gp_search"], runs)
+
+    def wide(self) -> str:
+        runs = [self._random(max(round(n * self._scale), 2), 1_000) for n in (100, 1_000)]
+        return self._growth("Many series", ["gp_search"], runs)
 
     def workers(self) -> str:
-        wide, tiny = self._simulate("twenty_nonlinear", 500), self._simulate("mediator", 100)
-        cases = [(wide, "gp_search", 2), (wide, "gp_sic", 2), (wide, "gp_search", None)]
-        cases += [(tiny, "gp_search", None), (tiny, "kpcr", None)]
-        rows: list[list[object]] = []
-        for run, method, n_jobs in cases:
-            alone, shared = (partial(_timing, run, method, n_jobs=jobs) for jobs in (1, n_jobs))
-            rounds = math.ceil(5 * self._scale)
-            serial, _, first, again = _best_of(rounds, alone, stop_workers, shared, shared)
-            size = f"{run.data.shape[1]} × {len(run.data)}"
-            speedups = [serial / first, serial / again]
-            rows.append([f"`{method}`", size, n_jobs or "default", serial, *speedups])
-        stop_workers()
-        speedup = ["Speed-up, first run", "Speed-up, later runs"]
+        wide = self._random(max(round(1_000 * self._scale), 2), 1_000)
+        runs = [("gp_search", wide), ("gp_sic", self._random(max(round(60 * self._scale), 2), 900))]
+        runs += [(method, self._random(20, 500)) for method in ("gp_search", "gp_sic", "kpcr")]
+        rows = []
+        for method, run in runs:
+            alone, two, default = (self._time(method, run, n_jobs=n) for n in (1, 2, None))
+            rows.append(
+                [f"`{method}`", run.size, alone, _ratio(alone, two), _ratio(alone, default)]
+            )
+        speedups = ["Speed-up with `n_jobs=2`", "Speed-up by default"]
         return _section(
-            "More than one core",
-            ["Method", "Series × steps", "`n_jobs`", "Seconds with `n_jobs=1`", *speedup],
+            "More than one core, with the start of the workers",
+            ["Method", "Series × steps", "Seconds with `n_jobs=1`", *speedups],
             rows,
         )
 
@@ -173,34 +251,43 @@ class _Bench:
             [[name, s, s / seconds[0]] for name, s in zip(commands, seconds, strict=True)],
         )
 
-    @cached_property
-    def _gpdc(self) -> Timing:
-        # The system has no links at lag 0, so PCMCI is spared those tests.
-        run = self._simulate("five_nonlinear", 500)
-        return _warm_timing(run, "pcmci", cond_ind_test="gpdc", tau_min=1)
+    def _growth(
+        self, title: str, methods: Sequence[str], runs: Sequence[_Input], *, relative: bool = True
+    ) -> str:
+        """Time each run in a fresh process, so that the peak of memory is its own."""
+        rows = []
+        for method in methods:
+            for run in runs:
+                self.watch.close()
+                t = self._time(method, run)
+                ratio = [_ratio(t, self._time(method, runs[0]))] * relative
+                rows.append([f"`{method}`", run.size, t.tau_max, t, *ratio, t.peak_mb, t.f1])
+        times = ["Seconds", *["Ratio"] * relative]
+        return _section(title, ["Method", "Series × steps", "Lag", *times, "Peak MB", "F1"], rows)
+
+    def _time(
+        self, method: str | Contender, run: _Input, *, lag0: bool = False, **keywords: Any
+    ) -> Timing:
+        contender = Contender(method, method) if isinstance(method, str) else method
+        limit = None if contender.label.startswith("gp_search") else self._limit
+        contender = contender.lag0_form() if lag0 else contender
+        keywords = {"tau_max": run.lag, "n_jobs": 1, **keywords}
+        if (key := repr((contender, run.collection, run.name, keywords))) not in self._timings:
+            self._timings[key] = self.watch.time(contender, run.data, run.truth, limit, **keywords)
+            if error := self._timings[key].error:
+                self.failures.append(f"`{contender.method}` failed on {run.name}: {error}")
+        return self._timings[key]
 
     def _steps(self, steps: int) -> int:
         return max(round(steps * self._scale), _FEWEST_STEPS)
 
-    def _simulate(self, system: str, steps: int, **options: Any) -> Simulation:
-        return simulate(system, steps=self._steps(steps), seed=0, **options)
+    def _simulate(self, system: str, steps: int, **options: Any) -> _Input:
+        run = simulate(system, steps=self._steps(steps), seed=0, **options)
+        name = f"{system} {run.data.shape}"
+        return _Input(name, run.data, run.data.shape, run.tau_max, run.summary)
 
-
-def _timing(run: Simulation, method: str, **keywords: Any) -> Timing:
-    keywords = {"tau_max": run.tau_max, "n_jobs": 1, "progress": False, **keywords}
-    with collect_warnings():
-        start = time.perf_counter()
-        result = discover(run.data, method, **keywords)
-    return Timing(time.perf_counter() - start, summary_f1(result.graph, run.graph))
-
-
-def _warm_timing(run: Simulation, method: str, **keywords: Any) -> Timing:
-    """Time a run without its imports and compiling. A quick one is the best of three."""
-    _timing(simulate("logistic_1way", steps=_FEWEST_STEPS), method, **keywords)
-    timings = [_timing(run, method, **keywords)]
-    while len(timings) < 3 and timings[0].seconds < 1:
-        timings.append(_timing(run, method, **keywords))
-    return min(timings)
+    def _random(self, n_series: int, steps: int, lag: int = 1) -> _Input:
+        return self._simulate("random_nonlinear", steps, n_series=n_series, tau_max=lag)
 
 
 def _best_of(repeats: int, *calls: Callable[[], object]) -> list[float]:
@@ -214,35 +301,21 @@ def _best_of(repeats: int, *calls: Callable[[], object]) -> list[float]:
     return best
 
 
-def _in_fresh_process(run: Simulation, method: str) -> tuple[Timing, float]:
-    with loky.ProcessPoolExecutor(max_workers=1) as pool:
-        timing, peak = pool.submit(_timing_and_peak, run, method).result()
-    return timing, peak
-
-
-def _timing_and_peak(run: Simulation, method: str) -> tuple[Timing, float]:
-    return _warm_timing(run, method), _peak_bytes()
-
-
-def _peak_bytes() -> float:
-    """Return the most memory that this process has held, its libraries included."""
-    if sys.platform == "linux":  # where getrusage would count the parent's peak too
-        return 1024.0 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-    if sys.platform == "win32":
-        return float(psutil.Process().memory_info().peak_wset)
-    import resource
-
-    return float(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+def _ratio(top: Timing, bottom: Timing) -> str:
+    """Divide two times. A run that was stopped makes the ratio a bound."""
+    if top.error or bottom.error or (top.stopped and bottom.stopped):
+        return NONE
+    return "over " * top.stopped + "under " * bottom.stopped + _cell(top.seconds / bottom.seconds)
 
 
 def _section(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    from gc_plugins.evaluation.benchmarks.tables import (
-        markdown,  # here, to keep pandas out of peak memory
-    )
-
-    cells = ([_figure(c) if isinstance(c, float) else c for c in row] for row in rows)
-    return f"### {title}\n\n{markdown(header, cells)}"
+    return f"### {title}\n\n{markdown(header, (map(_cell, row) for row in rows))}"
 
 
-def _figure(value: float) -> str:
+def _cell(value: object) -> str:
+    if isinstance(value, Timing):
+        bound = f"over {value.seconds:g}"
+        return "failed" if value.error else bound if value.stopped else _cell(value.seconds)
+    if not isinstance(value, float):
+        return NONE if value is None else str(value)
     return f"{value:,.{0 if value >= 100 else 1 if value >= 10 else 2 if value >= 0.1 else 3}f}"

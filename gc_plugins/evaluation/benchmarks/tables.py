@@ -1,140 +1,180 @@
-"""Each suite's figures as Markdown. Every figure of ours carries its number of seeds."""
+"""Each suite's figures as Markdown. Every figure from simulations carries its number of seeds."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import pandas as pd
 
 from gc_plugins.evaluation.benchmarks import published
+from gc_plugins.evaluation.benchmarks.pages import NONE, markdown
 from gc_plugins.evaluation.benchmarks.scoreboard import Benchmark
 
-THREE_SCORES = ("f1_lagged", "f1_adjacency", "f1_orientation")
-# A row this far from the paper's figure needs an explanation.
+# Two families of problems: those with no links, which only false links can score, and others.
+UNRELATED, LINKED_CONDITIONS = "unrelated series", "conditions"
+# A reproduction this far from the paper's figure is marked, and needs an explanation.
 FAR = 0.15
-NONE = "–"
+# From this AUROC up the ranking is good, and what is lost is lost at the cut.
+WELL_RANKED = 0.95
+_RANKING = {"f1": "F1", "f1_best_cut": "F1 at the best cut", "auroc": "AUROC", "auprc": "AUPRC"}
 
 
-def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Return a Markdown table in which names stay text."""
-    escapes = str.maketrans({"|": "\\|", "<": "&lt;", "\n": " "})
-    lines = [[str(cell).translate(escapes) for cell in row] for row in (header, *rows)]
-    lines.insert(1, ["---"] * len(header))
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
-def figures(
-    bench: Benchmark, scores: Sequence[str], show: Callable[[float], str] = "{:.2f}".format
-) -> pd.DataFrame:
+def figures(bench: Benchmark, scores: Sequence[str], form: str = ".2f") -> pd.DataFrame:
     """Return the means of `scores` as text, each with its number of seeds in brackets."""
     means = [bench.table(score) for score in scores]
     counts = bench.table("f1", statistic="count")
     text = pd.DataFrame(NONE, index=counts.index, columns=counts.columns)
-    for (row, method), count in _filled(counts):
-        values = [mean.at[row, method] for mean in means]
-        shown = " / ".join(NONE if pd.isna(value) else show(value) for value in values)
-        text.at[row, method] = f"{shown} ({count})"
+    for place in product(counts.index, counts.columns):
+        if counts.at[place]:
+            shown = " / ".join(number(mean.at[place], form) for mean in means)
+            text.at[place] = f"{shown} ({counts.at[place]})"
     return text
 
 
-def pairs_to_test(bench: Benchmark) -> list[tuple[str, str]]:
-    """Return our default against the paper's best method, and the paper's own five pairs."""
-    wanted = [("gp_search", "gp_sic"), *(("gp_sic", m) for m in ("pcmci_gpdc", "lsngc", "kgc"))]
-    wanted += [("kpcr", "kgc"), ("kpcr", "lsngc")]
-    ran = bench.table().notna()
-    return [(a, b) for a, b in wanted if {a, b} <= set(ran) and (ran[a] & ran[b]).sum() > 1]
+def number(value: float, form: str = ".2f") -> str:
+    """Format a figure that may be missing."""
+    return NONE if pd.isna(value) else format(value, form)
 
 
-def _filled(counts: pd.DataFrame) -> list[tuple[Any, int]]:
-    places = product(counts.index, counts.columns)
-    return [(place, n) for place, n in zip(places, counts.to_numpy().flat, strict=True) if n]
+def overall(bench: Benchmark, score: str) -> pd.Series:
+    """Return each method's weighted mean, over the problems that all have finished."""
+    means = bench.table(score).dropna(axis=1, how="all").dropna()
+    rows = bench.cells.groupby(["problem", "steps"]).first()
+    weights = rows.get("weight", pd.Series(1.0, rows.index))[means.index]
+    return pd.Series(means.mul(weights, axis=0).sum() / weights.sum())
 
 
-def _by_problem(text: pd.DataFrame, header: Sequence[str] = ("System",)) -> str:
-    """Tabulate `text`; with several headings, a problem's options fill their columns."""
-    rows = []
-    for (label, _), values in zip(text.index, text.to_numpy(), strict=True):
-        options = [part.partition("=")[2] for part in label.partition(":")[2].split(",")]
-        rows.append([*(options if ":" in label else [label]), *values])
-    return markdown([*header, *text.columns], rows)
+def where(bench: Benchmark, column: str, *values: object) -> Benchmark:
+    """Keep the cells that have one of `values` in `column`."""
+    return Benchmark(bench.cells[bench.cells[column].isin(values)])
 
 
-def _paper(bench: Benchmark) -> str:
-    parts = []
+def by_problem(
+    bench: Benchmark, scores: Sequence[str], header: Sequence[str], form: str = ".2f"
+) -> str:
+    """Tabulate scores by method. A problem's name, or its options, fill the columns of `header`."""
+    text = figures(bench, scores, form)
+    rows = zip(text.index, text.to_numpy(), strict=True)
+    return markdown([*header, *text.columns], ([*_options(p), *row] for (p, _), row in rows))
+
+
+def beside_the_paper(bench: Benchmark) -> str:
+    """Tabulate F1 with the paper's figure after the method, or variant, that reproduces it."""
+    systems = list(bench.cells["problem"].unique())
+    header, columns = ["System"], [[*systems, "**Mean**"]]
     for steps in sorted(set(bench.cells["steps"])):
-        at_length = Benchmark(bench.cells[bench.cells["steps"] == steps])
-        parts += [f"### {steps} steps", *_beside_the_paper(at_length, steps)]
-        if pairs := pairs_to_test(at_length):
-            parts += ["Bayesian signed-rank test on our medians, rope 0.01:"]
-            parts += [_signed_ranks(at_length, pairs)]
+        part = where(bench, "steps", steps)
+        ours = part.table().droplevel("steps").dropna(axis=1, how="all")
+        text = figures(part, ["f1"]).droplevel("steps").reindex(systems, fill_value=NONE)
+        for method in ours.columns:
+            ran, name = ours[method].dropna(), method.removesuffix("_paper")
+            theirs = pd.Series({s: published.published_f1(method, s, steps) for s in systems})
+            some = "" if len(ran) == len(published.F1[steps]) else f" of {len(ran)} systems"
+            reproduces = name in published.METHODS and f"{method}_paper" not in ours
+            far = ((ran - theirs).round(2).abs() > FAR) & reproduces
+            header.append(f"{method}, {steps} steps")
+            marked = [text[method][s] + " †" * bool(far[s]) for s in systems]
+            columns.append([*marked, f"**{ran.mean():.3f}**{some}"])
+            if reproduces or method == "gp_search":
+                header.append("*paper*" if reproduces else "*paper's best*")
+                columns.append(
+                    [*map("*{:.2f}*".format, theirs), f"*{theirs[ran.index].mean():.3f}*"]
+                )
+    return markdown(header, zip(*columns, strict=True))
+
+
+def conditions(bench: Benchmark) -> str:
+    """Tabulate, for each condition, F1 where there are links and false pairs where none."""
+    wanted = [(LINKED_CONDITIONS, "f1", ".2f", "F1"), (UNRELATED, "fpr", ".1%", "false pairs")]
+    wanted.append((LINKED_CONDITIONS, "flagged", ".0%", "allowed for or warned"))
+    columns: dict[str, pd.Series] = {}
+    for family, score, form, words in wanted:
+        if len((part := where(bench, "family", family)).cells):
+            text = figures(part, [score], form)
+            text.index = pd.MultiIndex.from_tuples([(_options(p)[0], n) for p, n in text.index])
+            columns |= {f"{method}: {words}": text[method] for method in text.columns}
+    table = pd.concat(columns, axis=1, sort=False).fillna(NONE)
+    return markdown(["Condition", "Steps", *columns], table.reset_index().to_numpy())
+
+
+def calibration(bench: Benchmark) -> str:
+    """Tabulate how often absent pairs have small p-values, and the error of the links' sizes."""
+    shares = ["p_below_0.05", "p_below_0.01"]
+    columns = list(dict.fromkeys([*bench.cells.columns[:-1], *shares, "size_error", "error"]))
+    bench = Benchmark(bench.cells.reindex(columns=columns))
+    p, errors = figures(bench, shares, ".1%"), bench.table("size_error")
+    header = [f"{m}: {what}" for what in ("p < 0.05 / p < 0.01", "size error") for m in p.columns]
+    rows = [
+        [*_options(row[0]), row[1], *p.loc[row], *(number(e, ".3f") for e in errors.loc[row])]
+        for row in p.index
+    ]
+    return markdown(["Noise", "Autocorrelation", "Steps", *header], rows)
+
+
+def cases(bench: Benchmark) -> str:
+    """Tabulate each family of cases, and then each case."""
+    methods = list(bench.cells["method"].unique())
+    forms = dict.fromkeys(_RANKING, ".2f") | {"fpr": ".1%"}
+    means = {score: bench.table(score).droplevel("steps") for score in forms}
+    rows = [
+        [
+            case,
+            *(" / ".join(number(means[s][m][case], f) for s, f in forms.items()) for m in methods),
+        ]
+        for case in sorted(means["f1"].index)
+    ]
+    legend = f"Case by case: {' / '.join(_RANKING.values())} / false links."
+    return "\n\n".join([families(bench), legend, markdown(["Case", *methods], rows)])
+
+
+def families(bench: Benchmark) -> str:
+    """Tabulate the mean scores of each family of cases, and what the first method's cut loses."""
+    methods = list(bench.cells["method"].unique())
+
+    def row(name: str, part: Benchmark, form: str) -> list[object]:
+        means = [overall(part, score).reindex(methods) for score in _RANKING]
+        shown = [" / ".join(number(mean[m], form) for mean in means) for m in methods]
+        return [name, len(part.table().dropna(axis=1, how="all").dropna()), *shown]
+
+    rows = []
+    for family in sorted(set(bench.cells["family"])):
+        part = where(bench, "family", family)
+        weight = part.cells["weight"].iloc[0] if "weight" in part.cells else 1
+        rows.append(row(family if weight == 1 else f"{family} (× {weight:g})", part, ".2f"))
+    table = markdown(["Family", "Cases", *methods], [*rows, row("**All**", bench, ".3f")])
+    parts = [f"By family: {' / '.join(_RANKING.values())}.", table]
+    ours = where(bench, "method", methods[0]).cells
+    if len(lost := (ours["f1_best_cut"] - ours["f1"])[ours["auroc"] >= WELL_RANKED]):
+        parts.append(
+            f"On the {len(lost)} cases that {methods[0]} ranks with an AUROC of {WELL_RANKED} or "
+            f"more, its F1 is {lost.mean():.3f} below the best cut's on average, and "
+            f"{lost.max():.2f} at most."
+        )
     return "\n\n".join(parts)
 
 
-def _beside_the_paper(bench: Benchmark, steps: int) -> list[str]:
-    ours = bench.table().droplevel("steps").dropna(axis=1, how="all")
-    text = figures(bench, ["f1"]).droplevel("steps")
-    header, columns, far = ["System"], [[*ours.index, "**Mean**"]], []
-    for method in ours.columns:
-        theirs = pd.Series({s: published.published_f1(method, s, steps) for s in ours.index})
-        ran = ours[method].dropna()
-        partial = "" if len(ran) == len(published.F1[steps]) else f" of {len(ran)} systems"
-        header += [method, "*paper*" if method in published.METHODS else "*paper's best*"]
-        columns.append([*text[method], f"**{ran.mean():.3f}**{partial}"])
-        columns.append([*map("*{:.2f}*".format, theirs), f"*{theirs[ran.index].mean():.3f}*"])
-        gaps = (ran - theirs[ran.index]).round(2)
-        if listed := [f"{system} {gap:+.2f}" for system, gap in gaps.items() if abs(gap) > FAR]:
-            far.append(f"- {method}: {', '.join(listed)}")
-    table = markdown(header, zip(*columns, strict=True))
-    return [table, *([f"Rows more than {FAR} from the paper's:", "\n".join(far)] if far else [])]
+def ablation(bench: Benchmark, baseline: str) -> str:
+    """Tabulate each change's effect on each group's mean F1, and on false links.
 
-
-def _signed_ranks(bench: Benchmark, pairs: Sequence[tuple[str, str]]) -> str:
+    A change is compared with `baseline` on the problems and seeds that both have finished.
+    """
+    cells = where(bench, "error", "").cells
+    scored = cells.assign(value=cells["f1"].where(cells["family"] != UNRELATED, cells["fpr"]))
+    values = scored.pivot(index=["family", "problem", "steps", "seed"], columns="method")["value"]
+    if baseline not in values:
+        return f"Run {baseline} too, for the others to be compared with."
+    groups = sorted(cells["family"].unique(), key=lambda group: group == UNRELATED)
     rows = []
-    for first, second in pairs:
-        test = bench.signed_rank(first, second)
-        rows.append([first, second, test.n_problems, *(f"{p:.2f}" for p in test[:3])])
-    return markdown(["A", "B", "Systems", "P(A better)", "P(equivalent)", "P(B better)"], rows)
+    for label in cells["method"].unique():
+        change = values[label] - (0 if label == baseline else values[baseline])
+        means = change.groupby(["family", "problem", "steps"]).mean().groupby("family").mean()
+        sign = "" if label == baseline else "+"
+        shown = [number(means[g], sign + (".2%" if g == UNRELATED else ".3f")) for g in groups]
+        rows.append([label, *shown, change.count()])
+    header = [f"False pairs: {g}" if g == UNRELATED else f"F1: {g}" for g in groups]
+    return markdown(["Change", *header, "Runs"], rows)
 
 
-def _cases(bench: Benchmark) -> str:
-    f1, fpr = (bench.table(score).droplevel("steps") for score in ("f1", "fpr"))
-    family = bench.cells.groupby("problem")["family"].first()
-    rows = [
-        [case, family[case], *map(_plain, f1.loc[case]), *map(_percent, fpr.loc[case])]
-        for case in sorted(f1.index, key=lambda case: (family[case], case))
-    ]
-    header = ["Case", "Family", *f1.columns, *(f"{method}, false links" for method in f1.columns)]
-    # Means are fair only over the cases that every method finished.
-    common = f1.dropna()
-    means = [
-        [name, len(group), *map(_plain, group.mean())]
-        for name, group in common.groupby(family[common.index])
-    ]
-    means.append(["**All cases**", len(common), *map("**{:.3f}**".format, common.mean())])
-    by_family = markdown(["Family", "Cases", *f1.columns], means)
-    return "\n\n".join([markdown(header, rows), *([by_family] if len(common) else [])])
-
-
-def _plain(value: float) -> str:
-    return NONE if pd.isna(value) else f"{value:.2f}"
-
-
-def _percent(value: float) -> str:
-    return NONE if pd.isna(value) else f"{value:.1%}"
-
-
-RENDER: dict[str, Callable[[Benchmark], str]] = {
-    "paper": _paper,
-    "gp": lambda bench: _by_problem(figures(bench, ["f1"])),
-    "independent": lambda bench: _by_problem(
-        figures(bench, ["fpr"], _percent), ("Noise", "Autocorrelation")
-    ),
-    "contemporaneous": lambda bench: _by_problem(
-        figures(bench, THREE_SCORES), ("Colliders", "Series", "Lag", "Linear", "Autocorrelation")
-    ),
-    "plant": lambda bench: _by_problem(
-        figures(bench, ["precision", "recall", "fpr", "f1"]), ("Mode",)
-    ),
-    "runs": lambda bench: _by_problem(figures(bench, THREE_SCORES), ("Case",)),
-    "cases": _cases,
-}
+def _options(label: str) -> list[str]:
+    """Return the values of the options in a problem's label, or the label if it has none."""
+    options = label.partition(":")[2]
+    return [part.partition("=")[2] for part in options.split(",")] if options else [label]

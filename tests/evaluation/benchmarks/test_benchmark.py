@@ -13,11 +13,9 @@ import gc_plugins
 from gc_plugins import DiscoveryWarning, Findings, InputError, Method, Option, hookimpl, simulate
 from gc_plugins.cli import main
 from gc_plugins.evaluation import Simulation, System, benchmark, load_benchmark, summary_f1
-from gc_plugins.evaluation.benchmarks import cells, reproduce
-from gc_plugins.evaluation.benchmarks.benchmarking import plan
+from gc_plugins.evaluation.benchmarks import cells
 from gc_plugins.evaluation.benchmarks.problems import read_cases
 from gc_plugins.evaluation.benchmarks.scoreboard import collect
-from gc_plugins.evaluation.benchmarks.suites import SUITES
 from gc_plugins.registry import plugin_manager
 
 FAST = "linear_granger"
@@ -199,6 +197,16 @@ def test_cases_pooled_and_run_by_run(tmp_path):
         read_cases(tmp_path / "in")
 
 
+def test_cases_from_several_folders_at_the_automatic_lag(tmp_path):
+    run = simulate("stochastic_linear", 200)
+    for name in "ab":
+        write_case(tmp_path / name, [run], tau_max=1)
+    found = bench(None, cases=[tmp_path / "a", tmp_path / "b"], tau_max="auto", folder=tmp_path)
+    expected = summary_f1(gc_plugins.discover(run.data, FAST).graph, run.graph)
+    assert list(found.cells.f1) == [expected] * 2
+    assert {c.settings["problem"]["tau_max"] for c in cells.Store(tmp_path).all()} == {"auto"}
+
+
 def test_a_family_weighs_its_problems_equally():
     table = made_up({"m": {"a1": [1, 1, 1], "a2": [0], "b": [0.2, 0.4]}}).table(by="family")
     assert table["m"].to_dict() == pytest.approx({"a": 0.5, "b": 0.3})
@@ -238,30 +246,6 @@ def test_bad_settings_are_refused_before_any_work(keywords, message):
     with pytest.raises(InputError, match=message):
         bench(methods=counting(calls), **keywords)
     assert not calls
-
-
-@pytest.mark.parametrize("name", SUITES)
-def test_every_suite_can_be_planned_and_rendered(name, tmp_path):
-    runs = [simulate("mediator", 20, seed) for seed in range(2)]
-    write_case(tmp_path / "case", runs, lag0_links_expected=True)
-    suite = SUITES[name]
-    entries = plan(suite.problems(read_cases(tmp_path))[:1], suite.contenders, [0])
-    scores = dict.fromkeys(gc_plugins.evaluation.metrics.SCORES, 0.25)
-    done = [entry.cell(0, scores, 1.0, "") for entry in entries[:-1]]
-    text = reproduce.render(name, collect([*done, entries[-1].cell(0, {}, 1.0, "no luck")]))
-    assert re.search(r"0\.25|25\.0%", text) and f"{entries[-1].contender.label} on " in text
-    table = text[text.index("|") :].split("\n\n")[0]
-    assert len({line.count("|") for line in table.splitlines()}) == 1
-
-
-def test_the_papers_figures_are_labelled_and_far_rows_are_listed():
-    scores = {"gp_search": {"moran": [1.0]}, "kpcr": {"moran": [0.7, 0.7], "mediator": [0.5]}}
-    text = reproduce.render("paper", made_up(scores))
-    assert "| System | gp_search | *paper's best* | kpcr | *paper* |" in text
-    assert "| moran | 1.00 (1) | *0.79* | 0.70 (2) | *0.69* |" in text
-    assert "| **1.000** of 1 systems | *0.790* | **0.600** of 2 systems | *0.835* |" in text
-    assert "- gp_search: moran +0.21\n- kpcr: mediator -0.48" in text
-    assert "Not run: gp_sic, kgc, lsngc, pcmci_gpdc." in text
 
 
 def test_one_command_writes_the_page_and_keeps_its_prose(tmp_path, monkeypatch):

@@ -1,0 +1,124 @@
+"""The suites' tables, and the page that they are written into."""
+
+import re
+from dataclasses import replace
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+from statsmodels.api import OLS, add_constant
+
+from gc_plugins import DiscoveryWarning, InputError, discover, simulate
+from gc_plugins.evaluation.benchmarks import reproduce, tables
+from gc_plugins.evaluation.benchmarks.benchmarking import plan
+from gc_plugins.evaluation.benchmarks.calibration import LinearSystem
+from gc_plugins.evaluation.benchmarks.cells import Cell, Store
+from gc_plugins.evaluation.benchmarks.pages import Page
+from gc_plugins.evaluation.benchmarks.problems import Case
+from gc_plugins.evaluation.benchmarks.scoreboard import collect
+from gc_plugins.evaluation.benchmarks.suites import SUITES
+from gc_plugins.evaluation.metrics import SCORES
+from gc_plugins.evaluation.truth import Truth
+
+
+def made_up(scores, score="f1", family=lambda problem: problem[0]):
+    """A benchmark from {method: {problem: [the score of each seed]}}."""
+    return collect(
+        [
+            Cell(problem, family(problem), 250, method, seed, {}, {"f1": v, score: v}, 0.0)
+            for method, problems in scores.items()
+            for problem, values in problems.items()
+            for seed, v in enumerate(values)
+        ]
+    )
+
+
+def case(name="case", family="f"):
+    run = simulate("mediator", 40)
+    return Case(name, family, replace(run.series, lengths=(20, 20)), Truth(run.graph), 1, True, "c")
+
+
+@pytest.mark.parametrize("name", SUITES)
+def test_every_suite_can_be_planned_and_rendered(name):
+    tuning = {"ablation": "search", "ablation_sic": "sic"}.get(name)
+    if tuning and not find_spec(f"gc_plugins.discoverers.{tuning}.tuning"):
+        pytest.skip("the method lists no ablations")
+    suite = SUITES[name]
+    entries = plan(suite.problems([case()])[:1], suite.contenders(), [0])
+    scores = dict.fromkeys([*SCORES, "flagged", "p_below_0.05"], 0.25)
+    done = [entry.cell(0, scores, 1.0, "") for entry in entries[:-1]]
+    text = reproduce.render(name, collect([*done, entries[-1].cell(0, {}, 1.0, "no luck")]))
+    assert re.search(r"0\.25|25\.0%", text) and f"{entries[-1].contender.label} on " in text
+    table = text[text.index("|") :].split("\n\n")[0]
+    assert len({line.count("|") for line in table.splitlines()}) == 1
+
+
+def test_the_papers_figure_stands_beside_the_variant_that_reproduces_it():
+    scores = {
+        "gp_search": {"moran": [1.0]},
+        "kpcr": {"moran": [0.9]},
+        "kpcr_paper": {"moran": [0.7, 0.7], "mediator": [0.5]},
+    }
+    lines = reproduce.render("paper", made_up(scores)).replace(", 250 steps", "").splitlines()
+    assert lines[0] == "| System | gp_search | *paper's best* | kpcr | kpcr_paper | *paper* |"
+    assert lines[2] == "| moran | 1.00 (1) | *0.79* | 0.90 (1) | 0.70 (2) | *0.69* |"
+    assert lines[3] == "| mediator | – | *0.99* | – | 0.50 (1) † | *0.98* |"
+    assert lines[4].endswith("| **0.600** of 2 systems | *0.835* |")
+    assert lines[-1] == "Not run: pcmci, gp_sic, gp_sic_paper, kgc, lsngc, pcmci_gpdc."
+
+
+def test_a_weight_counts_a_family_several_times(tmp_path):
+    cases, store = [case("a", "plain"), case("b", "odd")], Store(tmp_path)
+    entries = reproduce.plan_suites(["stress"], cases, [0], methods=["gp_search"])
+    for entry, f1 in zip(entries, (1.0, 0.2), strict=True):
+        store.save(entry.cell(0, {"f1": f1, "auroc": f1, "auprc": 0.5, "f1_best_cut": 1.0}, 1, ""))
+    text = tables.families(reproduce.read_suite("stress", cases, store, [0], {"plain": 3}))
+    assert "| plain (× 3) | 1 | 1.00 / 1.00 / 1.00 / 0.50 |" in text
+    assert "| **All** | 2 | 0.800 / 1.000 / 0.800 / 0.500 |" in text
+    for weights in ({"plane": 3}, {"plain": 0}, {"plain": "x"}):
+        with pytest.raises(InputError, match="pla"):
+            reproduce.check_weights(weights, cases)
+
+
+def test_an_ablation_is_compared_on_the_seeds_that_it_shares():
+    scores = {
+        "ours": {"a1": [1.0, 0.0], "a2": [0.5], "none": [0.01]},
+        "no curves": {"a1": [0.8], "a2": [0.5], "none": [0.04]},
+    }
+    bench = made_up(scores, "fpr", lambda p: tables.UNRELATED if p == "none" else "a")
+    assert tables.ablation(bench, "ours").splitlines()[2:] == [
+        "| ours | 0.500 | 1.00% | 4 |",
+        "| no curves | -0.100 | +3.00% | 3 |",
+    ]
+
+
+def test_a_page_is_refreshed_method_by_method(tmp_path):
+    names = ("summary", "independent", "independent: gp_sic", "independent: kpcr")
+    blocks = [f"<!-- generated: {name} -->\n| old |\n<!-- end: {name} -->\n" for name in names]
+    (path := tmp_path / "page.md").write_text("".join(blocks))
+    for rate in (0.5, 0.01):
+        scores = {"gp_search": {"p": [rate]}, "pcmci": {"p": [0.1]}, "kpcr": {"p": [0.02]}}
+        with pytest.warns(DiscoveryWarning, match="'independent: gp_sic' has no current cells"):
+            reproduce.update_page(Page(path, ""), {"independent": made_up(scores, "fpr")})
+    summary, rest, kept, alone = map(Page(path, "").get, names)
+    assert summary.splitlines()[2:] == ["| Independent series | False pairs | 1.0% | 10.0% |"]
+    assert rest.endswith("| p | 1.0% (1) | 10.0% (1) |") and alone.endswith("| p | 2.0% (1) |")
+    assert kept == "| old |"
+
+
+def test_calibration_scores_sizes_and_p_values_against_the_linear_model():
+    problem = LinearSystem("linear", 500, {"noise": "gaussian", "autocorrelation": 0.5})
+    series, lag, truth = problem.load(0)
+    x, sizes = series.values, np.zeros(truth.graph.shape)
+    for j in range(5):
+        causes, lags = np.nonzero(truth.graph[:, j] == "-->")
+        X = np.column_stack([x[2 - k : len(x) - k, i] for i, k in zip(causes, lags, strict=True)])
+        fit = OLS(x[2:, j], add_constant(X)).fit()
+        sizes[causes, j, lags] = (fit.tvalues / np.sqrt(fit.tvalues**2 + fit.df_resid))[1:]
+    result = discover(series, "linear_granger", tau_max=lag)
+    p = np.where(truth.summary, 0.0, 0.5)
+    p[tuple(np.argwhere(~truth.summary)[:3].T)] = 0.001, 0.02, 0.03
+    scores = truth.score(replace(result, effect_matrix=sizes * 0.9, pair_p_values=p))
+    found = (result.graph == "-->") & ~np.eye(5, dtype=bool)[:, :, None] & (sizes != 0)
+    assert scores["size_error"] == pytest.approx(0.1 * np.abs(sizes[found]).mean())
+    assert (scores["p_below_0.05"], scores["p_below_0.01"]) == pytest.approx((3 / 15, 1 / 15))

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from gc_plugins.data.design import build_design
+from gc_plugins.data.knowledge import Knowledge
+from gc_plugins.data.series import Series
 from gc_plugins.findings import Findings, Shape
-from gc_plugins.result import build_result
+from gc_plugins.result import Result, build_result
 
 AWKWARD_NAMES = ("<b>x</b>", "a$b$", "=1+1", "_x", r"$\nonsense{$")
 
@@ -41,3 +44,49 @@ def random_result(n_series, tau_max, n_links, seed=0, **keywords):
     cells = np.random.default_rng(seed).integers(high, size=(n_links, 3)).tolist()
     names = [f"s{i}" for i in range(n_series)]
     return made_result(names, tau_max, list(map(tuple, cells)), **keywords)
+
+
+def sized_result():
+    """Return a result with every field of format 2: sizes, kinds, a minor link and a source."""
+    links = {
+        (0, 0, 1): (0.9, "rising", 0.0),
+        (0, 1, 1): (0.2, "rising", 0.003),
+        (0, 2, 2): (-0.6, "falling", 1e-40),
+        (1, 2, 1): (0.4, "changing", 1e-9),
+        (2, 1, 0): (-0.3, "falling", 1e-5),
+    }
+    minor = {(2, 0, 1): (0.05, "curved", 0.002)}
+    size = (3, 3, 3)
+    found, small = np.zeros((2, *size), dtype=bool)
+    sizes, p, kinds = np.zeros(size), np.ones(size), {}
+    for cell, (sizes[cell], kinds[cell], p[cell]) in (links | minor).items():
+        (found if cell in links else small)[cell] = True
+    x = np.array([-3.0, 0.0, 3.0])
+    findings = Findings(
+        found,
+        np.abs(sizes),
+        p_values=p,
+        effect_sizes=sizes,
+        kinds=kinds,
+        minor=small,
+        shapes={(0, 2, 2): Shape(x, -0.6 * x, np.full(3, 0.1))},
+        diagnostics={
+            "allowances": ["a season of 12 steps in 'rain'", "a trend in 'soil'"],
+            "changes": [{"cause": "soil", "effect": "river", "lag": 1, "step": 7}],
+        },
+    )
+    values = np.random.default_rng(0).normal(size=(12, 3))
+    names = ("rain", "soil", "river")
+    series = Series(values, names, (12,), interval=(30, "minute"), source="<gauge>.csv")
+    design = build_design(series, Knowledge(np.ones(size, dtype=bool), np.zeros(size, dtype=bool)))
+    return build_result(findings, var_names=names, method="made", design=design)
+
+
+def hidden_drivers():
+    """Return a result with LPCMCI's marks, at lag 0 and later."""
+    graph = np.full((4, 4, 2), "", dtype="<U3")
+    graph[0, 1, 1], graph[1, 2, 1], graph[2, 2, 1] = "<->", "o->", "-->"
+    graph[3, 2, 0], graph[2, 3, 0] = "o->", "<-o"
+    graph[0, 3, 0] = graph[3, 0, 0] = "o-o"
+    graph[1, 3, 0] = graph[3, 1, 0] = "<->"
+    return Result(graph, var_names="abcd")

@@ -7,13 +7,21 @@ import sys
 
 import numpy as np
 import pytest
-from made_results import AWKWARD_NAMES, every_mark, made_result, random_result
+from made_results import (
+    AWKWARD_NAMES,
+    every_mark,
+    hidden_drivers,
+    made_result,
+    random_result,
+    sized_result,
+)
 
 from gc_plugins.data.design import build_design
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError
 from gc_plugins.findings import Findings, Shape
+from gc_plugins.report.text import as_csv
 from gc_plugins.result import Result, build_result
 
 SIZE = (2, 2, 2)
@@ -73,7 +81,50 @@ def test_a_score_method_has_p_zero_for_links_and_one_elsewhere():
     result = every_mark()
     assert not result.has_p_values
     assert np.array_equal(result.p_matrix, result.graph == "")
+    assert result.links.p.isna().all()
+    assert all(line.endswith(",") for line in as_csv(result).splitlines()[1:])
     assert every_mark(tests=True).has_p_values
+
+
+def test_sizes_and_kinds_follow_the_released_columns_and_lag_0_is_mirrored():
+    result = sized_result()
+    columns = ["cause", "effect", "lag", "mark", "strength", "p", "effect_size", "kind"]
+    assert list(result.links) == columns == as_csv(result).splitlines()[0].split(",")
+    assert result.links.iloc[-1].tolist() == ["river", "soil", 0, "-->", 0.3, 1e-5, -0.3, "falling"]
+    assert result.effect_matrix[1, 2, 0] == result.effect_matrix[2, 1, 0] == -0.3
+
+
+def test_a_minor_link_is_listed_apart_and_leaves_no_trace_in_graph_or_p_matrix():
+    result = sized_result()
+    assert result.minor_links.to_numpy().tolist() == [
+        ["river", "rain", 1, "-->", 0.05, 0.002, 0.05, "curved"]
+    ]
+    assert (result.graph[2, 0, 1], result.p_matrix[2, 0, 1], result.summary[2, 0]) == ("", 1, False)
+    assert every_mark().minor_links.empty
+    assert every_mark().minor_links.dtypes.equals(every_mark().links.dtypes)
+
+
+def test_a_hidden_driver_is_a_link_in_the_table_but_no_cause_in_the_summary():
+    result = hidden_drivers()
+    rows = [f"{r.cause}{r.mark}{r.effect}{r.lag}" for r in result.links.itertuples()]
+    assert rows == ["a<->b1", "ao-od0", "bo->c1", "b<->d0", "c-->c1", "do->c0"]
+    assert np.argwhere(result.summary).tolist() == [[0, 3], [1, 2], [2, 2], [3, 0], [3, 2]]
+
+
+@pytest.mark.parametrize("own_residuals", [False, True])
+def test_the_points_behind_a_shape_are_the_data_less_the_other_causes(own_residuals):
+    a, b = np.random.default_rng(0).normal(size=(2, 50))
+    for t in range(1, 50):
+        b[t] = 7 + 3 * a[t - 1] - 0.5 * b[t - 1]
+    x, none = np.array([-9.0, 9.0]), np.zeros(2)
+    shapes = {(0, 1, 1): Shape(x, 3 * a.std() / b.std() * x, none)}
+    shapes[1, 1, 1] = Shape(x, -0.5 * x, none)
+    residuals = np.full((49, 2), 0.25) if own_residuals else None
+    findings = Findings(cells({}, True), cells({}), shapes=shapes, residuals=residuals)
+    cause, points = build(findings, values=np.column_stack([a, b])).shape_points[0, 1, 1].T
+    assert sorted(cause) == sorted(a[:-1])
+    offset = 0.25 * b.std() * own_residuals
+    assert points == pytest.approx(b.mean() + 3 * (cause - a.mean()) + offset)
 
 
 @pytest.mark.parametrize("tests", [False, True])
@@ -127,6 +178,7 @@ def test_required_links_are_imposed(found, required, mark):
     result = build(Findings(links, cells({}), p_values=cells({}, 0.5)), required=required)
     cell = required[0]
     assert (result.graph[cell], result.p_matrix[cell], result.val_matrix[cell]) == (mark, 0, 1)
+    assert result.links.p.isna().all()
 
 
 def test_signed_values_pass_through():
@@ -243,6 +295,10 @@ def marks(values):
         ({"val_matrix": np.zeros((2, 2, 3))}, r"must be \(2, 2, 2\)"),
         ({"val_matrix": "strong"}, "array of numbers"),
         ({"p_matrix": cells({}, 1.5)}, "between 0 and 1"),
+        ({"effect_matrix": cells({(0, 1, 1): -1.5})}, "between -1 and 1"),
+        ({"effect_matrix": cells({(0, 1, 0): 0.5})}, "exactly symmetric"),
+        (dict.fromkeys(["graph", "minor_graph"], marks({(0, 1, 1): "-->"})), "none of its links"),
+        ({"interval": (0, "day")}, "positive"),
         ({"var_names": ["a"]}, "1 names for 2 series"),
         ({"var_names": [1, "1"]}, "'1' twice"),
         ({"shapes": {(0, 2, 1): ([0], [0], [0])}}, "cell"),
@@ -266,6 +322,21 @@ def test_repr_reads_as_a_table():
     ]
     assert lines[4].startswith("  o-o: ")
     assert lines[5] == "  Warning: Take care."
+
+
+def test_repr_leads_with_the_largest_links_between_series():
+    assert repr(sized_result()).splitlines() == [
+        "Result of made: 5 links among 3 series, lags up to 2 (60 minutes)",
+        "  cause  mark  effect  lag       delay   size      kind        p",
+        "  rain   -->   river     2  60 minutes  -0.60   falling    1e-40",
+        "  soil   -->   river     1  30 minutes   0.40  changing    1e-09",
+        "  river  -->   soil      0   0 minutes  -0.30   falling    1e-05",
+        "  rain   -->   soil      1  30 minutes  +0.20    rising    0.003",
+        "  rain   -->   rain      1  30 minutes  +0.90    rising  <1e-300",
+        "  1 minor link left out: min_effect=0 keeps minor links.",
+        "  soil --> river at lag 1 changed near row 7.",
+        "  Allowed for: a season of 12 steps in 'rain'; a trend in 'soil'.",
+    ]
 
 
 def test_a_long_repr_is_cut():

@@ -12,12 +12,19 @@ from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.patches import Polygon
 
 from gc_plugins._support.arrays import Floats
-from gc_plugins.report.sheet import BLUE, MUTED, ORANGE, PAPER
+from gc_plugins.report.sheet import BLUE, MUTED, PAPER
+from gc_plugins.report.text import has_direction, size_text
 from gc_plugins.result import Link
 
-_COLOURS = LinearSegmentedColormap.from_list(
-    "strength", ["#8a3300", ORANGE, "#b4c2d0", "#4a90c9", "#0b3563"]
-)
+# From the smallest size to the largest: for rising links, falling ones, and those of no direction.
+_RAMPS = {
+    sign: LinearSegmentedColormap.from_list("size", colours)
+    for sign, colours in {
+        1: ["#a9c9e8", "#3f86c4", "#0b3563"],
+        -1: ["#f3c39b", "#dd6b14", "#8a3300"],
+        0: ["#c4c4c4", "#808080", "#383838"],
+    }.items()
+}
 _SAMPLES = 160
 _CLEARANCE = 0.035
 
@@ -33,30 +40,46 @@ class Edge:
     colour: str = BLUE
     weight: float = 0.7
     dotted: bool = False
+    size: str = ""
+
+    @property
+    def label(self) -> str:
+        """Its size, if it has one, and its lags."""
+        lags = lag_label(self.lags)
+        return f"{self.size} ({lags})" if self.size else lags
 
 
 class Scale(NamedTuple):
-    """The range of strengths that colours stand for; below zero only if some link is."""
+    """The range of sizes, or of strengths if a method gives no sizes, that colours stand for."""
 
     low: float
     high: float
+    name: str = "strength"
 
     @classmethod
     def of(cls, links: Sequence[Link]) -> "Scale":
         """Return the scale that covers `links`."""
+        if any(link.effect_size is not None for link in links):
+            return cls(-1.0, 1.0, "size")
         high = max([1.0, *(abs(link.strength) for link in links)])
         return cls(-high if any(link.strength < 0 for link in links) else 0.0, high)
 
-    def colour(self, strength: float) -> str:
-        """Return the colour for a strength."""
-        return to_hex(_COLOURS(0.5 + 0.5 * strength / self.high))
+    def colour(self, size: float, *, signed: bool = True) -> str:
+        """Return the colour for a size; it is grey unless the sign means a direction."""
+        return to_hex(_RAMPS[signed * (-1 if size < 0 else 1)](abs(size) / self.high))
 
     def edge(self, links: Sequence[Link]) -> Edge:
-        """Join links of one pair and mark into an edge that looks like the strongest of them."""
-        best = max(links, key=lambda link: abs(link.strength))
-        lags = tuple(sorted(link.lag for link in links))
-        weight = abs(best.strength) / self.high
-        return Edge(*best.cell[:2], best.mark, lags, self.colour(best.strength), weight)
+        """Join links of one pair and mark into an edge that looks like the largest of them."""
+        best = max(links, key=lambda link: abs(link.size))
+        sized = best.effect_size is not None and best.cause != best.effect
+        return Edge(
+            *best.cell[:2],
+            best.mark,
+            lags=tuple(sorted(link.lag for link in links)),
+            colour=self.colour(best.size, signed=has_direction(best)),
+            weight=abs(best.size) / self.high,
+            size=size_text(best).replace("-", "−") if sized else "",
+        )
 
     def summary_edges(self, links: Iterable[Link]) -> list[Edge]:
         """Return an edge for each pair and mark."""
@@ -112,15 +135,17 @@ def draw_edges(axes: Axes, routes: Iterable[tuple[Edge, Floats]], size: float = 
     lines, widths, colours, dashes, heads, head_colours = [], [], [], [], [], []
     for edge, points in sorted(routes, key=lambda route: route[0].weight):
         along = np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1).cumsum()
-        if edge.mark == "-->":
-            length = min(size**0.5 * (0.11 + 0.04 * edge.weight), 0.24 * along[-1])
-            shaft = _at(points, along, np.linspace(0, along[-1] - 0.9 * length, 24))
-            heads.append(_head(_at(points, along, along[-1:] - length)[0], points[-1]))
-            head_colours.append(edge.colour)
-        else:
-            shaft = _at(points, along, np.linspace(0.04 * size, along[-1] - 0.04 * size, 24))
-            (ends,) = axes.plot(*shaft[[0, -1]].T, edge.mark[0], zorder=2.5)
-            ends.set(mec=edge.colour, mfc="white", mew=1.6 * size, ms=7 * size)
+        length, gaps = min(size**0.5 * (0.11 + 0.04 * edge.weight), 0.24 * along[-1]), []
+        for symbol, tip, inward in ((edge.mark[0], 0.0, 1), (edge.mark[2], along[-1], -1)):
+            gaps.append(0.9 * length if symbol in "<>" else 0.04 * size * (symbol != "-"))
+            if symbol in "<>":
+                heads.append(_head(*_at(points, along, tip + np.array([inward * length, 0]))))
+                head_colours.append(edge.colour)
+        shaft = _at(points, along, np.linspace(gaps[0], along[-1] - gaps[1], 24))
+        for symbol in "ox":
+            if at := [end for end in (0, -1) if edge.mark[end] == symbol]:
+                (ends,) = axes.plot(*shaft[at].T, symbol, zorder=2.5)
+                ends.set(mec=edge.colour, mfc="white", mew=1.6 * size, ms=7 * size)
         lines.append(shaft)
         widths.append(size * (1.0 + 1.4 * edge.weight))
         colours.append(edge.colour)

@@ -12,14 +12,19 @@ _MARKS = {
     "-->": "cause to effect",
     "o-o": "same step, direction undecided",
     "x-x": "same step, conflicting directions",
+    "o->": "cause or hidden driver",
+    "<->": "hidden driver of both",
+    "x->": "conflicting evidence of cause",
+    "--x": "cause, with conflicting evidence",
+    "o-x": "undecided, with conflicting evidence",
 }
-_SAMPLE, _LINE, _SCALE_WIDTH = 0.55, 0.26, 2.5
+_SAMPLE, _LINE = 0.55, 0.26
 
 
-def mark_entries(marks: Iterable[str]) -> list[tuple[Edge, str]]:
+def mark_entries(marks: Iterable[str], colour: str = MUTED) -> list[tuple[Edge, str]]:
     """Return a sample edge and its meaning for each kind of mark among `marks`."""
     present = set(marks)
-    return [(Edge(0, 1, m, colour=MUTED), words) for m, words in _MARKS.items() if m in present]
+    return [(Edge(0, 1, m, colour=colour), words) for m, words in _MARKS.items() if m in present]
 
 
 def key_panel(
@@ -27,7 +32,12 @@ def key_panel(
 ) -> Panel:
     """Return a key of sample edges and a colour scale, in lines of at most `width` inches."""
     lengths = [_SAMPLE + lettering.extent(words, 9)[0] + 0.4 for _, words in entries]
-    lengths += [] if scale is None else [_SCALE_WIDTH]
+    if scale is not None:
+        low, high = f"{scale.name}  {scale.low:.2g}".replace("-", "−"), f"{scale.high:.2g}"
+        if scale.name == "size":
+            low, high = "size: falling −1", "+1 rising"
+        indent = lettering.extent(low, 9)[0] + 0.06
+        lengths.append(indent + lettering.extent(high, 9)[0] + 1.4)
     width = max([width, *lengths])
     spots, left, line = [], 0.0, 0
     for length in lengths:
@@ -45,11 +55,10 @@ def key_panel(
             axes.text(x + _SAMPLE + 0.08, y, words, size=9, color=MUTED, va="center")
         if scale is not None:
             x, y = starts[-1]
-            for k, strength in enumerate(np.linspace(scale.low, scale.high, 10)):
-                ends = x + 1.0 + 0.1 * np.array([k, k + 1])
-                axes.fill_between(ends, y - 0.05, y + 0.05, color=scale.colour(strength), lw=0.3)
-            low, high = f"strength  {scale.low:.2g}".replace("-", "−"), f"{scale.high:.2g}"
-            axes.text(x + 0.94, y, low, size=9, color=MUTED, ha="right", va="center")
-            axes.text(x + 2.06, y, high, size=9, color=MUTED, va="center")
+            for k, size in enumerate(np.linspace(scale.low, scale.high, 10)):
+                ends = x + indent + 0.1 * np.array([k, k + 1])
+                axes.fill_between(ends, y - 0.05, y + 0.05, color=scale.colour(size), lw=0.3)
+            axes.text(x, y, low, size=9, color=MUTED, va="center")
+            axes.text(x + indent + 1.06, y, high, size=9, color=MUTED, va="center")
 
     return Panel(width, height, draw)

@@ -12,24 +12,25 @@ from gc_plugins.report.edges import Node, Scale, curve, draw_edges
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.ring import FEW
 from gc_plugins.report.sheet import INK, MUTED, PAPER, RULE, Panel, Place, canvas
-from gc_plugins.result import Link, Result, list_links
+from gc_plugins.result import Link
 
 _MOST_COLUMNS, _MOST_ARROWS = 16, 60
 
 
-def lag_panel(result: Result, lettering: Lettering) -> Panel:
+def lag_panel(
+    links: Sequence[Link], names: Sequence[str], tau_max: int, lettering: Lettering
+) -> Panel:
     """Return the panel that shows at which lags the links are."""
-    links = list_links(result)
-    labels = lettering.labels(result.var_names, 24)
-    if has_arrows(result):
-        return _timeline(links, labels, _columns(result), lettering)
+    labels = lettering.labels(names, 24)
+    if has_arrows(links, names, tau_max):
+        return _timeline(links, labels, _columns(links, tau_max), lettering)
     return _grid(links, labels, lettering)
 
 
-def has_arrows(result: Result) -> bool:
-    """Tell whether a result is small enough for its lags to be drawn as arrows."""
-    few_links = len(list_links(result)) <= _MOST_ARROWS
-    return len(result.var_names) <= FEW and few_links and len(_columns(result)) <= _MOST_COLUMNS
+def has_arrows(links: Sequence[Link], names: Sequence[str], tau_max: int) -> bool:
+    """Tell whether a graph is small enough for its lags to be drawn as arrows."""
+    few_lags = len(_columns(links, tau_max)) <= _MOST_COLUMNS
+    return len(names) <= FEW and len(links) <= _MOST_ARROWS and few_lags
 
 
 def moment(lag: int) -> str:
@@ -37,12 +38,10 @@ def moment(lag: int) -> str:
     return f"t−{lag}" if lag else "t"
 
 
-def _columns(result: Result) -> list[int]:
+def _columns(links: Sequence[Link], deepest: int) -> list[int]:
     """List the lags to draw, deepest first; of many, only the ends and those with a link."""
-    linked = (result.graph != "").any(axis=(0, 1))
-    deepest = result.tau_max
-    lags = range(deepest, -1, -1)
-    return [lag for lag in lags if deepest <= 5 or linked[lag] or lag in (0, 1, deepest)]
+    shown = {0, 1, deepest, *(link.lag for link in links)}
+    return [lag for lag in range(deepest, -1, -1) if deepest <= 5 or lag in shown]
 
 
 def _timeline(
@@ -106,7 +105,7 @@ def _grid(links: Sequence[Link], labels: Sequence[str], lettering: Lettering) ->
     for link in links:
         cause, effect, _ = link.cell
         cells[cause, effect].append(link)
-        if link.mark != "-->":
+        if link.lag == 0 and link.mark[0] == link.mark[2]:
             cells[effect, cause].append(link)
 
     def draw(place: Place) -> None:
@@ -133,14 +132,14 @@ def _grid(links: Sequence[Link], labels: Sequence[str], lettering: Lettering) ->
         axes.text(-far, n / 2, "cause", color=MUTED, ha="center", va="center", rotation=90)
         axes.text(n / 2, n + far, "effect", color=MUTED, ha="center", va="center")
 
-    note = "A cell gives the strongest lag"
+    note = "A cell gives the lag of its largest link"
     if any(len(group) > 1 for group in cells.values()):
         note += "; + there are more"
     if any(link.mark != "-->" for link in links):
-        note += "; ? direction unknown"
+        note += "; ? not a plain arrow: see the table"
     return Panel(indent + n * side + 0.05, indent + n * side + 0.1, draw, "Lags by pair", note)
 
 
 def _cell_text(links: Sequence[Link]) -> str:
-    best = max(links, key=lambda link: abs(link.strength))
+    best = max(links, key=lambda link: abs(link.size))
     return f"{best.lag}{'?' * (best.mark != '-->')}{'+' * (len(links) > 1)}"

@@ -1,7 +1,7 @@
 """One self-contained HTML page for a result or a comparison."""
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,7 +15,16 @@ from gc_plugins.report.protocols import Comparison
 from gc_plugins.report.ring import FEW
 from gc_plugins.report.shapes import shaped_links
 from gc_plugins.report.sheet import Panel, as_svg
-from gc_plugins.report.text import MEANINGS, count, headline, link_table, printable, ranked
+from gc_plugins.report.text import (
+    KINDS,
+    MEANINGS,
+    count,
+    headline,
+    link_table,
+    notes,
+    printable,
+    ranked,
+)
 from gc_plugins.result import Result, list_links
 
 if TYPE_CHECKING:
@@ -59,7 +68,8 @@ def write_result(result: Result, path: PathLike) -> None:
     _render(
         "result.html",
         path,
-        title=f"Causal links found by {result.method}",
+        [result],
+        title=f"Causal links{_of_source([result], 'in')}, found by {result.method}",
         headline=headline(result),
         warnings=result.warnings,
         graphs=[_image(result_rows(result, parts, lettering), lettering, alt) for parts in views],
@@ -85,7 +95,9 @@ def write_comparison(comparison: Comparison, path: PathLike) -> None:
     _render(
         "comparison.html",
         path,
-        title=f"Comparison of {count(len(results) + len(errors), 'method')}",
+        list(results.values()),
+        title=f"Comparison of {count(len(results) + len(errors), 'method')}"
+        + _of_source(results.values(), "on"),
         headline=f"{len(comparison.var_names)} series, lags up to {comparison.tau_max}",
         warnings=warnings,
         scores=scores,
@@ -97,7 +109,17 @@ def write_comparison(comparison: Comparison, path: PathLike) -> None:
     )
 
 
-def _render(template: str, path: PathLike, **values: Any) -> None:
+def _of_source(results: Iterable[Result], preposition: str) -> str:
+    return next((f" {preposition} {printable(r.source)}" for r in results if r.source), "")
+
+
+def _render(template: str, path: PathLike, results: Sequence[Result], **values: Any) -> None:
+    """Write a page, which explains the usual marks and whatever else is in `results`."""
+    links = [link for result in results for link in list_links(result)]
+    used = {"-->", "o-o", "x-x", *(link.mark for link in links), *(link.kind for link in links)}
+    values["marks"] = {mark: words for mark, words in MEANINGS.items() if mark in used}
+    values["kinds"] = {kind: words for kind, words in KINDS.items() if kind in used}
+    values["sized"] = [result.effect_matrix is not None for result in results]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("gc_plugins.report"),
         autoescape=True,
@@ -105,7 +127,7 @@ def _render(template: str, path: PathLike, **values: Any) -> None:
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    write_text(path, environment.get_template(template).render(marks=MEANINGS, **values))
+    write_text(path, environment.get_template(template).render(**values))
 
 
 def _image(rows: Sequence[Sequence[Panel]], lettering: Lettering, alt: str) -> _Image:
@@ -122,6 +144,8 @@ def _details(result: Result, lettering: Lettering) -> dict[str, Any]:
     return {
         "headline": headline(result),
         "links": link_table(result, ranked(list_links(result))),
+        "minor": link_table(result, ranked(list_links(result, minor=True))),
+        "notes": notes(result),
         "shapes": shapes,
         "lag_choice": _lag_choice(result.diagnostics.get("lag_selection")),
         "settings": _facts({"method": result.method, "series": result.var_names, **result.options}),

@@ -18,12 +18,13 @@ from gc_plugins.report.protocols import Comparison
 from gc_plugins.report.ring import Ring
 from gc_plugins.report.shapes import MOST_SHAPES, shaped_links, shapes_panel
 from gc_plugins.report.sheet import BLUE, GREY, MUTED, ORANGE, Panel, compose
-from gc_plugins.report.text import count
-from gc_plugins.result import Result, list_links
+from gc_plugins.report.text import count, duration, has_direction, ranked
+from gc_plugins.result import Link, Result, list_links
 
 PARTS = ("summary", "lags", "shapes")
 
 _SHAPES_BESIDE_GRAPHS = 18
+_MOST_SERIES = 120
 _PAGE_WIDTH = 9.5
 _MISSED = Edge(0, 1, colour=MUTED, weight=0.2, dotted=True)
 _SELF = Edge(0, 1, colour=GREY, weight=0.2)
@@ -50,27 +51,49 @@ def plot_comparison(comparison: Comparison, path: PathLike | None = None) -> Fig
 
 def result_rows(result: Result, parts: Sequence[str], lettering: Lettering) -> list[list[Panel]]:
     """Return the panels of a result: the graphs, their key, and the shapes beneath."""
-    links = list_links(result)
-    scale = Scale.of(links)
-    graphs = []
-    marks = [link.mark for link in links] if "summary" in parts or has_arrows(result) else []
+    links, names = _largest_part(result)
+    scale, graphs = Scale.of(links), []
     if "summary" in parts:
         edges = scale.summary_edges(links)
-        ring = Ring(result.var_names, edges, lettering)
+        ring = Ring(names, edges, lettering)
         note = f"{lettering.drawable(result.method)}: {count(len(links), 'link')}"
-        note += "; numbers are lags" * ring.shows_lags(edges)
+        if len(names) < len(result.var_names):
+            note += f"; only the {len(names)} series with the largest links are drawn"
+        if ring.shows_lags(edges):
+            note += "; size (lags)" if any(edge.size for edge in edges) else "; numbers are lags"
         graphs.append(ring.panel(edges, "Summary graph", note))
     if "lags" in parts:
-        graphs.append(lag_panel(result, lettering))
+        panel = lag_panel(links, names, result.tau_max, lettering)
+        step = "" if result.interval is None else f"; a step is {duration(1, result.interval)}"
+        graphs.append(replace(panel, note=panel.note + step))
     width = sum(panel.width for panel in graphs)
     rows = [graphs] if graphs else []
     if graphs and links:
-        rows.append([key_panel(mark_entries(marks), scale, lettering, width)])
+        marked = "summary" in parts or has_arrows(links, names, result.tau_max)
+        entries = mark_entries((link.mark for link in links if marked), BLUE)
+        if not all(map(has_direction, links)):
+            entries.append((Edge(0, 1, colour=scale.colour(0.5, signed=False)), "no one direction"))
+        rows.append([key_panel(entries, scale, lettering, width)])
     if "shapes" in parts:
         most = _SHAPES_BESIDE_GRAPHS if graphs else MOST_SHAPES
         width = max(width, 7.0) if graphs else _PAGE_WIDTH
         rows.append([shapes_panel(result, lettering, width=width, most=most)])
     return rows
+
+
+def _largest_part(result: Result) -> tuple[list[Link], Sequence[str]]:
+    """Return the links and series to draw: of very many series, those with the largest links."""
+    links, names = list_links(result), result.var_names
+    if len(names) <= _MOST_SERIES:
+        return links, names
+    ends = dict.fromkeys(end for link in ranked(links) for end in link.cell[:2]) or [0]
+    place = {node: k for k, node in enumerate(sorted(list(ends)[: _MOST_SERIES // 2]))}
+    kept = [
+        link._replace(cell=(place[link.cell[0]], place[link.cell[1]], link.lag))
+        for link in links
+        if place.keys() >= set(link.cell[:2])
+    ]
+    return kept, [names[node] for node in place]
 
 
 def comparison_rows(comparison: Comparison, lettering: Lettering) -> list[list[Panel]]:
@@ -120,9 +143,10 @@ def _judged(result: Result, reference: Bools) -> list[Edge]:
     edges = []
     for edge in Scale.of(links).summary_edges(links):
         i, j = edge.cause, edge.effect
-        agrees = reference[i, j] or (edge.mark != "-->" and reference[j, i])
-        look = _SELF if i == j else Edge(i, j, colour=BLUE if agrees else ORANGE)
-        edges.append(replace(edge, colour=look.colour, weight=look.weight))
+        agrees = reference[i, j] or (edge.mark[2] != ">" and reference[j, i])
+        claims = i != j and edge.mark != "<->"
+        look = Edge(i, j, colour=BLUE if agrees else ORANGE) if claims else _SELF
+        edges.append(replace(edge, colour=look.colour, weight=look.weight, size=""))
     return edges
 
 

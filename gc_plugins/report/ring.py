@@ -1,6 +1,6 @@
 """The summary graph: a node per series on a ring, and an edge wherever any lag has a link."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 
@@ -8,13 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
-from gc_plugins.report.edges import Edge, Node, curve, draw_edges, lag_label, loop
+from gc_plugins.report.edges import Edge, Node, curve, draw_edges, loop
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.sheet import MUTED, Panel, Place, canvas
 
 # Up to this many series, names fit inside the nodes and lags on the edges.
 FEW = 10
 _MOST_LABELS = 36
+# Points across a label, in units of half its size.
+_OUTLINE = 0.8 * np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 1)])
 
 
 class Ring:
@@ -43,7 +45,7 @@ class Ring:
         self.outward = np.column_stack([np.cos(angles), np.sin(angles)])
         if self.few:
             halves = np.maximum(sizes / 2 + (0.13, 0.09), 0.24)
-            radius = _radius_for(self.outward, halves)
+            radius = _radius_for(self.outward, halves) * (1.35 if any(e.size for e in edges) else 1)
             self.loop_radius = 0.15
             loops = np.zeros((n, 2))
             for edge in (edge for edge in edges if edge.cause == edge.effect):
@@ -72,8 +74,14 @@ class Ring:
 
     def _draw(self, edges: Sequence[Edge], place: Place) -> None:
         axes = canvas(place, self.width, self.height)
-        sharing = Counter(frozenset((edge.cause, edge.effect)) for edge in edges)
-        routes = [(e, self._route(e, sharing[frozenset((e.cause, e.effect))] > 1)) for e in edges]
+        pairs = defaultdict(list)
+        for edge in edges:
+            pairs[frozenset((edge.cause, edge.effect))].append(edge)
+        routes = [
+            (edge, self._route(edge, (2 * k + 1 - len(group)) / max(len(group) - 1, 1) ** 0.5))
+            for group in pairs.values()
+            for k, edge in enumerate(group)
+        ]
         draw_edges(axes, routes, 1.0 if self.few else 0.75 if len(edges) < 150 else 0.55)
         for node, label, outward in zip(self.nodes, self.labels, self.outward, strict=True):
             node.draw(axes)
@@ -85,10 +93,11 @@ class Ring:
         if self.shows_lags(edges):
             self._write_lags(axes, routes)
 
-    def _route(self, edge: Edge, shared: bool) -> Floats:
+    def _route(self, edge: Edge, lane: float) -> Floats:
+        """Return an edge's points; those of one pair lie side by side, each in its `lane`."""
         start, end = self.nodes[edge.cause], self.nodes[edge.effect]
         if edge.cause == edge.effect:
-            return loop(start, self.outward[edge.cause], self.loop_radius)
+            return loop(start, self.outward[edge.cause], self.loop_radius * (1 + 0.2 * lane))
         chord, control = end.centre - start.centre, (start.centre + end.centre) / 2
         length = float(np.linalg.norm(chord))
         inward = self.middle - control
@@ -102,8 +111,8 @@ class Ring:
             if node is not start and node is not end
         ):
             control = control + 0.5 * inward
-        if shared and edge.mark == "-->":
-            control = control + (0.48 if self.few else 0.2) * chord[::-1] * (-1, 1) / length
+        across = np.sign(edge.cause - edge.effect) * chord[::-1] * (-1, 1) / length
+        control = control + lane * (0.48 if self.few else 0.2) * across
         return curve(start, control, end)
 
     def _write_radially(self, axes: Axes, at: Floats, outward: Floats, label: str) -> None:
@@ -124,11 +133,11 @@ class Ring:
                 shares = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.18])
                 spots = points[(shares * len(points)).astype(int)]
                 others = np.vstack([*taken, *(p for e, p in routes if e is not edge)])
-                room = np.linalg.norm(spots[:, None] - others, axis=2).min(axis=1)
-                spot = spots[np.argmax(np.minimum(room, 0.2))]
-            taken.append(spot + 0.1 * np.array([(1, 0), (-1, 0), (0, 1), (0, -1)]))
+                room = np.abs((spots[:, None] - others) / _half_label(edge)).max(axis=2).min(axis=1)
+                spot = spots[np.argmax(np.minimum(room, 1.2))]
+            taken.append(spot + _half_label(edge) * _OUTLINE)
             box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
-            text = axes.text(spot[0], spot[1], lag_label(edge.lags), size=9, color=MUTED, bbox=box)
+            text = axes.text(spot[0], spot[1], edge.label, size=9, color=MUTED, bbox=box)
             text.set(ha="center", va="center_baseline")
 
 
@@ -153,7 +162,7 @@ def seat(linked: Bools) -> Ints:
 
 def _half_label(edge: Edge) -> Floats:
     """Return about half the width and height of an edge's lags, with a margin."""
-    return np.array([0.09 + 0.035 * len(lag_label(edge.lags)), 0.14])
+    return np.array([0.09 + 0.035 * len(edge.label), 0.14])
 
 
 def _radius_for(outward: Floats, halves: Floats) -> float:

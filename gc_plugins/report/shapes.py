@@ -2,14 +2,17 @@
 
 import math
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from gc_plugins._support.arrays import Floats
 from gc_plugins.findings import Shape
+from gc_plugins.report.edges import Scale
 from gc_plugins.report.lags import moment
 from gc_plugins.report.lettering import Lettering
-from gc_plugins.report.sheet import BLUE, GREY, MUTED, Panel, Place
-from gc_plugins.report.text import ranked
+from gc_plugins.report.sheet import GREY, MUTED, Panel, Place
+from gc_plugins.report.text import duration, has_direction, ranked, size_text
 from gc_plugins.result import Link, Result, list_links
 
 # A picture of more shapes than this takes too long to draw, and cannot be read.
@@ -23,42 +26,56 @@ def shaped_links(result: Result) -> list[Link]:
     links = []
     for link in list_links(result):
         links.append(link)
-        if link.mark != "-->":
+        if link.lag == 0 and link.mark != "-->":
             cell = link.cell[1], link.cell[0], 0
             links.append(link._replace(cause=link.effect, effect=link.cause, cell=cell))
     return [link for link in links if link.cell in result.shapes]
 
 
 def shapes_panel(result: Result, lettering: Lettering, *, width: float, most: int) -> Panel:
-    """Return a grid, about `width` inches wide, of the shapes of the `most` strongest links."""
+    """Return a grid, about `width` inches wide, of the shapes of the `most` largest links."""
     links = shaped_links(result)
     shown = ranked(links)[:most]
     labels = lettering.labels(result.var_names, 16)
     rows = math.ceil(len(shown) / max(round(width / 1.8), 2))
     columns = math.ceil(len(shown) / rows)
     across = min(max(width / columns, _NARROWEST), _WIDEST)
+    down = _HEIGHT + 0.15 * (result.interval is not None)
 
     def draw(place: Place) -> None:
         for k, link in enumerate(shown):
             row, column = divmod(k, columns)
-            axes = place(across * column + 0.72, _HEIGHT * row + 0.22, across - 0.85, _HEIGHT - 0.7)
-            _draw_shape(axes, result.shapes[link.cell])
-            axes.set_xlabel(f"{labels[link.cell[0]]} ({moment(link.lag)})", labelpad=3)
+            axes = place(across * column + 0.72, down * row + 0.22, across - 0.85, _HEIGHT - 0.7)
+            colour = Scale(-1, 1).colour(math.copysign(0.7, link.size), signed=has_direction(link))
+            _draw_shape(axes, result.shapes[link.cell], result.shape_points.get(link.cell), colour)
+            when = f" ({moment(link.lag)})"
+            if result.interval is not None and link.lag:
+                when = f"\n{lettering.drawable(duration(link.lag, result.interval))} before"
+            if link.effect_size is not None:
+                words = f"{size_text(link).replace('-', '−')} {lettering.drawable(link.kind or '')}"
+                axes.set_title(words, size=8.5, color=colour, loc="right", pad=2)
+            axes.set_xlabel(labels[link.cell[0]] + when, labelpad=3)
             axes.set_ylabel(f"{labels[link.cell[1]]} (t)", labelpad=3)
 
     title = "Fitted shapes"
     if len(shown) < len(links):
-        title += f": {len(shown)} of {len(links)} links, the strongest between series first"
-    note = "Effect against cause, other causes held at typical values; band: ±2 standard deviations"
-    return Panel(across * columns, _HEIGHT * rows, draw, title, note)
+        title += f": {len(shown)} of {len(links)} links, the largest between series first"
+    note = "Other causes held at typical values; band: ±2 standard deviations"
+    note += "; dots: data, less the other causes' effects" * bool(result.shape_points)
+    return Panel(across * columns, down * rows, draw, title, note)
 
 
-def _draw_shape(axes: Axes, shape: Shape) -> None:
+def _draw_shape(axes: Axes, shape: Shape, points: Floats | None, colour: str) -> None:
     x, mean, sd = shape
-    axes.fill_between(x, mean - 2 * sd, mean + 2 * sd, color=BLUE, alpha=0.16, linewidth=0)
+    axes.fill_between(x, mean - 2 * sd, mean + 2 * sd, color=colour, alpha=0.2, linewidth=0)
+    if points is not None and len(points):
+        # Outliers would squeeze the curve into a corner.
+        low, high = np.quantile(points, [0.02, 0.98], axis=0)
+        near = (np.abs(points - (low + high) / 2) <= 0.8 * (high - low)).all(axis=1)
+        axes.plot(*points[near].T, ".", color=MUTED, alpha=0.35, ms=3.5, mew=0, zorder=0.5)
     # An on/off cause has a value at two points only.
-    axes.plot(x, mean, color=BLUE, linewidth=1.8, marker="o" if len(x) <= 5 else "", markersize=4)
-    axes.margins(x=0.04 if len(x) <= 5 else 0)
+    axes.plot(x, mean, color=colour, linewidth=1.8, marker="o" if len(x) <= 5 else "", markersize=4)
+    axes.margins(x=0.04)
     axes.tick_params(color=GREY, labelcolor=MUTED, labelsize=8, length=2.5, pad=2)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))

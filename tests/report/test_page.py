@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from made_results import AWKWARD_NAMES, every_mark, made_result
+from made_results import AWKWARD_NAMES, every_mark, made_result, sized_result
 
 import gc_plugins
 from gc_plugins.report.text import MEANINGS
@@ -83,7 +83,18 @@ def test_the_table_holds_every_link(page, result):
 
 
 def test_marks_settings_and_versions_are_given(page):
-    assert {*MEANINGS.values(), "alpha", "0.05", "(a, b)", np.__version__} <= set(page.words)
+    assert {MEANINGS["o-o"], MEANINGS["x-x"], "alpha", "0.05", "(a, b)", np.__version__} <= set(
+        page.words
+    )
+
+
+def test_the_page_names_its_input_and_gives_sizes_times_and_minor_links(tmp_path):
+    sized_result().report(tmp_path / "report.html")
+    page = Page(tmp_path / "report.html")
+    assert "Causal links in <gauge>.csv, found by made" in page.words
+    assert "Allowed for: a season of 12 steps in 'rain'; a trend in 'soil'." in page.words
+    assert page.rows[1] == ["rain", "-->", "river", "2", "60 minutes", "-0.60", "falling", "1e-40"]
+    assert page.rows[-1] == ["river", "-->", "rain", "1", "30 minutes", "0.05", "curved", "0.002"]
 
 
 def test_a_score_method_shows_no_p_and_a_page_is_reproducible(tmp_path):

@@ -7,10 +7,17 @@ import sys
 import matplotlib
 import numpy as np
 import pytest
-from made_results import AWKWARD_NAMES, every_mark, made_result, random_result
+from made_results import (
+    AWKWARD_NAMES,
+    every_mark,
+    hidden_drivers,
+    made_result,
+    random_result,
+    sized_result,
+)
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.text import Text
 
 import gc_plugins
@@ -49,6 +56,7 @@ CASES = {
     "no links": made_result("abc", 2, []),
     "lag 0 alone": made_result("ab", 0, [(0, 1, 0)]),
     "every mark": every_mark(),
+    "sizes": sized_result(),
     "long names": made_result([LONG.format(i) for i in range(3)], 1, [(0, 1, 1), (2, 2, 1)]),
     "lag list": made_result("ab", 15, [(i, i, lag) for i in (0, 1) for lag in (1, 2, 12, 15)]),
     "dense": random_result(8, 15, 300),
@@ -66,6 +74,40 @@ def test_all_text_lies_within_the_picture(case):
     for text in written:
         corners = text.get_window_extent(renderer).corners()
         assert figure.bbox.count_contains(corners) == 4, text
+
+
+def test_colour_and_label_give_each_links_sign_and_size():
+    axes = sized_result().plot(parts="summary").axes[0]
+    hue = {}
+    for cause, effect, colour in arrows(axes, ("rain", "soil", "river")):
+        red, _, blue = to_rgb(colour)
+        hue[cause, effect] = np.sign(blue - red)
+    assert (hue["rain", "soil"], hue["rain", "river"], hue["soil", "river"]) == (1, -1, 0)
+    assert {"+0.20 (1)", "−0.60 (2)", "0.40 (1)"} < set(texts(axes))
+
+
+def test_a_shape_shows_its_data():
+    result = sized_result()
+    (axes,) = result.plot(parts="shapes").axes
+    assert np.array_equal(axes.lines[0].get_xydata(), result.shape_points[0, 2, 2])
+    assert {"−0.60 falling", "rain\n60 minutes before"} < set(texts(axes))
+
+
+def test_lpcmcis_marks_have_their_heads_and_circles():
+    figure = hidden_drivers().plot()
+    for axes in figure.axes[:2]:
+        (heads,) = (c for c in axes.collections if isinstance(c, PolyCollection))
+        circles = [line for line in axes.lines if line.get_markerfacecolor() == "white"]
+        assert (len(heads.get_paths()), sum(len(line.get_xdata()) for line in circles)) == (7, 4)
+    assert "hidden driver of both" in texts(figure)
+
+
+def test_of_very_many_series_those_with_the_largest_links_are_drawn():
+    result = random_result(300, 1, 100)
+    links = result.links.query("cause != effect").sort_values("strength")
+    drawn = set(texts(result.plot(parts="summary").axes[0]))
+    assert len(drawn) == 60
+    assert set(links[["cause", "effect"]].tail(25).to_numpy().flat) <= drawn
 
 
 def test_summary_arrows_run_from_cause_to_effect():

@@ -61,6 +61,13 @@ class Series:
         return self.vectors or tuple(((i, 0),) for i in range(len(self.names)))
 
     @property
+    def column_names(self) -> list[str]:
+        """The name of the series that each column belongs to."""
+        pairs = zip(self.names, self.components, strict=True)
+        owner = {column: name for name, part in pairs for column, _ in part}
+        return [owner.get(column, f"X{column + 1}") for column in range(self.values.shape[1])]
+
+    @property
     def recording(self) -> Ints:
         """The recording that each row belongs to."""
         return np.repeat(np.arange(len(self.lengths)), self.lengths)

@@ -15,7 +15,7 @@ from gc_plugins.reading.table import Column, Reading, Table
 # In any of a spreadsheet's languages: #N/A, #N/D, #NV, #DIV/0!, #WERT!, #¿NOMBRE? and the like.
 SPREADSHEET_ERROR = r"#(?:n/a n/a|n/[a-z]|n[av]|[¡¿]?[\w/]+[!?])"
 MISSING = re.compile(
-    r"|[-–—.?*_/]+|[-+]?nan(?:\(ind\))?|<?n[./]?[ad]\.?>?|nat|null|none|nil|missing|miss|\\n"
+    r"|[-–—.?*_/:]+|[-+]?nan(?:\(ind\))?|<?n[./]?[ad]\.?>?|nat|null|none|nil|missing|miss|\\n"
     r"|no[ _]?data|not available|unknown|undefined|\(?(?:blank|empty|null)\)?|k\.\s?a\."
     r"|-?1\.#(?:ind|qnan)0*|" + SPREADSHEET_ERROR,
     re.IGNORECASE,
@@ -58,10 +58,17 @@ def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
+def cell_text(cell: object) -> str:
+    """Return a cell as a name, with no decimals after a whole number."""
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace").strip()
+    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell).strip()
+
+
 def categories(column: Column, flags: Iterable[str] = ()) -> tuple[Floats, tuple[str, ...]]:
     """Return a code for each cell, by first appearance, and the word that each code stands for."""
     cells = column.tolist()
-    words = {cell: str(cell).strip().removesuffix(".0") for cell in dict.fromkeys(cells)}
+    words = {cell: cell_text(cell) for cell in dict.fromkeys(cells)}
     codes: dict[str, int] = {}
     for word in words.values():
         # Beside rain and snow, "none" is a category.
@@ -85,16 +92,42 @@ class NumberReader:
     """Reads a table's columns as numbers, with the decimal mark that the table shows."""
 
     def __init__(self, table: Table, reading: Reading) -> None:
-        self._table, self._reading = table, reading
+        self.table, self.reading = table, reading
+        self._read: dict[int, tuple[Floats, Bools]] = {}
         self._table_marks: set[str] | None = None
 
     def read(self, position: int) -> tuple[Floats, Bools]:
         """Return a column's values, and which cells are text. Those are NaN in the values."""
-        column = self._table.columns[position]
+        if position not in self._read:
+            self._read[position] = self._convert(position)
+        return self._read[position]
+
+    def require(self, position: int) -> Floats:
+        """Return a column's values, and refuse any text among them."""
+        values, text = self.read(position)
+        if not text.any():
+            return values
+        found = self.table.cell(position, int(np.argmax(text)))
+        if self.table.columns[position][np.argmax(text)].strip() == self.table.names[position]:
+            raise InputError(
+                f"{found}, where the header is repeated. If recordings were pasted together, give "
+                "them as separate files, or label their rows in a column named run."
+            )
+        words = set(self.reading.flag_words)
+        for i, column in enumerate(self.table.columns):  # one cure should serve all columns
+            if column.dtype == object and (i == position or any(map(is_number, sample(column)))):
+                words.update(cell.strip() for cell in column[self.read(i)[1]])
+        cure = f"give missing_flag={sorted(words)!r} to read such cells as gaps, or mend them"
+        if len(words) > 10:
+            cure = "mend such cells, or leave the column out with columns="
+        raise InputError(f"{found}, which is not a number: {cure}.")
+
+    def _convert(self, position: int) -> tuple[Floats, Bools]:
+        column = self.table.columns[position]
         if column.dtype != object:
-            return column.astype(float), np.zeros(len(column), dtype=bool)
+            return column.astype(float, copy=False), np.zeros(len(column), dtype=bool)
         joined = "\n".join(column)
-        decimal = self._reading.decimal or self._decimal(position, joined)
+        decimal = self.reading.decimal or self._decimal(position, joined)
         if ("," if decimal == "." else ".") not in joined and "_" not in joined:
             cells = joined.replace(",", ".").split("\n") if decimal == "," else column
         else:
@@ -106,30 +139,31 @@ class NumberReader:
         return self._read_each(column, decimal)
 
     def _read_each(self, column: Column, decimal: str) -> tuple[Floats, Bools]:
-        flags = self._reading.flag_words
-        values, text = np.full(len(column), np.nan), np.zeros(len(column), dtype=bool)
+        flags = self.reading.flag_words
         thousands = "," if decimal == "." else "."
-        for row, cell in enumerate(column):
+        values, words = {}, set()
+        for cell in set(column):
             try:
                 if thousands in cell or "_" in cell:
                     raise ValueError
-                values[row] = float(cell.replace(",", "."))
+                values[cell] = float(cell.replace(",", "."))
             except ValueError:
-                if (value := number(cell, decimal)) is not None:
-                    values[row] = value
-                else:
-                    text[row] = cell.strip().lower() not in flags
-        return values, text
+                value = number(cell, decimal)
+                values[cell] = math.nan if value is None else value
+                if value is None and cell.strip().lower() not in flags:
+                    words.add(cell)
+        text = np.fromiter(map(words.__contains__, column), bool, len(column))
+        return np.fromiter(map(values.__getitem__, column), float, len(column)), text
 
     def _decimal(self, position: int, joined: str) -> str:
         """Take the mark that this column proves, or else the one that the other columns do."""
         if "," not in joined and "." not in joined:
             return "."
-        column = self._table.columns[position]
+        column = self.table.columns[position]
         marks = _proven_marks(sample(column, 20)) or _proven_marks(column)
         if not marks:
             if self._table_marks is None:
-                samples = map(sample, self._table.columns)
+                samples = map(sample, self.table.columns)
                 self._table_marks = {mark for cells in samples for mark in _proven_marks(cells)}
             marks = self._table_marks
         if len(marks) == 1:
@@ -137,7 +171,7 @@ class NumberReader:
         for row, cell in enumerate(column):
             if "," in cell and is_number(cell):
                 raise InputError(
-                    f"{self._table.cell(position, row)}, where the comma may mark decimals or "
+                    f"{self.table.cell(position, row)}, where the comma may mark decimals or "
                     "thousands. Say which with decimal=',' or decimal='.'."
                 )
         return "."

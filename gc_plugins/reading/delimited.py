@@ -3,11 +3,14 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from gc_plugins.errors import InputError, warn
+from gc_plugins.reading.bulk import find_middle, read_middle
 from gc_plugins.reading.cells import SPREADSHEET_ERROR, is_number
 from gc_plugins.reading.layout import Grid, is_value
 from gc_plugins.reading.table import Reading
@@ -18,7 +21,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "big5")
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253")
+# Each East Asian standard keeps its symbols and its everyday characters in blocks of their own.
+_EVERYDAY = {
+    "cp949": rb"[\xa1-\xa7\xb0-\xc8][\xa1-\xfe]",
+    "gb18030": rb"[\xa1-\xa3\xa6\xb0-\xd7][\xa1-\xfe]",
+    "cp932": rb"[\x81-\x83\x88-\x98].",
+    "big5": rb"[\xa1-\xc6].",
+}
 _WESTERN = re.compile(r"[\x00-\x7fÀ-ÿŒœ°µ²³±€£‰–—’·\xa0]*")
 # A spreadsheet's error value, or the ##### of a cell that was too narrow, does not open a comment.
 _COMMENT = re.compile(
@@ -27,6 +37,8 @@ _COMMENT = re.compile(
 )
 _REMARK = re.compile(r'^([-+\d. \t][^"#]*?)\s+#\s.*')
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [AP]M\b)?)')
+# In columns of fixed width, a negative number may touch the one before it.
+_TOUCHING = re.compile(r"(\.\d+)-(?=\d+\.\d)")
 _PROSE = re.compile(r"[:=]|\b(?:by|of|the|from|with|for|on|and|data|file)\b", re.IGNORECASE)
 _SPACES, _NONE = " ", "\0"
 
@@ -60,12 +72,25 @@ def split_text(text: str, reading: Reading) -> Grid:
     """Split `text` into rows, without its comments and blank lines."""
     if _NONE in text:
         raise InputError(
-            "The file is not a table. CSV, TSV and other text tables, xlsx, Parquet and .npy "
-            "files can be read."
+            "The file is not a table. CSV, TSV and other text tables, xlsx, Parquet, NetCDF, "
+            ".npy, .npz and .mat files can be read."
         )
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if middle := find_middle(text):
+        head = list(enumerate(text[: middle.start - 1].split("\n"), start=1))
+        resumes = text.count("\n", 0, middle.stop) + 1
+        tail = enumerate(text[middle.stop :].split("\n"), start=resumes)
+        grid, separator = _split_lines([*head, *tail], reading)
+        if len(head) in grid.lines[len(head) // 2 :] and separator != _NONE:
+            width = len(grid.rows[grid.lines.index(len(head))])
+            if rows := read_middle(text[middle], separator, width, after=len(head)):
+                return replace(grid, middle=rows)
+    return _split_lines(enumerate(text.split("\n"), start=1), reading)[0]
+
+
+def _split_lines(numbered: Iterable[tuple[int, str]], reading: Reading) -> tuple[Grid, str]:
     numbers, lines, comments = [], [], {}
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, line in numbered:
         if comment := _COMMENT.match(line):
             comments[number] = line[comment.end() :]
         elif line.strip():
@@ -80,15 +105,20 @@ def split_text(text: str, reading: Reading) -> Grid:
     except csv.Error as error:
         raise InputError(f"The file is not a table: {error}. Is a quote left open?") from error
 
-    # A header may hide in the comment above the data, or hold names with spaces in them.
-    spare: dict[int, list[str]] = {}
-    for number, line in comments.items():
-        if separator != _SPACES or not _PROSE.search(line):
-            spare[number] = _split([line], separator)[0][0]
+    # A header may hide in a comment above the data, or hold names with spaces in them.
+    remarks = {
+        number: _split([line], separator)[0][0]
+        for number, line in list(comments.items())[:2000]
+        if line.strip()
+        and len(line) < 100_000
+        and (separator != _SPACES or not _PROSE.search(line))
+    }
+    spare = {}
     if separator == _SPACES:
         for number, line in zip(numbers[:100], lines, strict=False):
             spare[number] = re.split(r"\s{2,}|\t", line.strip())
-    return Grid(rows, [numbers[i] for i in starts], spare, aligned=separator != _SPACES)
+    numbers = [numbers[i] for i in starts]
+    return Grid(rows, numbers, spare, remarks, aligned=separator != _SPACES), separator
 
 
 def _guess_code_page(raw: bytes) -> str:
@@ -97,14 +127,26 @@ def _guess_code_page(raw: bytes) -> str:
         raw.decode("cp1252", "replace")
     ):
         return "cp1252"
+    cells = dict.fromkeys(re.findall(rb"[^,;\t\r\n ]+", raw[:100_000])[:-1])
+    words = b" ".join(word for word in cells if not word.isascii())
+    for encoding, block in _EVERYDAY.items():
+        letters = [c for c in words.decode(encoding, "replace") if not c.isascii()]
+        usual = sum(
+            bool(re.fullmatch(block, c.encode(encoding, "ignore"))) and not _is_rare_hangul(c)
+            for c in letters
+        )
+        if usual > max(0.8 * len(letters), 1):
+            return encoding
     from charset_normalizer import from_bytes
 
-    words = b" ".join(dict.fromkeys(re.findall(rb"[^,;\t\r\n]+", raw[:100_000])))
-    words = b" ".join(word for word in words.split() if not word.isascii())
-    # Chinese bytes also decode as Korean, but then as a mixture of syllables and ideographs.
-    korean = not re.search("[\u4e00-\u9fff]", words.decode("cp949", "ignore"))
-    best = from_bytes(words, cp_isolation=[*_CODE_PAGES, *["cp949"] * korean]).best()
+    best = from_bytes(words, cp_isolation=[*_CODE_PAGES]).best()
     return "cp1252" if best is None else best.encoding
+
+
+def _is_rare_hangul(letter: str) -> bool:
+    """Whether a syllable has a doubled or unusual consonant, as Chinese read as Korean does."""
+    parts = unicodedata.normalize("NFD", letter)  # first consonant, vowel, last consonant
+    return "가" <= letter <= "힣" and (parts[0] in "ᄁᄄᄈᄊ" or parts[2:] not in "ᆨᆫᆯᆷᆸᆼ")
 
 
 def _split(lines: Sequence[str], separator: str) -> tuple[list[list[str]], Sequence[int]]:
@@ -113,7 +155,7 @@ def _split(lines: Sequence[str], separator: str) -> tuple[list[list[str]], Seque
         rows = [
             [quoted or bare for quoted, bare in _WORD.findall(line)]
             if '"' in line or (":" in line and "M" in line)
-            else line.split()
+            else _TOUCHING.sub(r"\1 -", line).split()
             for line in lines
         ]
         return rows, range(len(rows))

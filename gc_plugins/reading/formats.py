@@ -4,11 +4,13 @@ import bz2
 import gzip
 import io
 import lzma
+import math
 import os
 import warnings
+import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -19,55 +21,126 @@ from gc_plugins.reading.cells import is_number
 from gc_plugins.reading.delimited import decode, split_text
 from gc_plugins.reading.layout import Grid, find_table
 from gc_plugins.reading.table import Reading
+from gc_plugins.reading.variables import from_dataset, from_named_arrays
 
 _PACKED: dict[bytes, Callable[[bytes], bytes]] = {
     b"\x1f\x8b": gzip.decompress,
     b"BZh9": bz2.decompress,
     b"\xfd7zXZ": lzma.decompress,
 }
+_NETCDF = {b"CDF\x01": "scipy", b"CDF\x02": "scipy", b"CDF\x05": "netcdf4", b"\x89HDF": "h5netcdf"}
 
 
-def read_file(source: Any, reading: Reading) -> object:
-    """Return the `Table`, array or data frame in a file, given as a path or an open file."""
-    raw = _content(source)
-    if isinstance(raw, str):
-        return find_table(split_text(raw, reading), reading)
+def read_file(source: Any, reading: Reading) -> tuple[object, Reading]:
+    """Return the table, array or frame in a path or an open file, and the options left to apply."""
+    raw: bytes | str
+    if isinstance(source, str | os.PathLike):
+        path = os.path.expanduser(source)
+        try:
+            with open(path, "rb") as file:
+                if engine := _NETCDF.get(file.peek(4)[:4]):  # a large grid is refused unread
+                    return _read_netcdf(path, engine, reading)
+                raw = file.read()
+        except InputError:
+            raise
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"Cannot read {os.fspath(source)[:200]!r}: {reason}.") from error
+    else:
+        with _opening("an open file"):
+            raw = source.read()
+    if not isinstance(raw, str):
+        raw = _unpacked(raw)
+        if (found := _read_binary(raw, reading)) is not None:
+            return found
+        raw = decode(raw, reading.encoding)
+    return find_table(split_text(raw, reading), reading), reading
+
+
+def _unpacked(raw: bytes) -> bytes:
+    """Return the content of a compressed file, or of a zip archive with one table in it."""
     for magic, unpack in _PACKED.items():
         if raw.startswith(magic):
             with _opening("a compressed file"):
                 raw = unpack(raw)
-    if raw.startswith(b"PK\x03\x04"):
-        if b"[Content_Types].xml" not in raw:
+    if not raw.startswith(b"PK\x03\x04"):
+        return raw
+    with (
+        _opening("xlsx, npz or zip, though it is an archive"),
+        zipfile.ZipFile(io.BytesIO(raw)) as archive,
+    ):
+        names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+        if "[Content_Types].xml" in names or all(name.endswith(".npy") for name in names):
+            return raw
+        if len(names) > 1:
             raise InputError(
-                "The file is an archive (zip, npz or ods), and not an xlsx workbook. Unpack it, or "
-                "save the table as CSV, xlsx or .npy."
+                f"The file is an archive of {listing(names)}. Unpack it and give one table, or "
+                "save the table as CSV or xlsx."
             )
-        return find_table(_read_workbook(raw, reading.sheet), reading)
+        return archive.read(names[0])
+
+
+def _read_binary(raw: bytes, reading: Reading) -> tuple[object, Reading] | None:
+    file, zipped = io.BytesIO(raw), raw.startswith(b"PK\x03\x04")
+    if zipped and b"[Content_Types].xml" in raw:
+        return find_table(_read_workbook(raw, reading.sheet), reading), reading
     if reading.sheet is not None:
         raise InputError("sheet= is for xlsx workbooks, and this file is not one.")
+    if zipped:
+        with _opening("a .npz file of arrays of numbers"), zipfile.ZipFile(file) as archive:
+            arrays = {name[:-4]: _read_npy(archive.read(name)) for name in archive.namelist()}
+        return from_named_arrays(arrays, reading)
     if raw.startswith(b"\x93NUMPY"):
         with _opening("a .npy array of numbers"):
-            return np.load(io.BytesIO(raw), allow_pickle=False)
+            return _read_npy(raw), reading
+    if raw.startswith(b"MATLAB 7.3"):
+        raise InputError("The file is in MATLAB's format 7.3. Save it with save(..., '-v7').")
+    if raw.startswith(b"MATLAB 5.0"):
+        from scipy.io import loadmat
+
+        with _opening("a .mat file"):
+            arrays = loadmat(file, simplify_cells=True)
+        return from_named_arrays(arrays, reading)
+    if engine := _NETCDF.get(raw[:4]):
+        return _read_netcdf(file, engine, reading)
     if raw.startswith(b"PAR1"):
         import pandas as pd
 
         with _opening("Parquet"):
-            return pd.read_parquet(io.BytesIO(raw))
+            return pd.read_parquet(file), reading
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("The file is an old or locked Excel workbook. Save it as xlsx or CSV.")
-    return find_table(split_text(decode(raw, reading.encoding), reading), reading)
+    return None
 
 
-def _content(source: Any) -> bytes | str:
-    if not isinstance(source, str | os.PathLike):
-        with _opening("an open file"):
-            content: bytes | str = source.read()
-        return content
-    try:
-        return Path(os.path.expanduser(source)).read_bytes()
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read {os.fspath(source)[:200]!r}: {reason}.") from error
+def _read_npy(raw: bytes) -> Any:
+    """Load an array, once its header is seen to ask for no more memory than the file fills."""
+    file, npy = io.BytesIO(raw), np.lib.format
+    header = (
+        npy.read_array_header_1_0 if npy.read_magic(file)[0] == 1 else npy.read_array_header_2_0
+    )
+    shape, _, dtype = header(file)
+    if not dtype.hasobject and math.prod(shape) * max(dtype.itemsize, 1) > len(raw):
+        raise ValueError(f"it is too short for its shape {shape}")
+    return np.load(io.BytesIO(raw), allow_pickle=False)
+
+
+def _read_netcdf(source: Any, engine: str, reading: Reading) -> tuple[object, Reading]:
+    with _opening("NetCDF"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # xarray announces changes of defaults
+        try:
+            import xarray
+
+            import_module({"netcdf4": "netCDF4"}.get(engine, engine))
+        except ImportError as error:
+            package = "netCDF4" if error.name == "netCDF4" else "'gc-plugins[netcdf]'"
+            raise InputError(
+                f"This NetCDF file needs more packages: pip install {package}."
+            ) from None
+        with xarray.open_dataset(source, engine=engine, decode_times=False) as dataset:
+            with suppress(ValueError, ImportError):  # months and model calendars stay numbers
+                dataset = xarray.decode_cf(dataset, decode_timedelta=False)
+            return from_dataset(dataset, reading)
 
 
 @contextmanager
@@ -75,12 +148,12 @@ def _opening(kind: str) -> Iterator[None]:
     """Turn the many errors that a library raises on a damaged file into one."""
     try:
         yield
-    except (InputError, MemoryError):
+    except InputError:
         raise
     except Exception as error:
         raise InputError(
-            f"The file cannot be read as {kind} ({error}). It may be damaged or of another kind: "
-            "save it again, or as CSV."
+            f"The file cannot be read as {kind} ({str(error) or 'too large for memory'}). It may "
+            "be damaged or of another kind: save it again, or as CSV."
         ) from error
 
 

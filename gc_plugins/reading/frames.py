@@ -10,6 +10,7 @@ import numpy as np
 from gc_plugins._support.names import listing
 from gc_plugins.errors import InputError
 from gc_plugins.reading.table import Column, Table
+from gc_plugins.reading.times.parts import NAMES as PART_NAMES
 
 LAYOUT = "Give a (T, N) array, with a row per time step and a column per series"
 
@@ -101,7 +102,7 @@ def require_same_names(first: Sequence[object], other: Sequence[object], recordi
 
 
 def _is_key(name: str) -> bool:
-    return name.lower() not in ("year", "month", "day", "date")
+    return name.lower() not in (*PART_NAMES, "date")
 
 
 def _recordings(parts: Sequence[Any]) -> Column | None:

@@ -16,8 +16,9 @@ from gc_plugins.reading.cells import categories
 from gc_plugins.reading.flags import apply_flags
 from gc_plugins.reading.roles import check_names, infinity, to_series
 from gc_plugins.reading.table import Column, Reading, Table
+from gc_plugins.reading.variables import from_dataset, is_gridded
 
-READ_OPTIONS = tuple(field.name for field in fields(Reading))
+READ_OPTIONS = tuple(field.name for field in fields(Reading) if field.name != "notes")
 
 ForeignReader = Callable[[object], object]
 
@@ -33,38 +34,29 @@ def as_series(data: object, read_foreign: ForeignReader | None = None, /, **opti
     read_foreign : callable, optional
         Turns an object of any other type into `Series`, or returns None.
     **options
-        var_names : list of str
-            Names for the series.
-        time_column, run_column : str, int or False
-            The column that gives the time, and the one that labels recordings. They are
-            recognised by default; False says that there is none.
-        columns : list of str or int
-            The series to use, in this order.
-        missing_flag : number, str, or a list of them
-            What stands for a missing value.
-        encoding : str
-            A text file's encoding.
-        decimal : {".", ","}
-            The decimal mark.
-        sheet : str or int
-            The sheet of a workbook.
-        day_first : bool
-            Whether 01/02/2024 is in February.
+        The keywords of `gc_plugins.discover` that `READ_OPTIONS` lists.
 
     Returns
     -------
     Series
+
+    Examples
+    --------
+    >>> series = as_series({"year": [2001, 2002, 2003], "rain": [3.1, 0.0, 1.2]})
+    >>> series.names, series.interval
+    (('rain',), (1, 'year'))
     """
-    return _convert(data, Reading(**options), read_foreign)
+    return convert(data, Reading(**options), read_foreign)
 
 
-def _convert(data: Any, reading: Reading, read_foreign: ForeignReader | None) -> Series:
+def convert(data: Any, reading: Reading, read_foreign: ForeignReader | None) -> Series:
+    """Do the work of `as_series`, and leave an account of it in ``reading.notes``."""
     if _is_file(data):
         from gc_plugins.reading.formats import read_file
 
         path = data if isinstance(data, str | os.PathLike) else getattr(data, "name", None)
         source = os.path.basename(path) if isinstance(path, str | os.PathLike) else None
-        return replace(_convert(read_file(data, reading), reading, read_foreign), source=source)
+        return replace(convert(*read_file(data, reading), read_foreign), source=source)
     if isinstance(data, Table):
         return to_series(data, reading)
     if isinstance(data, Series):
@@ -73,6 +65,12 @@ def _convert(data: Any, reading: Reading, read_foreign: ForeignReader | None) ->
         return to_series(_array_table(data), reading)
     if _is_pandas(data):
         return _recordings([data], reading, read_foreign)
+    if _is_instance(data, "xarray", "DataArray") and data.ndim > 2 and is_gridded(data.dims):
+        data = data.to_dataset(name=data.name or "data")
+    if _is_instance(data, "xarray", "Dataset"):
+        return to_series(*from_dataset(data, reading))
+    if _is_instance(data, "polars", "LazyFrame"):
+        data = data.collect()
     if isinstance(data, Mapping):
         if data and not _is_recording(next(iter(data.values()))):
             return to_series(frames.from_columns(data), reading)
@@ -83,16 +81,20 @@ def _convert(data: Any, reading: Reading, read_foreign: ForeignReader | None) ->
         if data and _is_recording(data[0]):
             return _recordings(data, reading, read_foreign)
         return to_series(_array_table(data), reading)
-    return _convert(_foreign(data, read_foreign), reading, read_foreign)
+    return convert(_foreign(data, read_foreign), reading, read_foreign)
 
 
 def _is_file(data: object) -> bool:
     return isinstance(data, str | os.PathLike) or callable(getattr(data, "read", None))
 
 
+def _is_instance(data: object, module: str, name: str) -> bool:
+    """Test for a class without importing it: an instance exists only once its module is loaded."""
+    return isinstance(data, getattr(sys.modules.get(module), name, ()))
+
+
 def _is_pandas(data: object) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(data, pandas.DataFrame | pandas.Series)
+    return _is_instance(data, "pandas", "DataFrame") or _is_instance(data, "pandas", "Series")
 
 
 def _is_recording(item: Any) -> bool:
@@ -143,7 +145,7 @@ def _recordings(
     parts = []
     for k, item in enumerate(items):
         try:
-            parts.append(_convert(item, replace(reading, var_names=None), read_foreign))
+            parts.append(convert(item, replace(reading, var_names=None), read_foreign))
         except InputError as error:
             where = repr(os.fspath(item)) if isinstance(item, str | os.PathLike) else k
             raise InputError(f"Recording {where}: {error}") from error
@@ -192,7 +194,7 @@ def _renamed(series: Series, reading: Reading) -> Series:
 
 def _checked(series: Series, reading: Reading) -> Series:
     """Check series that are already laid out, and apply the options that still have a meaning."""
-    for option in ("time_column", "run_column"):
+    for option in ("time_column", "run_column", "name_column"):
         if getattr(reading, option) is not None and getattr(reading, option) is not False:
             raise InputError(f"{option}= is for files, pandas frames and arrays.")
     if reading.columns is not None:
@@ -200,15 +202,14 @@ def _checked(series: Series, reading: Reading) -> Series:
     series = _renamed(series, reading)
     if not series.values.size:
         raise InputError("The data is empty: it has no rows or no columns.")
-    owner = {
-        c: name for name, part in zip(series.names, series.components, strict=True) for c, _ in part
-    }
-    labels = [owner.get(c, f"X{c + 1}") for c in range(series.values.shape[1])]
-    series = replace(series, values=apply_flags(series.values.astype(float), labels, reading))
+    series = replace(series, values=series.values.astype(float))
+    apply_flags(series, reading, guess=False)
     for row, column in np.argwhere(np.isinf(series.values))[:1]:
         several = len(series.lengths) > 1
         table = Table(
-            labels, list(series.values.T), recording=series.recording if several else None
+            series.column_names,
+            list(series.values.T),
+            recording=series.recording if several else None,
         )
         raise infinity(table, int(column), int(row))
     return series

@@ -2,22 +2,20 @@
 
 import re
 from collections import Counter
-from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from gc_plugins.errors import InputError, warn
-from gc_plugins.reading.cells import MISSING, SWITCHES, is_number
+from gc_plugins.reading.bulk import Middle
+from gc_plugins.reading.cells import MISSING, SWITCHES, is_number, number
+from gc_plugins.reading.header import choose_names, is_unit
 from gc_plugins.reading.table import Column, Reading, Table
 from gc_plugins.reading.times.columns import is_time_name
 from gc_plugins.reading.times.dates import is_date
+from gc_plugins.reading.wide import header_times
 
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[/°%²³^].*|units?|-|deg.*|yyyy.*|[kmµunhcdM]?(?:m|g|s|l|L|Pa|W|V|A|Hz|J|N|mol)"
-    r"|K|C|F|h|min|sec|days?|pp[mb]|m?bar|psi|rpm|kWh|counts?|volts?|lit(?:re|er)s?|met(?:re|er)s?|seconds|percent|celsius|USD|EUR|m[23]"
-)
 _SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|sd|count):?",
     re.IGNORECASE,
@@ -39,6 +37,10 @@ class Grid:
         The line on which each row starts.
     spare : dict
         Other readings of lines, by number, that may serve as the header.
+    comments : dict
+        The cells of each comment, by the number of its line.
+    middle : Middle, optional
+        Further rows, which belong among these.
     aligned : bool, default True
         Whether an empty cell keeps its place, as it does not between spaces.
     noun : str, default "line"
@@ -48,7 +50,9 @@ class Grid:
     rows: list[list[str]]
     lines: list[int]
     spare: dict[int, list[str]] = field(default_factory=dict)
+    comments: dict[int, list[str]] = field(default_factory=dict)
     _: KW_ONLY
+    middle: Middle | None = None
     aligned: bool = True
     noun: str = "line"
 
@@ -67,25 +71,47 @@ def find_table(grid: Grid, reading: Reading) -> Table:
         raise InputError("The file is empty.")
     layout = _Layout(rows, lines, grid, reading)
     start = layout.first_row()
-    end = layout.last_row(start) + 1
+    end = layout.last_row(start, layout.next_table(start)) + 1
     names = layout.header(start)
-    body = layout.body(start, end)
-    cells = np.array(body, dtype=object)
-    used = [i for i, name in enumerate(names) if name or any(map(str.strip, cells[:, i]))]
+    cells = np.array(layout.body(start, end), dtype=object)
+    columns, numbers = list(cells.T), np.array(lines[start:end])
+    if (middle := grid.middle) and numbers[0] <= middle.after <= numbers[-1]:
+        columns, numbers = _with_middle(cells, numbers, middle, reading)
+    reading.note("Rows", f"{len(numbers)}, in {grid.noun}s {numbers[0]} to {numbers[-1]}")
+    repeated = columns[0] == names[0] if is_time_name(names[0]) else np.False_
+    if repeated.any() and not repeated.all():  # a header on every page
+        columns, numbers = [column[~repeated] for column in columns], numbers[~repeated]
+    used = [i for i, column in enumerate(columns) if names[i] or _is_filled(column)]
     empty = [line for line, keep in zip(grid.lines, filled, strict=True) if not keep]
-    columns: dict[int, Column] = {i: cells[:, i] for i in used}
-    plain = [i for i in used[1:] if layout.kinds[i] == "number" and reading.decimal != ","]
-    plain = [] if any("," in cell for cell in cells[:, 0]) else plain
-    with suppress(ValueError):  # row by row, plain numbers convert several times faster
-        block = np.array([[float(row[i] or "nan") for i in plain] for row in body])
-        columns.update(zip(plain, block.T, strict=True))
     return Table(
         [names[i] for i in used],
-        list(columns.values()),
-        lines=np.array(lines[start:end]),
+        [columns[i] for i in used],
+        lines=numbers,
         noun=grid.noun,
         empty_lines=tuple(line for line in empty if lines[start] < line < lines[end - 1]),
     )
+
+
+def _with_middle(
+    cells: Column, lines: Column, middle: Middle, reading: Reading
+) -> tuple[list[Column], Column]:
+    """Put the middle of a large file between its first and last rows."""
+    if middle.cells.num_columns != cells.shape[1]:
+        raise InputError(
+            f"Line {middle.after} has {middle.cells.num_columns} cells, and the last rows have "
+            f"{cells.shape[1]}. Give every row the same columns."
+        )
+    cut = int(np.searchsorted(lines, middle.after, side="right"))
+    commas = reading.decimal == "," or any("," in c and is_number(c) for c in cells.ravel())
+    columns = []
+    for i, column in enumerate(cells.T):
+        plain = not commas and not any(re.match(r"\s*0\d", cell) for cell in column[:20])
+        columns.append(middle.column(i, column[:cut], column[cut:], plain=plain))
+    return columns, np.insert(lines, cut, middle.after + 1 + np.arange(len(middle.cells)))
+
+
+def _is_filled(column: Column) -> bool:
+    return any(map(str.strip, column)) if column.dtype == object else not np.isnan(column).all()
 
 
 class _Layout:
@@ -131,8 +157,10 @@ class _Layout:
                 start, clean = i if start is None else start, clean + 1
                 if clean == 3:
                     break
-            elif words > values and self.spans(row) and start is not None and self.is_break(i):
-                start, clean = None, 0  # what came before was a block of details
+            elif words > values and self.spans(row) and start is not None:
+                above_names = not (values or self.width < 2 or self.has_header(start))
+                if above_names or self.is_break(i):
+                    start, clean = None, 0  # what came before was codes, or a block of details
         if start is None:
             start = next((i for i, row in enumerate(self.rows[:_HEAD]) if self.count(row)[0]), None)
         if start is None:
@@ -141,7 +169,33 @@ class _Layout:
             )
         while start > 0 and self.is_dirty_data(start - 1):
             start -= 1
-        return start + (start + 1 < len(self.rows) and self.numbers_the_columns(start))
+        if start + 1 < len(self.rows) and self.is_numeric_header(start):
+            return start + 1
+        while start + 2 < len(self.rows) and self.has_header(start) and self.is_codes(start):
+            above = [cell for cell in self.rows[start - 1] if cell and not is_number(cell)]
+            if len(set(above)) == len(above):  # otherwise it completes the names
+                label = " ".join(self.rows[start])[:20].strip()
+                warn(f"{self.name(start)} holds codes ({label!r}), and is not a time step.")
+            start += 1
+        return start
+
+    def has_header(self, i: int) -> bool:
+        return any(self.spans(row) and not self.count(row)[0] for row in self.rows[:i])
+
+    def is_codes(self, i: int) -> bool:
+        """Whether a row of numbers has a label for its time, or is nothing like those below."""
+        row, first = self.rows[i], self.kind(self.rows[i][0])
+        timed = self.kinds[0] == "date" or any(is_time_name(r[0]) for r in self.rows[:i])
+        later = [r for r in self.rows[i + 5 : i + 50] if len(r) == len(row)]
+        if timed or row[0].strip().endswith(":"):
+            labelled = first not in _VALUES and self.kinds[0] in _VALUES
+            return labelled and all(self.kind(r[0]) in _VALUES for r in later[:5])
+        if len(later) < 10 or len(row) < 2 or not all(cell.strip().isdecimal() for cell in row):
+            return False
+        top, *below = np.array([[number(c, ".") for c in r] for r in (row, *later)], dtype=float)
+        with np.errstate(all="ignore"):
+            far = np.abs(top - np.median(below, axis=0)) > 10 * np.ptp(below, axis=0)
+            return bool(far.all() and np.mod(below, 1).any() and not self.is_break(i + 1))
 
     def spans(self, row: list[str]) -> bool:
         """Whether `row` has enough cells to be the header."""
@@ -161,17 +215,22 @@ class _Layout:
         if not values and not words:
             # Dashes alone are a rule, or the units of plain numbers.
             return len(row) == self.width and any(cell.strip(" -–—") for cell in row)
-        below_header = any(self.spans(r) and not self.count(r)[0] for r in self.rows[:i])
+        if words and all(is_unit(cell) or cell.strip() in ("", "1") for cell in row):
+            return False
         labelled = any(
             usual == "date" and self.kind(cell) == "text"
             for cell, usual in zip(row, self.kinds, strict=False)
         )
-        if below_header:
+        if self.has_header(i):
             return values >= words
         return values > words and not labelled and len(row) >= self.width
 
-    def numbers_the_columns(self, i: int) -> bool:
-        """Whether the top row is 0, 1, 2, ...: the header of a frame whose columns had no names."""
+    def is_numeric_header(self, i: int) -> bool:
+        """Whether the top row holds times after a label, or a frame's names 0, 1, 2, ..."""
+        if self.kind(self.rows[i][0]) not in _VALUES and header_times(self.rows[i]):
+            return not header_times(self.rows[i + 1])
+        if not self.rows[i][0].strip() and self.kinds[0] == "text" and not self.has_header(i):
+            return True  # the corner of a table with labelled rows
         if i > 0 and self.spans(self.rows[i - 1]):
             return False
         cells = [cell.strip() for cell in self.rows[i]]
@@ -181,9 +240,18 @@ class _Layout:
         whole = all(cell.strip().isdecimal() for row in self.rows[i : i + 20] for cell in row)
         return cells[0] == "" or (len(cells) > 1 and not whole)
 
-    def last_row(self, start: int) -> int:
-        """Find the last row of data, above any totals and notes."""
-        for last in range(len(self.rows) - 1, start, -1):
+    def next_table(self, start: int) -> int:
+        """Find where a title and the same header open a second table, or else the end."""
+        top = self.rows[start - 1]
+        for i in range(start + 2, len(self.rows)) if start else ():
+            if self.rows[i] == top and not self.count(self.rows[i - 1])[0]:
+                warn(f"{self.name(i)} opens another table. Only the first table was read.")
+                return i
+        return len(self.rows)
+
+    def last_row(self, start: int, end: int) -> int:
+        """Find the last row of data before row `end`, above any totals and notes."""
+        for last in range(end - 1, start, -1):
             row = self.rows[last]
             labels = [cell.strip() for cell in row if self.kind(cell) == "text"]
             if labels and _SUMMARY.fullmatch(labels[0]) and labels[0] not in self.rows[last - 1]:
@@ -193,35 +261,54 @@ class _Layout:
         return start
 
     def is_note(self, i: int) -> bool:
-        """Whether a row is prose, such as ``Source: ERA5, 2020``, that a separator has split."""
+        """Whether a row is prose that a separator has split, or a flag alone on its line."""
         row = self.rows[i]
-        out_of_place = self.kinds[0] != "text" and self.kind(row[0]) == "text"
-        apart = len(_trimmed(row)) < self.width or self.lines[i] > self.lines[i - 1] + 1
-        return out_of_place and apart and (row[0].strip().endswith(":") or ": " in row[0])
+        values, words = self.count(row)
+        if len(_trimmed(row)) == 1 and self.width > 2:
+            alone = self.kinds[0] != "date" or self.kind(row[0]) != "date"
+            return alone and (not self.grid.aligned or len(row) == 1)
+        short = len(_trimmed(row)) < self.width or self.lines[i] > self.lines[i - 1] + 1
+        if self.kinds[0] == "text" or self.kind(row[0]) != "text":
+            return len(row) != self.width and words > values
+        labelled = row[0].strip().endswith(":") or ": " in row[0]
+        prose = words > max(values, 1) and (short or not self.grid.aligned or " " in row[0].strip())
+        empty = "number" not in map(self.kind, row)
+        return len(row) != self.width or prose or (short and (labelled or empty))
 
     def header(self, start: int) -> list[str]:
-        """Choose, among the rows above the data, the one that names the columns."""
-        options: list[list[str]] = []
+        """Gather the rows and comments above the data that may name the columns, and choose."""
+        rows: list[list[str]] = []
+        top = self.lines[start]
         for i in range(start - 1, -1, -1):
-            if options and self.lines[i] < self.lines[i + 1] - 1:
+            if rows and self.lines[i] < self.lines[i + 1] - 1:
                 break
-            spare = self.grid.spare.get(self.lines[i], [])
+            row, spare = self.rows[i], self.grid.spare.get(self.lines[i], [])
+            index = i == start - 1 and i > 1 and len(row) == self.width and len(_trimmed(row)) == 1
             if len(spare) == self.width:
-                options.append(spare)
-            elif self.spans(self.rows[i]) and (self.grid.aligned or self.is_terse(i)):
-                options.append(self.rows[i])
-        comment = self.grid.spare.get(self.lines[start] - 1, [])
-        if not options and len(comment) == self.width and not all(map(is_value, comment)):
-            options.append(comment)
-        if not options:
+                row = spare
+            elif not (self.grid.aligned or self.is_terse(i)):
+                continue
+            if not (index or self.spans(row) or (rows and self.is_groups(i))):
+                continue
+            if len(row) < self.width and any(cells[-1].strip() for cells in self.typical):
+                row = ["", *row]  # R writes no name over its row names
+            rows.insert(0, (row + [""] * self.width)[: self.width])
+            top = self.lines[i]
+        comments: list[list[str]] = []
+        for line in range(self.lines[start] - 1, 0, -1):
+            cells = self.grid.comments.get(line, [])
+            if len(cells) == self.width and not all(map(is_value, cells)):
+                comments.insert(0, cells)
+            elif comments or (line < top and (cells or line < top - 3)):
+                break
+        if not rows and not comments:
             self.explain_missing_header(start)
             return [""] * self.width
-        # Between equals, the lower row of a wide table holds units; the upper of a narrow, details.
-        options = options[::-1] if self.width > 2 else options
-        names = [" ".join(cell.split()) for cell in max(options, key=_header_merit)]
-        if len(names) < self.width and any(row[-1].strip() for row in self.typical):
-            names.insert(0, "")  # R writes no name over its row names
-        return [*names, ""][: self.width]
+        return choose_names(rows, comments)
+
+    def is_groups(self, i: int) -> bool:
+        """Whether a row holds merged cells, each above several columns."""
+        return len(self.rows[i]) == self.width and sum(map(bool, self.rows[i])) > 1
 
     def is_terse(self, i: int) -> bool:
         """Whether words between spaces are names, and not a title of about as many words."""
@@ -236,6 +323,8 @@ class _Layout:
             self.doubt_first_row()
             return
         above = _trimmed(self.rows[start - 1])
+        if len(above) == 2 and above[0] == self.rows[start][0]:  # the first and the last year
+            return
         if self.grid.aligned and len(above) > 1 and self.lines[start - 1] + 1 == self.lines[start]:
             raise InputError(
                 f"{self.name(start - 1)} has {len(above)} names, but the rows below have "
@@ -265,7 +354,8 @@ class _Layout:
         for i, row in enumerate(body):
             if len(row) == self.width:
                 continue
-            if len(_trimmed(row)) > self.width or not self.grid.aligned:
+            this_year = self.width >= 13 and i == len(body) - 1 and len(row[0]) == 4
+            if len(_trimmed(row)) > self.width or not (self.grid.aligned or this_year):
                 raise InputError(
                     f"{self.name(start + i)} has {len(row)} cells, and the other rows have "
                     f"{self.width}. Mend it, with NA for a missing value."
@@ -286,10 +376,3 @@ class _Layout:
 
 def _trimmed(row: list[str]) -> list[str]:
     return row[: max((i + 1 for i, cell in enumerate(row) if cell.strip()), default=0)]
-
-
-def _header_merit(row: list[str]) -> tuple[int, bool, int]:
-    """Prefer distinct names to groups, and names to units or to details such as ``Site:``."""
-    cells = [cell.strip() for cell in row if cell.strip()]
-    odd = sum(bool(_UNIT.fullmatch(cell)) or cell.endswith(":") or is_value(cell) for cell in cells)
-    return len(set(cells)), any(is_time_name(c) and not _UNIT.fullmatch(c) for c in cells), -odd

@@ -15,21 +15,24 @@ from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.cells import NumberReader, categories
 from gc_plugins.reading.flags import apply_flags
 from gc_plugins.reading.frames import LAYOUT
-from gc_plugins.reading.monthly import unfold_months
+from gc_plugins.reading.long import picks_values, spread
 from gc_plugins.reading.table import Reading, Table
-from gc_plugins.reading.times.columns import TimeFinder
+from gc_plugins.reading.times.columns import Clock, TimeFinder
 from gc_plugins.reading.times.timeline import arrange
+from gc_plugins.reading.wide import turn, unfold_months
 
 _NOTES = re.compile(r"(?:note|comment|remark|description|memo)s?", re.IGNORECASE)
 _CODES = re.compile(r"flag|qual|status|code|(?:\b|_)(?:qc|cd|id)\b|attributes", re.IGNORECASE)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # absurd times are refused, and need no remark
 def to_series(table: Table, reading: Reading) -> Series:
     """Return the series in `table`, checked and in time order."""
     if not len(table):
         raise InputError(f"The data is empty: it has no rows or no columns. {LAYOUT}.")
-    if (unfolded := unfold_months(table, reading)) is not None:
-        return to_series(unfolded, replace(reading, time_column=None))
+    for reshape in (turn, unfold_months):
+        if (reshaped := reshape(table, reading)) is not None:
+            table, reading = reshaped, replace(reading, time_column=None)
     given = [str(name) for name in as_list(reading.var_names)]
     own = len(table.names) - table.from_index
     if len(given) == own and not any(table.names[:own]):
@@ -37,15 +40,9 @@ def to_series(table: Table, reading: Reading) -> Series:
         given = []
     _check_orientation(table, len(given))
 
-    run, run_column = _recordings(table, reading)
-    free = [i for i in range(len(table.names)) if i != run_column]
-    wanted = locate_all(reading.columns, table.labels, "columns")
-    numbers = NumberReader(table, reading)
-    finder = TimeFinder(table, reading, numbers, run)
-    clock = finder.find(free, wanted)
-    chosen = free if reading.columns is None else wanted
-    chosen = [i for i in chosen if i in free and i not in finder.taken]
-    read = {i: _read(table, reading, numbers, i, asked=i in wanted) for i in chosen}
+    numbers, clock, run, chosen = _roles(table, reading)
+    table = numbers.table
+    read = {i: _read(numbers, i, timed=clock is not None) for i in chosen}
     columns = {i: found[0] for i, found in read.items() if found is not None}
     words = {i: found[1] for i, found in read.items() if found is not None and found[1]}
     if not columns:
@@ -58,20 +55,50 @@ def to_series(table: Table, reading: Reading) -> Series:
     if reading.columns is None and not any(table.names):
         names = [f"X{k + 1}" for k in range(len(columns))]
     if reading.var_names is not None and (given or not as_list(reading.var_names)):
-        names = [given[i] for i in columns] if len(given) == own > max(columns) else given
+        if len(given) == own > max(columns):
+            given = [given[i] for i in columns]
+        elif len(given) == len(columns) - len(words):  # names for the columns of numbers alone
+            given = [table.labels[i] if i in words else given.pop(0) for i in columns]
+        names = given
     names = check_names(names, len(columns))
-    values = apply_flags(np.column_stack(list(columns.values())), names, reading)
+    values = np.column_stack(list(columns.values()))
+    series = Series(
+        values,
+        tuple(names),
+        (len(values),),
+        categorical=tuple(k for k, i in enumerate(columns) if i in words or i in table.categorical),
+        labels={k: words[i] for k, i in enumerate(columns) if i in words} or None,
+    )
+    apply_flags(series, reading, guess=True)
     for row, k in np.argwhere(np.isinf(values))[:1]:
         raise infinity(table, list(columns)[k], int(row))
     values, lengths, interval = arrange(table, values, run, clock)
-    return Series(
-        values,
-        tuple(names),
-        lengths,
-        categorical=tuple(k for k, i in enumerate(columns) if i in words or i in table.categorical),
-        labels={k: words[i] for k, i in enumerate(columns) if i in words} or None,
-        interval=interval,
-    )
+    return replace(series, values=values, lengths=lengths, interval=interval)
+
+
+def _roles(table: Table, reading: Reading) -> tuple[NumberReader, Clock | None, Ints, list[int]]:
+    """Return the table's reader, clock, recordings and columns of series, once it is not long."""
+    run, run_column = _recordings(table, reading)
+    keys = locate_all(reading.name_column, table.labels, "name_column")
+    free = [i for i in range(len(table.names)) if i != run_column and i not in keys]
+    numbers = NumberReader(table, reading)
+    finder = TimeFinder(numbers, run)
+    # Until a long table is spread, the names of its series are not among the columns.
+    named = [c for c in as_list(reading.columns) if str(c).strip() in table.labels or _is_index(c)]
+    clock = finder.find(free, locate_all(named, table.labels, "columns"))
+    free = [i for i in free if i not in finder.taken]
+    if (wide := spread(numbers, clock, run, free)) is not None:
+        if picks_values(table, reading):
+            reading = replace(reading, columns=None)
+        table, clock, run, free = wide
+        numbers = NumberReader(table, reading)
+    if reading.columns is not None:
+        free = [i for i in locate_all(reading.columns, table.labels, "columns") if i in free]
+    return numbers, clock, run, free
+
+
+def _is_index(key: object) -> bool:
+    return not isinstance(key, str) or (key.strip().isdecimal() and len(key) < 4)
 
 
 def infinity(table: Table, column: int, row: int) -> InputError:
@@ -105,9 +132,11 @@ def _check_orientation(table: Table, names_given: int) -> None:
     shape = f"The data has {rows} rows and {width} columns, and looks transposed"
     longest = rows if table.recording is None else np.bincount(table.recording).max()
     if (width >= 5 * longest and width >= 20) or names_given == rows:
+        cure = f"{LAYOUT}: transpose it (data.T)"
+        if table.lines is not None:
+            cure = "To read each row as a series, give time_column='header'"
         raise InputError(
-            f"{shape}. {LAYOUT}: transpose it (data.T). If there really are {width} series, "
-            "name them with var_names=."
+            f"{shape}. {cure}. If there really are {width} series, name them with var_names=."
         )
     if rows >= 10:
         warn(f"{shape}. Rows are taken as time steps; name the series with var_names= if so.")
@@ -135,40 +164,36 @@ def _recordings(table: Table, reading: Reading) -> tuple[Ints, int | None]:
 
 
 def _read(
-    table: Table, reading: Reading, numbers: NumberReader, column: int, *, asked: bool
+    numbers: NumberReader, column: int, *, timed: bool
 ) -> tuple[Floats, tuple[str, ...]] | None:
     """Return a column's numbers, or its codes and their words, or None to leave it out."""
+    table, reading = numbers.table, numbers.reading
     cells, label = table.columns[column], table.labels[column]
     if cells.dtype.kind in "Mm":
         raise InputError(f"Column {label!r} holds dates. Give it as time_column=, or leave it out.")
     values, text = numbers.read(column)
     if not text.any():
         return values, ()
-    found = table.cell(column, int(np.argmax(text)))
-    known, odd = values[~np.isnan(values)], categories(cells[text])[1]
-    if odd[:1] == (label,) and len(known):
-        raise InputError(
-            f"{found}, where the header is repeated. If recordings were pasted together, give "
-            "them as separate files, or label their rows in a column named run."
-        )
-    notes = bool(_NOTES.fullmatch(label))
-    coded = text.sum() > len(known) or _CODES.search(label)
-    if not (notes or column in table.categorical) and not (
-        coded and len(np.unique(known)) <= max(len(odd), 10)
-    ):
-        raise InputError(
-            f"{found}, which is not a number. To read such cells as gaps, give "
-            f"missing_flag={list(odd[:20])!r}. Otherwise mend them."
-        )
+    notes, known, odd = _NOTES.fullmatch(label), values[~np.isnan(values)], set(cells[text])
+    coded = not len(known) or _CODES.search(label) or (text.sum() > len(known) and len(odd) > 1)
+    coded = coded and len(np.unique(known)) <= max(len(odd), 10)
+    if not (notes or coded or column in table.categorical):
+        return numbers.require(column), ()
     codes, words = categories(cells, reading.flag_words)
     filled = np.count_nonzero(~np.isnan(codes))
-    if len(words) == 1:
+    if len(words) < 2:
         reason = "that never changes"
     elif len(words) > min(MOST_CATEGORIES, max(filled / 2, 2)):
         reason = f"with {len(words)} different values"
-    elif not asked and (notes or filled < len(cells) / 2):
+    elif reading.columns is None and (notes or filled < len(cells) / 2):
         reason = "that looks like notes"
     else:
+        if not timed and np.count_nonzero(np.diff(codes)) < len(words):
+            warn(
+                f"Column {label!r} holds text that cuts the rows into {len(words)} blocks, which "
+                f"are read as one recording. If they are several, give run_column={label!r}."
+            )
         return codes, words
+    reading.note("Left out", repr(label))
     warn(f"Column {label!r} holds text {reason}, and was left out.")
     return None

@@ -1,6 +1,6 @@
 """A table as it was read, before its columns are given roles, and the options for reading."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,12 +20,14 @@ class Reading:
     var_names: Any = None
     time_column: Any = None
     run_column: Any = None
+    name_column: Any = None
     columns: Any = None
     missing_flag: Any = None
     encoding: str | None = None
     decimal: str | None = None
     sheet: Any = None
     day_first: bool | None = None
+    notes: dict[str, list[str]] = field(default_factory=dict)  # no option: what was found
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -36,7 +38,13 @@ class Reading:
     @property
     def flag_words(self) -> frozenset[str]:
         """The missing-value flags as lower-case text."""
-        return frozenset(str(flag).strip().lower() for flag in as_list(self.missing_flag))
+        flags = [] if self.missing_flag is False else as_list(self.missing_flag)
+        return frozenset(str(flag).strip().lower() for flag in flags)
+
+    def note(self, topic: str, text: str) -> None:
+        """Record how the data was read, for ``gc-plugins inspect``."""
+        if text not in self.notes.setdefault(topic, []):
+            self.notes[topic].append(text)
 
 
 @dataclass(frozen=True, eq=False)

@@ -257,9 +257,17 @@ def test_numbers_for_names_are_pointed_out():
 
 
 @pytest.mark.parametrize(
-    ("encoding", "names"), [("gbk", "温度,压力,流量"), ("euc_kr", "온도,압력,유량")]
+    ("encoding", "names"),
+    [
+        ("gbk", "温度,压力,流量"),
+        ("gbk", "风力,流量,海拔"),
+        ("euc_kr", "온도,압력,유량"),
+        ("euc_kr", "기온(°C),a,b"),
+        ("big5", "溫度,壓力,流量"),
+        ("cp932", "始値,終値,センサー"),
+    ],
 )
-def test_chinese_is_told_from_korean(encoding, names):
+def test_east_asian_code_pages_are_told_apart(encoding, names):
     assert ",".join(read(f"{names}\n{BODY}".encode(encoding))[0].names) == names
 
 

@@ -7,36 +7,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
-from gc_plugins._support.names import locate
+from gc_plugins._support.names import listing, locate
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.cells import NumberReader, sample
-from gc_plugins.reading.table import Reading, Table
-from gc_plugins.reading.times import dates
+from gc_plugins.reading.table import Table
+from gc_plugins.reading.times import dates, parts
 
 _SURE = re.compile(
     r"(?:unix|epoch|elapsed|local|utc|decimal)?"
     r"(?:time|timestamp|date|datetime|timestep|timepoint|zeit|datum|fecha|tiempo|temps|时间|日期)"
-    r"(?:s|ms|us|ns|secs?|seconds|min|minutes|h|hours|d|days|years|utc|gmt|unix|index)?"
+    r"(?:s|ms|us|ns|secs?|seconds|min|minutes|h|hours|d|days|years|utc|gmt|unix|index|start|end)?"
 )
 _LIKELY = re.compile(
     r"t(?:s|ms|sec)?|(?:step|frame|sample|row|obs|observation|record|tick|iteration|scan)"
     r"(?:no|nr|num|number|id|index)?|epoch|period|elapsed|jahr|m?jd"
-    r"|(?:year|quarter|month|week|day|hour|minute|second)s?|sec|ms|yr|doy|yyyymm(?:dd)?"
+    r"|(?:year|quarter|month|week|day|hour|minute|second)s?|sec|ms|yr|doy|dtime|yyyymm(?:dd)?"
 )
 _COUNTER = re.compile(r"|unnamed\d*|index|idx|level0|id|no|nr|n|i|rownames?")
-_PARTS = {
-    "year": "year yr yyyy jahr",
-    "quarter": "quarter qtr",
-    "month": "month mon mo monat",
-    "week": "week",
-    "day": "day dy doy dayofyear tag",
-    "weekday": "weekday dayofweek dow",
-    "hour": "hour",
-    "minute": "minute",
-    "second": "second",
-}
-_PART_NAMES = {word: part for part, words in _PARTS.items() for word in words.split()}
-_RANGES = {"year": 9999, "quarter": 4, "month": 12, "week": 53, "day": 366, "weekday": 7}
 # Fewer rows than this may be evenly spaced by chance.
 _FEWEST = 5
 
@@ -80,11 +67,11 @@ class TimeFinder:
         The columns that `find` has set aside.
     """
 
-    def __init__(self, table: Table, reading: Reading, numbers: NumberReader, run: Ints) -> None:
-        self.table, self.reading, self.numbers = table, reading, numbers
+    def __init__(self, numbers: NumberReader, run: Ints) -> None:
+        self.table, self.reading, self.numbers = numbers.table, numbers.reading, numbers
         self.order = np.argsort(run, kind="stable")
         self.within = np.diff(run[self.order]) == 0
-        self.keys = [_key(name) for name in table.names]
+        self.keys = [_key(name) for name in self.table.names]
         self.taken: set[int] = set()
 
     def find(self, free: Sequence[int], wanted: Sequence[int]) -> Clock | None:
@@ -92,6 +79,14 @@ class TimeFinder:
 
         A column that is `wanted` as a series is one, unless it is plainly the time.
         """
+        clock = self._best(free, wanted)
+        if self.taken:
+            names = self.table.names
+            columns = (repr(names[i]) if names[i] else f"column {i}" for i in sorted(self.taken))
+            self.reading.note("Time", listing(columns, quote=False))
+        return clock
+
+    def _best(self, free: Sequence[int], wanted: Sequence[int]) -> Clock | None:
         plain = [i for i in wanted if _SURE.fullmatch(self.keys[i]) or self._is_dated(i)]
         free = [i for i in free if i not in wanted or i in plain]
         given = self.reading.time_column
@@ -108,18 +103,23 @@ class TimeFinder:
             free = [] if self.table.bare else [i for i in free if i != column]
         dated = [i for i in free if self._is_dated(i)]
         self.taken.update(dated)
-        parts = self._calendar_parts([i for i in free if i not in dated], bool(dated))
-        others = [self._by_name(i) for i in free if i not in self.taken]
+        digits = [self._by_digits(i) for i in free if i not in self.taken]
+        calendar = self._calendar_parts([i for i in free if i not in self.taken])
+        others = digits + [self._by_name(i) for i in free if i not in self.taken]
         others += [self._by_spacing(i) for i in free if i not in self.taken]
         if clocks:
             return clocks[0]
         found = [clock for clock in others if clock is not None]
         ranked = [
-            *self._from_dates(dated, parts, found),
+            *self._from_dates(dated, calendar, found),
             *sorted(found, key=lambda clock: clock.counts_rows),
         ]
         if self.table.index is not None:
-            ranked.append(Clock(self.table.index.astype(float), None, counts_rows=True))
+            index = self.table.index.astype(float)
+            stamps = dates.from_digits(index) if self.table.index.dtype.kind in "iu" else None
+            if stamps is not None and index.min() > 1e5:
+                ranked.append(Clock(stamps, None, dates.DAY, unit=1.0))
+            ranked.append(Clock(index, None, counts_rows=True))
         # A date that repeats gives way to a finer clock beside it.
         fine = [c for c in ranked if not c.counts_rows and not self._stalls(c.times)]
         return next(iter(fine + ranked), None)
@@ -129,8 +129,7 @@ class TimeFinder:
 
     def _steps(self, values: Floats) -> Floats:
         """Return the known changes from row to row within recordings."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            steps = np.diff(values[self.order])[self.within]
+        steps = np.diff(values[self.order])[self.within]
         return np.asarray(steps[np.isfinite(steps)])
 
     def _is_dated(self, i: int) -> bool:
@@ -147,7 +146,9 @@ class TimeFinder:
             day = dates.DAY if column.dtype.kind == "M" else None
             return Clock(dates.seconds(column), i, day, unit=1.0)
         cells = [cell.strip() for cell in column]
-        if not all(map(dates.is_clock, sample(column, 10)[:1])):
+        if i and self._is_dated(i - 1) and self.keys[i] in ("time", "zeit", "ora"):
+            cells = [re.sub(r"^(\d\d?)\.(\d\d)\.", r"\1:\2:", cell) for cell in cells]
+        if not all(map(dates.is_clock, sample(np.array(cells, dtype=object), 10)[:1])):
             times = dates.read_dates(cells, self.table.labels[i], self.reading.day_first)
             return Clock(times, i, dates.DAY, unit=1.0)
         return Clock(dates.read_clocks(cells), i, unit=1.0)
@@ -161,64 +162,115 @@ class TimeFinder:
         unit = dates.unit_in(self.table.names[i]) or (day and dates.DAY / day)
         return Clock(values, i, day or (1.0 if "dat" in self.keys[i] else None), counts_rows, unit)
 
+    def _by_digits(self, i: int) -> Clock | None:
+        """Take a column of any name whose numbers all spell dates, as 202401 and 20240131 do."""
+        if len(self.table) < _FEWEST or not self._starts_whole(i, least=1e5):
+            return None
+        values = self.numbers.read(i)[0]
+        if (stamps := dates.from_digits(values)) is None:
+            return None
+        # Sorted or not, times lie on a grid, and a count that stays near 200001 does not move on.
+        ticks = np.diff(np.unique(stamps[np.isfinite(stamps)]))
+        if _forward(self._steps(stamps)) < 0.8 and not (len(ticks) > 12 and _evenness(ticks) > 0.7):
+            return None
+        self.taken.add(i)
+        return Clock(stamps, i, dates.DAY, unit=1.0)
+
     def _from_dates(
-        self, dated: list[int], parts: dict[str, int], numbered: list[Clock]
+        self, dated: list[int], calendar: dict[str, int], numbered: list[Clock]
     ) -> list[Clock]:
         """Put a date, or a year with its month and day, together with any time of day."""
         read = [clock for i in dated[:2] if (clock := self._dated(i)) is not None]
-        values = {part: self._part(i) for part, i in parts.items()}
+        values = {part: self._part(i) for part, i in calendar.items()}
         days = [clock for clock in (*read, *numbered) if clock.day == dates.DAY]
         hours = [clock for clock in read if clock.day is None]
-        if not days and "year" in parts and (len(parts) > 1 or not numbered):
-            calendar = {k: v for k, v in values.items() if k in ("year", "month", "day")}
-            if "month" not in calendar and "quarter" in values:
-                calendar["month"] = 3 * values["quarter"]
-            if len(calendar) > 1 or len(parts) == 1:
-                days = [Clock(dates.from_parts(calendar), parts["year"], dates.DAY)]
+        alone = len(calendar) > 1 or hours or not numbered
+        if not days and alone and (times := parts.date_from(values)) is not None:
+            days = [Clock(times, min(calendar.values()), dates.DAY)]
         if not days:
             return [replace(clock, times=_past_midnight(clock.times)) for clock in hours]
         times = days[0].times
-        if self._stalls(times):
-            times = times + (hours[0].times if hours else dates.time_of_day(values))
+        if self._stalls(times) and hours:
+            times = times + hours[0].times
+        elif self._stalls(times):
+            if "hour" not in values and (cycles := self._resets(numbered)):
+                values["hour"] = cycles[0].times
+            if "hour" in values and "minute" not in values:
+                values["hour"] = parts.since_midnight(values["hour"]) / 3600
+            times = times + dates.time_of_day(values)
         return [Clock(times, days[0].column, dates.DAY, unit=1.0)]
 
-    def _calendar_parts(self, free: Sequence[int], dated: bool) -> dict[str, int]:
-        """Set aside whole numbers under names such as year, month and hour.
+    def _resets(self, clocks: list[Clock]) -> list[Clock]:
+        """Keep the clocks that start again, as a time of day does."""
+        plain = [clock for clock in clocks if not clock.counts_rows and clock.day != dates.DAY]
+        return [clock for clock in plain if _forward(self._steps(clock.times)) < 1]
+
+    def _calendar_parts(self, free: Sequence[int]) -> dict[str, int]:
+        """Set aside numbers under names such as year, month and hour.
 
         Counts by day, or molybdenum as Mo, are series: they do not advance as a calendar does.
         """
-        dated = dated or any(_PART_NAMES.get(self.keys[i]) == "year" for i in free)
-        parts: dict[str, int] = {}
+        known = [key in parts.NAMES or i in self.taken for i, key in enumerate(self.keys)]
+        named = [
+            sure or key in parts.SHORT_NAMES for sure, key in zip(known, self.keys, strict=True)
+        ]
+        yearly = any(parts.NAMES.get(self.keys[i]) == "year" for i in free)
+        found: dict[str, int] = {}
+        short: set[str] = set()
         for i in free:
-            if (part := _PART_NAMES.get(self.keys[i])) is not None and part not in parts:
-                values = self._part(i)
-                fits = dated and not (np.abs(values) > _RANGES.get(part, 60)).any()
-                if not _has_fractions(values) and (fits or self._advances(values)):
-                    parts[part] = i
-        if len(parts) == 1 and "year" not in parts:  # a lone day or hour may count on and on
-            (i,) = parts.values()
-            if len(steps := self._steps(self._part(i))) and abs(np.sign(steps).mean()) == 1:
+            part = parts.NAMES.get(self.keys[i])
+            if part is None and sum(named[max(i - 1, 0) : i + 2]) > 1:
+                part = parts.SHORT_NAMES.get(self.keys[i])
+                part = "minute" if part == "month" and "hour" in found else part
+            if part is None and yearly and not self.taken:
+                words = [parts.from_word(word) for word in sample(self.table.columns[i], 20)]
+                part = words[0][0] if words and all(words) and words[0] else None
+            if part is None or part in found:
+                continue
+            values = self._part(i)
+            fits = not ((values < 0) | (values > parts.LARGEST[part])).any()
+            whole = not _has_fractions(values)
+            if self.keys[i] not in parts.NAMES:
+                accepted = fits and self._ticks(values) and (whole or part in ("hour", "doy"))
+                short |= {part} if accepted else set()
+            elif whole:
+                accepted = self._advances(values) or (fits and (yearly or bool(self.taken)))
+            else:
+                accepted = part in ("hour", "day", "doy") and self._ticks(values)
+            if accepted:
+                found[part] = i
+        for part in parts.LARGEST:  # a short name counts only beside the next larger part
+            needs = parts.BESIDE.get(part, ())
+            if part in short and not (set(needs) & set(found) or (part == "hour" and self.taken)):
+                del found[part]
+        if len(found) == 1 and "year" not in found:  # a lone day or hour may count on and on
+            steps = self._steps(self._part(*found.values()))
+            if len(steps) and abs(np.sign(steps).mean()) == 1:
                 return {}
-        self.taken.update(parts.values())
-        for i in parts.values() if not dated else ():
+        for i in () if yearly or self.taken else found.values():
             if np.isnan(self._part(i)).all():
                 _warn_unreadable(self.table.labels[i])
-        return parts
+        self.taken.update(found.values())
+        return found
 
     def _advances(self, values: Floats) -> bool:
         """Whether the values mostly move one way, as those of a cycle do, or by set amounts."""
         steps = self._steps(values)
-        moving = steps[steps != 0]
-        return len(np.unique(moving)) <= 2 or abs(np.sign(moving).mean()) > 0.3
+        return len(np.unique(steps[steps != 0])) <= 2 or _forward(steps) > 0.3
+
+    def _ticks(self, values: Floats) -> bool:
+        """Whether the values move by one amount, as no water level or switch does."""
+        steps = self._steps(values)
+        moving, known = steps[steps != 0], values[np.isfinite(values)]
+        switch = set(known[:1000]) == {0, 1}
+        even = len(np.unique(moving)) <= 2 or _evenness(moving, 0.3) > 0.6
+        return even and not switch and len(known) > len(values) / 2
 
     def _part(self, i: int) -> Floats:
         values, text = self.numbers.read(i)
-        for row in np.flatnonzero(text):
-            word = self.table.columns[i][row].strip().lower()
-            if word[:3] in dates.MONTHS:
-                values[row] = dates.MONTHS.index(word[:3]) + 1
-            elif re.fullmatch(r"q[1-4]", word):
-                values[row] = int(word[1])
+        words = {word: parts.from_word(word) for word in set(self.table.columns[i][text])}
+        values = values.copy()
+        values[text] = [(words[word] or ("", np.nan))[1] for word in self.table.columns[i][text]]
         return values
 
     def _by_name(self, i: int) -> Clock | None:
@@ -237,12 +289,12 @@ class TimeFinder:
             if sure:
                 _warn_unreadable(label)
             return None
-        moving = steps[steps != 0]
-        forward = abs(np.sign(moving).mean()) if len(moving) else 0.0
+        forward = _forward(steps)
         ticks = np.diff(np.unique(clock.times[np.isfinite(clock.times)]))
         gridded = len(ticks) > 0 and _evenness(ticks, 1e-4 if counter else 0.12) > 0.8
         if sure or indexed:
             accepted = indexed or forward > 0.8 or gridded or len(steps) < _FEWEST
+            accepted |= bool(self.taken) and self._advances(clock.times)  # a time of day
         else:
             accepted = _evenness(steps, 1e-4 if counter else 0.12) > 0.7
             accepted |= forward == 1 and (key not in ("n", "i") if counter else i == 0)
@@ -266,7 +318,7 @@ class TimeFinder:
         but not by the same amount at every step.
         """
         leads = i == 0 or "time" in self.keys[i]
-        if len(self.table) < _FEWEST or not (leads or self._may_count_rows(i)):
+        if len(self.table) < _FEWEST or not (leads or self._starts_whole(i, least=0)):
             return None
         clock = self._numbered(i)
         steps = self._steps(clock.times)
@@ -291,12 +343,13 @@ class TimeFinder:
         self.taken.add(i)
         return replace(clock, counts_rows=not leads)
 
-    def _may_count_rows(self, i: int) -> bool:
-        """Rule most columns out by their first cells, which spares reading them twice."""
+    def _starts_whole(self, i: int, *, least: float) -> bool:
+        """Rule most columns out by their first cells, which spares a pass over all of them."""
         try:
-            return all(float(cell).is_integer() for cell in self.table.columns[i][:_FEWEST])
+            first = [float(cell) for cell in self.table.columns[i][:_FEWEST]]
         except ValueError:
             return False
+        return all(value.is_integer() and value >= least for value in first)
 
 
 def unknown_time(table: Table, clock: Clock, row: int) -> InputError:
@@ -320,6 +373,11 @@ def _key(name: str) -> str:
     if name.strip() == "T":  # in capitals this is a temperature, unless its spacing says not
         return "temperature"
     return re.sub(r"[(\[].*[)\]]|[\W_]", "", name.lower())
+
+
+def _forward(steps: Floats) -> float:
+    """Return how far the changes agree in sign, from 0 to 1."""
+    return float(abs(np.sign(steps[steps != 0]).mean())) if steps.any() else 0.0
 
 
 def _has_fractions(values: Floats) -> bool:

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -37,6 +38,10 @@ _DATE = re.compile(
     rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[-/ .]*)?{_MONTH}[-/ ]*\d\d?(?:[-/, ].*|\d\d.*)?",
     re.IGNORECASE,
 )
+_ISO_LINES = re.compile(
+    r"(?:\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?+)?+)?+(?:\n|$))++"
+)
+_MIDNIGHT = re.compile(r"(?<=[ T])24:00")
 _TO_ISO = (
     (r"^(\d{4})[- ]?Q(\d)$", lambda m: f"{m[1]}-{3 * int(m[2]):02}"),
     (r"^Q(\d)[- ](\d{4})$", lambda m: f"{m[2]}-{3 * int(m[1]):02}"),
@@ -112,6 +117,10 @@ def read_dates(cells: Sequence[str], name: str, day_first: bool | None) -> Float
 
     Where 01/02/2024 can be read both ways, the reading that spaces the dates evenly is taken.
     """
+    distinct = list(dict.fromkeys(cells))
+    if len(distinct) < len(cells) / 2:  # long tables, and dates beside a time of day
+        times = dict(zip(distinct, read_dates(distinct, name, day_first), strict=True))
+        return np.array([times[cell] for cell in cells])
     matches = [_YEAR_LAST.fullmatch(cell) for cell in cells]
     example = next(filter(None, matches), None)
     if example is None:
@@ -152,26 +161,35 @@ def time_of_day(parts: dict[str, Floats]) -> Floats | float:
 
 
 def from_digits(values: Floats) -> Floats | None:
-    """Read numbers such as 2024.01, 202401, 20240131 or 202401312359 as dates, if they all are."""
+    """Read numbers such as 2024.01, 202401, 2024031, 20240131 or 202401312359, if all are dates."""
     values = np.where(np.isfinite(values), values, np.nan)
     if np.fmax.reduce(values, initial=0.0) < 2201:
         values = np.round(100 * np.maximum(values, 0), 6)
     known = values[~np.isnan(values)]
     if not len(known) or (known % 1).any() or known.min() < 1e5:
         return None
+    if 1_800_000 < known.min() <= known.max() < 2_200_000:  # a year, and a day of that year
+        fits = (np.abs(known % 1000 - 183.5) < 183).all() and np.ptp(known // 1000) > 0
+        return from_parts({"year": values // 1000, "day": values % 1000}) if fits else None
     fields = {6: 1, 8: 2, 10: 3, 12: 4, 14: 5}.get(len(f"{known.max():.0f}"))
     if fields is None:
         return None
     limits = {"month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
     limits = dict(list((limits | {"second": (0, 59)}).items())[:fields])
     parts = {name: values // 100 ** (fields - 1 - k) % 100 for k, name in enumerate(limits)}
-    parts["year"], limits["year"] = values // 100**fields, (1800, 2200)
+    parts["year"], limits["year"] = values // 100**fields, (1600, 2300)
     if any((parts[k] < low).any() or (parts[k] > high).any() for k, (low, high) in limits.items()):
         return None
     return from_parts(parts)
 
 
 def _parse(cells: Sequence[str]) -> Floats:
+    joined = "\n".join(cells)
+    if _ISO_LINES.fullmatch(joined):  # NumPy reads these quickly, and without importing pandas
+        with suppress(ValueError):
+            return seconds(np.array(cells, dtype="datetime64[us]"))
+    if "24:00" in joined and any(late := [bool(_MIDNIGHT.search(cell)) for cell in cells]):
+        return _parse([_MIDNIGHT.sub("00:00", cell) for cell in cells]) + np.where(late, DAY, 0.0)
     import pandas as pd
 
     text = pd.Series(cells, dtype=object)

@@ -12,6 +12,8 @@ from gc_plugins.reading.times.columns import Clock, unknown_time
 _JITTER = 0.25
 # More repeated times than this share are several recordings, not slips.
 _MOST_REPEATS = 0.1
+# Markets close for up to a week, and on up to about this share of the working days.
+_LONGEST_HOLIDAY, _MOST_HOLIDAYS = 7, 0.12
 
 Interval = tuple[float, str] | None
 
@@ -32,6 +34,10 @@ def arrange(
         return values[rows], _lengths(run), None
     rows = _in_order(table, clock, values, run, rows)
     rows = _without_repeats(table, clock, values, run, rows)
+    filled = rows[np.asarray(~np.isnan(values).all(axis=1))[rows]]
+    if 5 < len(filled) < len(rows):  # weekends and holidays may be written as empty rows
+        closed = _working_days(clock.times[filled], np.diff(run[filled]) == 0, clock.day)
+        rows = rows if closed is None else filled
     within = np.diff(run[rows]) == 0
     steps, interval = np.ones(len(rows), dtype=np.int64), None
     if within.any():
@@ -95,8 +101,8 @@ def _without_repeats(table: Table, clock: Clock, values: Floats, run: Ints, rows
     )
     if differ.sum() > max(_MOST_REPEATS * len(rows), 1):
         raise InputError(
-            f"{found} If the table holds several recordings, give run_column=. To take the rows "
-            "in their order, give time_column=False."
+            f"{found} To take the rows in their order, give time_column=False. If a column "
+            "labels recordings, give it as run_column=."
         )
     warn(f"{found} The first row of each time was kept.")
     return np.delete(rows, repeats)
@@ -106,7 +112,7 @@ def _count_steps(table: Table, clock: Clock, rows: Ints, within: Bools) -> tuple
     """Return the number of time steps from each row to the next in its recording, and the step."""
     times = clock.times[rows]
     days = _working_days(times, within, clock.day)
-    waits = np.diff(days)[within]
+    waits = np.diff(times)[within] if days is None else days
     after, source = rows[1:][within], _source(table, clock)
     # Where most steps are skipped, the usual wait is itself a multiple of the step.
     usual, short = np.quantile(waits, [0.5, 0.25], method="lower")
@@ -130,7 +136,7 @@ def _count_steps(table: Table, clock: Clock, rows: Ints, within: Bools) -> tuple
     if clock.unit is None or off.mean() > 0.1:
         return steps, None
     step = float(np.mean(waits / ratio)) * clock.unit
-    return steps, dates.interval(step) if days is times else (1, "working day")
+    return steps, dates.interval(step) if days is None else (1, "working day")
 
 
 def _on_grid(waits: Floats, step: float) -> tuple[Floats, Bools]:
@@ -139,15 +145,21 @@ def _on_grid(waits: Floats, step: float) -> tuple[Floats, Bools]:
     return ratio, (np.abs(ratio - np.maximum(np.rint(ratio), 1)) > _JITTER) & (ratio < 12)
 
 
-def _working_days(times: Floats, within: Bools, day: float | None) -> Floats:
-    """Count daily dates in working days, if one or two days of the week never occur."""
-    if day is None:
-        return times
+def _working_days(times: Floats, within: Bools, day: float | None) -> Floats | None:
+    """Return the waits in working days, if the dates are daily and pass over the weekends."""
+    if day is None or not within.any():
+        return None
     waits = np.diff(times)[within] / day
     if abs(np.median(waits) - 1) > 0.1 or waits.min() < 0.75:
-        return times
+        return None
     weeks, weekday = np.divmod(np.rint((times - times[0]) / day), 7)
-    worked, rank = np.unique(weekday, return_inverse=True)
-    if len(worked) not in (5, 6) or np.ptp(weeks) < (1 if len(worked) == 5 else 4):
-        return times
-    return np.asarray(weeks * len(worked) + rank, dtype=float)
+    counts = np.bincount(weekday.astype(np.intp), minlength=7)
+    worked = counts >= counts.max() / 2  # an odd session on a Saturday does not make it one
+    if worked.sum() not in (5, 6) or np.ptp(weeks) < (1 if worked.sum() == 5 else 4):
+        return None
+    count = weeks * worked.sum() + np.cumsum(worked)[weekday.astype(np.intp)]
+    waits = np.maximum(np.diff(count)[within] - worked[weekday.astype(np.intp)][1:][within] + 1, 1)
+    holiday = waits <= 1 + _LONGEST_HOLIDAY
+    if (waits[holiday] - 1).sum() <= _MOST_HOLIDAYS * len(waits) - 2:
+        waits[holiday] = 1
+    return np.asarray(waits)

@@ -43,6 +43,7 @@ def discover(
     columns: Sequence[str | int] | None = None,
     time_column: str | int | None = None,
     run_column: str | int | None = None,
+    name_column: str | int | Sequence[str | int] | None = None,
     missing_flag: Any = None,
     mask_type: str | None = None,
     encoding: str | None = None,
@@ -86,9 +87,11 @@ def discover(
     time_column, run_column : str, int or False, optional
         The columns that hold the time and that tell recordings apart. They are recognised by
         default; False says that there is none. ``time_column="months"`` reads a table of years by
-        months as one series.
-    missing_flag : number, str or list of these, optional
-        Values that stand for a gap.
+        months as one series, and ``time_column="header"`` a table with a column per time.
+    name_column : str, int or list of these, optional
+        The columns of a long table that name the series.
+    missing_flag : number, str, list of these or False, optional
+        Values that stand for a gap. They are recognised by default; False says that there are none.
     mask_type : str, optional
         The roles in which a tigramite frame's mask applies: any of ``x``, ``y`` and ``z``.
     encoding, decimal, sheet, day_first : optional
@@ -136,6 +139,7 @@ def discover(
             columns=columns,
             time_column=time_column,
             run_column=run_column,
+            name_column=name_column,
             missing_flag=missing_flag,
             day_first=day_first,
             encoding=encoding,

@@ -25,6 +25,7 @@ KEYWORDS = (
     "columns",
     "time_column",
     "run_column",
+    "name_column",
     "missing_flag",
     "mask_type",
     "encoding",

@@ -43,6 +43,15 @@ _WIDTH = 100
     multiple=True,
     help="An option of the method. `--alpha 0.01` is short for `--option alpha=0.01`.",
 )
+@click.option(
+    "--min-effect", type=float, metavar="SIZE", help="The bar for minor links; 0 keeps them all."
+)
+@click.option(
+    "--adjust/--no-adjust",
+    default=None,
+    help="Allow for seasons, trends, shifts and the like.  [default: adjust]",
+)
+@click.option("--variant", metavar="NAME", help="`paper` runs a published method unimproved.")
 @analysis_options
 @click.option(
     "--stability",
@@ -70,8 +79,9 @@ def discover(
 ) -> None:
     """Find the causal graph of the series in FILE, which has a row per time step.
 
-    FILE is CSV, TSV, a whitespace table, xlsx, Parquet or .npy, or - for standard input. Several
-    files are recordings of one system.
+    FILE is CSV, TSV, a whitespace table, xlsx, Parquet, NetCDF, .npy, .npz or .mat, or - for
+    standard input. Several files are recordings of one system. `gc-plugins inspect FILE` shows how
+    it is read.
     """
     from gc_plugins.parallel import cluster
 
@@ -142,23 +152,15 @@ def speed(parts: Sequence[str], scale: float, output: str | None) -> None:
 
 
 def _result_text(result: "Result", form: str) -> str:
-    from gc_plugins.report.text import MEANINGS, align, headline, link_table
-    from gc_plugins.result import list_links
+    from gc_plugins.report.text import as_csv, describe
     from gc_plugins.storage import dumps
 
     if form == "json":
         return dumps(result)
-    links = list_links(result)
     if form == "csv":
-        header = ["cause", "effect", "lag", "mark", "strength", "p"]
-        header += [] if result.stability is None else ["stability"]
-        return csv_text(header, ([getattr(link, column) for column in header] for link in links))
-    chosen = " (chosen from the data)" if "lag_selection" in result.diagnostics else ""
-    lines = [f"{result.method}: {headline(result)}{chosen}"]
-    if links:
-        lines += ["", *align(link_table(result, links), text_columns=3)]
-    if marks := sorted({link.mark for link in links} - {"-->"}):
-        lines += ["", *(f"{mark}: {MEANINGS[mark]}" for mark in marks)]
+        return as_csv(result)
+    text = describe(result, most=None, warnings=False)
+    lines = [text.replace(": min_effect=0 keeps", ": --min-effect 0 keeps")]
     if (choice := result.diagnostics.get("lag_selection")) and len(choice["scores"]) > 1:
         scores = ", ".join(f"{order}: {score:.4g}" for order, score in choice["scores"].items())
         lines += ["", _hanging("Lag scores: ", f"{scores}. {choice['meaning']}")]

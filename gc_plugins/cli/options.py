@@ -102,6 +102,26 @@ def _link_flag(name: str, help: str) -> Callable[[Any], Any]:
     return click.option(name, metavar=metavar, multiple=True, callback=_links, help=help)
 
 
+reading_options = _flags(
+    _list_flag("--columns", "The columns to analyse, or variables of NetCDF, .npz and .mat."),
+    _list_flag("--var-names", "Names for the series."),
+    click.option(
+        "--time-column",
+        metavar="NAME",
+        help="The column that holds the time; `months` for years by months, `header` for a column "
+        "per time.",
+    ),
+    click.option("--no-time-column", is_flag=True, help="Take no column for the time."),
+    click.option("--run-column", metavar="NAME", help="The column that tells recordings apart."),
+    click.option("--no-run-column", is_flag=True, help="Take no column for the recording."),
+    _list_flag("--name-column", "The columns of a long table that name the series."),
+    click.option("--missing-flag", metavar="VALUE", multiple=True, help="A value for a gap."),
+    click.option("--no-missing-flag", is_flag=True, help="Take no number for a gap."),
+    click.option("--encoding", metavar="NAME", help="The file's text encoding."),
+    click.option("--decimal", metavar=".|,", help="The file's decimal mark."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option("--day-first/--month-first", default=None, help="How to read 01/02/2020."),
+)
 analysis_options = _flags(
     click.option(
         "--tau-max",
@@ -114,21 +134,7 @@ analysis_options = _flags(
     click.option("--lag-ceiling", type=int, metavar="K", help="The deepest lag that auto tries."),
     _link_flag("--forbid", "A link that cannot exist. Repeatable."),
     _link_flag("--require", "A link that must exist. Repeatable."),
-    _list_flag("--columns", "The columns to analyse."),
-    _list_flag("--var-names", "Names for the series."),
-    click.option(
-        "--time-column",
-        metavar="NAME",
-        help="The column that holds the time, or `months` for a table of years by months.",
-    ),
-    click.option("--no-time-column", is_flag=True, help="Take no column for the time."),
-    click.option("--run-column", metavar="NAME", help="The column that tells recordings apart."),
-    click.option("--no-run-column", is_flag=True, help="Take no column for the recording."),
-    click.option("--missing-flag", metavar="VALUE", multiple=True, help="A value for a gap."),
-    click.option("--encoding", metavar="NAME", help="The file's text encoding."),
-    click.option("--decimal", metavar=".|,", help="The file's decimal mark."),
-    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
-    click.option("--day-first/--month-first", default=None, help="How to read 01/02/2020."),
+    reading_options,
     click.option("--difference", is_flag=True, help="Analyse changes from step to step."),
     _list_flag("--difference-columns", "The same, for these series alone."),
     click.option("--detrend", is_flag=True, help="Take out linear trends."),
@@ -180,14 +186,14 @@ def output_form(form: str | None, output: str | None) -> str:
 def discover_keywords(flags: Mapping[str, Any]) -> dict[str, Any]:
     """Turn the values of the shared flags into keywords of `discover`, leaving out unset ones."""
     given = dict(flags)
-    for name in ("time_column", "run_column"):
+    given["missing_flag"] = list(given.get("missing_flag", ())) or None
+    for name in ("time_column", "run_column", "missing_flag"):
         if given.pop(f"no_{name}", False):
             if given.get(name) is not None:
                 raise InputError(f"Give {name} or --no-{name.replace('_', '-')}, but not both.")
             given[name] = False
     for name in ("difference", "detrend"):
         given[name] = given.pop(f"{name}_columns", None) or given.get(name) or None
-    given["missing_flag"] = list(given.get("missing_flag", ())) or None
     return {name: value for name, value in given.items() if value is not None}
 
 
@@ -207,7 +213,7 @@ def data_from(files: Sequence[str]) -> Iterator[Any]:
 class OpenCommand(click.Command):
     """A command that reads an unknown ``--name VALUE`` as ``--option name=VALUE``.
 
-    Without a value, it stands for true.
+    Without a value, it stands for true, and ``--no-name`` for false.
     """
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -229,6 +235,12 @@ class OpenCommand(click.Command):
                     rewritten.append(rest.pop(0))
             elif not word.startswith("--"):
                 rewritten.append(word)
+            elif (
+                flag.startswith("--no-")
+                and not equals
+                and not get_close_matches(flag, known, cutoff=0.8)
+            ):
+                rewritten += ["--option", f"{flag[5:]}=false"]
             elif equals or (rest and not rest[0].startswith("--") and rest[0] not in known):
                 rewritten += ["--option", f"{flag[2:]}={value if equals else rest.pop(0)}"]
             elif not get_close_matches(flag, known, cutoff=0.8):

@@ -1,8 +1,10 @@
 """What the commands print, and the files that they write."""
 
+import ast
 import io
 import os
 import re
+import shlex
 import sys
 from collections.abc import Iterable
 
@@ -14,6 +16,8 @@ from gc_plugins.errors import InputError
 _SWITCHES = {
     "time_column=False": "--no-time-column",
     "run_column=False": "--no-run-column",
+    "missing_flag=False": "--no-missing-flag",
+    "adjust=False": "--no-adjust",
     "day_first=True": "--day-first",
     "day_first=False": "--month-first",
     "difference=True": "--difference",
@@ -21,9 +25,14 @@ _SWITCHES = {
 }
 _KEYWORDS = (
     "tau_max|tau_min|lag_criterion|lag_ceiling|var_names|time_column|run_column|missing_flag"
-    "|day_first|n_jobs|random_state"
+    "|name_column|day_first|n_jobs|random_state|min_effect"
 )
-_WORDS = "method|columns|encoding|decimal|sheet|difference|detrend|season|stability|forbid|require"
+_WORDS = (
+    "method|columns|encoding|decimal|sheet|difference|detrend|season|stability|forbid|require"
+    "|targets|variant"
+)
+_TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"[^"]*")"""
+_LIST = re.compile(rf"\b(missing_flag|name_column|columns|targets)=(\[{_TEXT}(?:, {_TEXT})*\])")
 # Quoted text comes first, so that the user's own names are passed over.
 _KEYWORD = re.compile(
     rf"""(?<!\w)(?:'[^']*'|"[^"]*")|(?<![\w/.-])(?:(?P<switch>{"|".join(_SWITCHES)})"""
@@ -39,6 +48,11 @@ def in_flags(message: str) -> str:
             return _SWITCHES.get(match[0], match[0])
         return "--" + match["name"].replace("_", "-") + ("" if match["value"] is None else " ")
 
+    def repeated(match: re.Match[str]) -> str:
+        name = match[1].replace("_", "-")
+        return " ".join(f"--{name} {shlex.quote(word)}" for word in ast.literal_eval(match[2]))
+
+    message = _LIST.sub(repeated, message)
     message = re.sub(r"All methods take [\w, ]+\.$", "See --help for the other flags.", message)
     return _KEYWORD.sub(flag, message)
 

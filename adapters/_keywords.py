@@ -68,6 +68,7 @@ def apply_threshold(result: Result, call: Call) -> Result:
             **{name: call.keywords.get(name) for name in _PRIOR},
         ).allowed
     tested[:, :, 0] = False
+    tested[:, ~result.val_matrix[:, :, 1:].any(axis=(0, 2))] = False  # series that were no targets
     graph, p_matrix = result.graph.copy(), result.p_matrix.copy()
     if call.fdr_method == "fdr_bh" and tested.any():
         from scipy.stats import false_discovery_control

@@ -66,6 +66,14 @@ def discover_graph(
     -------
     CausalGraph
         With the graph as ``.G`` and the whole `Result` as ``.result``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> data = np.random.default_rng(0).normal(size=(200, 2))
+    >>> data[1:, 1] += data[:-1, 0]
+    >>> [str(edge) for edge in discover_graph(data, tau_max=1).G.get_graph_edges()]
+    ['X1 --> X2']
     """
     check_kind(kind)
     if len(pc_arguments) > len(_PC_ORDER):

@@ -1,7 +1,7 @@
 """The outcome of a discovery run."""
 
 import platform
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gc_plugins._support.arrays import Bools, Floats
-from gc_plugins._support.frozen import FrozenDict, freeze, read_only, same
+from gc_plugins._support.frozen import freeze, read_only, same
 from gc_plugins._support.marks import (
     Cell,
     Marks,
-    check_cell,
     check_graph,
     check_values,
     link_cells,
@@ -22,9 +21,8 @@ from gc_plugins._support.marks import (
 )
 from gc_plugins._support.names import check_names
 from gc_plugins.data.design import Design
-from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.errors import InputError
-from gc_plugins.findings import Findings, Shape, in_data_units, partial_residuals, to_arrays
+from gc_plugins.findings import Findings, Shape
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -206,11 +204,11 @@ class Result:
             pair_p_values=freeze(pair_p_values),
             stability=freeze(stability),
             effect_matrix=freeze(effect_matrix),
-            kinds=_by_cell("kinds", kinds, str, shape),
+            kinds=by_cell("kinds", kinds, str, shape),
             minor_graph=freeze(minor_graph),
-            minor_p_values=_by_cell("minor_p_values", minor_p_values, float, shape),
-            shapes=_by_cell("shapes", shapes, _check_shape, shape),
-            shape_points=_by_cell("shape_points", shape_points, _check_points, shape),
+            minor_p_values=by_cell("minor_p_values", minor_p_values, float, shape),
+            shapes=by_cell("shapes", shapes, check_shape, shape),
+            shape_points=by_cell("shape_points", shape_points, _check_points, shape),
             source=None if source is None else str(source),
             interval=None if interval is None else _check_interval(*interval),
             options=freeze(dict(options or {})),
@@ -378,43 +376,15 @@ def build_result(
         What the method was given. With it, forbidden links are cleared, required ones are
         imposed, and shapes are put into the data's units.
     """
-    if design is None:
-        everything = np.ones(np.shape(findings.links), dtype=bool)
-        knowledge = Knowledge(everything, ~everything)
-    else:
-        knowledge = Knowledge(design.allowed, design.required)
-    parts = to_arrays(findings, knowledge)
-    graph, pairs = parts["graph"], findings.pair_p_values
-    shapes = _by_cell("shapes", findings.shapes, _check_shape, graph.shape)
-    kept = {cell: shapes[cell] for cell in sorted(shapes) if graph[cell] not in ("", "<--")}
-    if design is not None:
-        kept = {cell: in_data_units(shape, cell, design) for cell, shape in kept.items()}
-        parts["shape_points"] = partial_residuals(kept, findings.residuals, design)
-        parts |= {"source": design.series.source, "interval": design.series.interval}
     return Result(
-        **parts,
+        **result_fields(findings, design),
         var_names=var_names,
         method=method,
-        pair_p_values=None if pairs is None else np.nan_to_num(pairs, nan=1.0),
         stability=stability,
-        shapes=kept,
         options=options,
         diagnostics={**findings.diagnostics, **(diagnostics or {})},
         warnings=warnings,
     )
-
-
-def _by_cell(
-    name: str, given: Mapping[Cell, Any] | None, check: Callable[[Any], Any], shape: tuple[int, ...]
-) -> FrozenDict:
-    return FrozenDict((check_cell(name, c, shape), check(v)) for c, v in (given or {}).items())
-
-
-def _check_shape(shape: Shape) -> Shape:
-    x, mean, sd = (read_only(np.asarray(part, dtype=np.float64)) for part in shape)
-    if x.ndim != 1 or not x.size or not x.shape == mean.shape == sd.shape:
-        raise InputError("Each of the shapes must hold x, mean and sd, all of one length.")
-    return Shape(x, mean, sd)
 
 
 def _check_points(points: ArrayLike) -> Floats:

@@ -339,6 +339,15 @@ def test_repr_leads_with_the_largest_links_between_series():
     ]
 
 
+def test_repr_says_which_lags_were_covered():
+    scanned = {"lag_selection": {"order": 1, "reach": 96}}
+    result = made_result("ab", 2, [], diagnostics=scanned)
+    assert "lags up to 2 (chosen from the data)" in repr(result)
+    hourly = repr(dataclasses.replace(result, interval=(1, "hour")))
+    assert "all up to 1, and a scan for delays up to 96 (96 hours)." in hourly
+    assert "Lags covered: 1, 12." in repr(made_result("a", 12, [], options={"tau_max": [1, 12]}))
+
+
 def test_a_long_repr_is_cut():
     result = random_result(30, 1, 200)
     assert f"and {len(result.links) - 30} more" in repr(result)

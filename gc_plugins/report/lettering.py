@@ -16,7 +16,7 @@ BASE_FONT = "DejaVu Sans"  # ships with matplotlib
 
 
 class Lettering:
-    """The fonts for a picture's texts, and stand-ins for characters that no font has.
+    """The fonts for a picture's texts, and replacements for characters that no font has.
 
     Parameters
     ----------
@@ -39,7 +39,7 @@ class Lettering:
             )
 
     def drawable(self, text: str) -> str:
-        """Return `text` with a stand-in for each character that cannot be drawn."""
+        """Return `text` with its Unicode number for each character that cannot be drawn."""
         return printable(text).translate(self._codes)
 
     def labels(self, names: Sequence[str], columns: int, lines: int = 1) -> list[str]:

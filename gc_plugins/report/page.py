@@ -45,6 +45,8 @@ _COLUMNS = {
     "f1": "The harmonic mean of precision and recall; 1 is perfect.",
     "fpr": "The share of truly unlinked pairs that were linked.",
     "shd": "Structural Hamming distance: how many pairs of series are joined wrongly.",
+    "f1_best_cut": "The F1 that the best cut through the ranking by strength would give.",
+    "auprc": "The average precision of the ranking by strength; 1 is perfect.",
     "auroc": "How well strength ranks true pairs above false ones; 0.5 is chance.",
     "f1_lagged": "F1 of the lagged links, each of which must be at the right lag.",
     "f1_adjacency": "F1 of the lag-0 links, whatever their direction.",
@@ -156,7 +158,7 @@ def _details(result: Result, lettering: Lettering) -> dict[str, Any]:
 def _lag_choice(record: Any) -> dict[str, Any] | None:
     if not isinstance(record, Mapping) or not record.get("scores"):
         return None
-    criterion, chosen = record["criterion"], str(record["chosen"])
+    criterion, chosen = record["criterion"], str(record.get("order", record["chosen"]))
     scores = [[str(lag), _words(score)] for lag, score in record["scores"].items()]
     return {
         "sentence": f"Lag {chosen} was chosen by {_CRITERIA.get(criterion, criterion)}.",

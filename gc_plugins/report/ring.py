@@ -150,8 +150,8 @@ def seat(linked: Bools) -> Ints:
     weight = ((linked | linked.T) & ~np.eye(n, dtype=bool)).astype(float)
     for _ in range(5 * n):
         distance = np.abs(np.sin(np.pi * (seats[:, None] - seats) / n))
-        cost = weight @ distance  # of series i in the seat of series j
-        saving = cost.diagonal()[:, None] - cost
+        length = weight @ distance  # of series i in the seat of series j
+        saving = length.diagonal()[:, None] - length
         saving = (saving + saving.T - 2 * weight * distance).round(9)
         i, j = np.unravel_index(np.argmax(saving), saving.shape)
         if saving[i, j] <= 0:

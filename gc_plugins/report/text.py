@@ -105,7 +105,7 @@ def _p_text(link: Link) -> str:
 
 
 def notes(result: Result) -> list[str]:
-    """Say what the table of links does not: what was allowed for, and when links changed."""
+    """Say what the table of links does not: when links changed, and what the search covered."""
     lines = []
     changing = [link for link in ranked(list_links(result)) if link.kind == "changing"]
     for link, change in product(changing, _listed(result.diagnostics.get("changes"))):
@@ -113,6 +113,14 @@ def notes(result: Result) -> list[str]:
             case {"cause": link.cause, "effect": link.effect, "lag": link.lag, "step": step}:
                 name = f"{link.cause} {link.mark} {link.effect} at lag {link.lag}"
                 lines.append(f"{name} changed near row {step}.")
+    match result.diagnostics.get("lag_selection"), result.options.get("tau_max"):
+        case {"order": int(order), "reach": int(reach)}, _ if reach > order:
+            time = f" ({duration(reach, result.interval)})" if result.interval else ""
+            lines.append(
+                f"Lags covered: all up to {order}, and a scan for delays up to {reach}{time}."
+            )
+        case _, tuple(lags) if all(isinstance(lag, int) for lag in lags):
+            lines.append(f"Lags covered: {', '.join(map(str, lags))}.")
     if allowances := _listed(result.diagnostics.get("allowances")):
         lines.append(f"Allowed for: {'; '.join(map(str, allowances))}.")
     return [printable(line) for line in lines]

@@ -15,6 +15,7 @@ from causallearn.graph.SHD import SHD
 from causallearn.utils.GraphUtils import GraphUtils
 from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
 from causallearn.utils.TXT2GeneralGraph import txt2generalgraph
+from made_results import hidden_drivers
 
 import gc_plugins
 from gc_plugins import DiscoveryWarning, InputError, Result
@@ -144,6 +145,22 @@ def test_round_trips_lose_nothing_whatever_the_names():
             if result.tau_max:
                 assert from_general_graph(graph) == result
         assert not said
+
+
+def test_lpcmcis_marks_reach_both_libraries_and_come_back():
+    result = hidden_drivers()
+    with doubts() as said:
+        window = to_general_graph(result)
+        assert from_general_graph(window) == result
+        assert from_results(to_results(result), var_names=result.var_names) == result
+    assert not said
+    expected = ["a_lag1 <-> b", "b_lag1 o-> c", "c_lag1 --> c", "d o-> c", "a o-o d", "b <-> d"]
+    foreign = by_hand(" ".join(window.get_node_names()), *expected)
+    np.testing.assert_array_equal(window.graph, foreign.graph)
+    assert from_general_graph(foreign, keep_marks=True) == result
+    with doubts():
+        summary = to_general_graph(result, kind="summary")
+    assert edges(summary) == {"a <-> b", "b o-> c", "d o-> c", "a o-o d", "b <-> d"}
 
 
 def test_colliding_names_are_renamed_with_a_warning():

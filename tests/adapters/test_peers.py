@@ -14,10 +14,11 @@ from tigramite.data_processing import DataFrame
 from tigramite.independence_tests.parcorr import ParCorr
 from tigramite.independence_tests.parcorr_mult import ParCorrMult
 from tigramite.independence_tests.regressionCI import RegressionCI
+from tigramite.lpcmci import LPCMCI
 from tigramite.pcmci import PCMCI
 
 from gc_plugins import DiscoveryWarning, InputError, discover, load
-from gc_plugins.adapters.tigramite import PCMCIAdapter, to_results
+from gc_plugins.adapters.tigramite import PCMCIAdapter, from_results, to_results
 from gc_plugins.evaluation import simulate
 
 RUNS = {"pcmci": "run_pcmci", "pcmci_plus": "run_pcmciplus"}
@@ -279,3 +280,36 @@ def test_scattered_gaps_that_leave_no_complete_row_do_not_stop_tigramite(method)
     theirs = getattr(PCMCI(frame, ParCorr()), RUNS[method])(**settings)
     assert max(ours.diagnostics["rows_used"].values()) < 3
     assert np.array_equal(ours.p_matrix, theirs["p_matrix"])
+
+
+def with_a_hidden_driver(steps=500):
+    """An unrecorded series drives X1 at once and X2 a step later; X2 and X4 drive X3."""
+    x = np.random.default_rng(0).normal(size=(steps, 5))
+    for t in range(1, steps):
+        x[t, 0] += 0.6 * x[t - 1, 0] + 0.9 * x[t, 4]
+        x[t, 1] += 0.6 * x[t - 1, 1] + 0.9 * x[t - 1, 4]
+        x[t, 2] += 0.5 * x[t - 1, 1] + 0.4 * x[t - 1, 2] + 0.6 * x[t, 3]
+    return x[:, :4]
+
+
+@pytest.mark.parametrize("settings", [{}, {"tau_min": 1}, {"max_p_global": 1}], ids=str)
+def test_lpcmci_equals_a_direct_call(settings):
+    data, settings = with_a_hidden_driver(), {"tau_max": 2, "pc_alpha": 0.01, **settings}
+    theirs = LPCMCI(DataFrame(data), ParCorr()).run_lpcmci(**settings)
+    with doubts():
+        ours = discover(data, "lpcmci", **settings)
+    assert ours.graph[0, 1, 1] == "<->"
+    np.testing.assert_array_equal(ours.graph, theirs["graph"])
+    tested = np.isfinite(theirs["p_matrix"]) & (theirs["val_matrix"] != 0)
+    for key, blank in (("p_matrix", 1), ("val_matrix", 0)):
+        np.testing.assert_array_equal(getattr(ours, key), np.where(tested, theirs[key], blank))
+        read = from_results(theirs, keep_marks=True)
+        np.testing.assert_array_equal(getattr(read, key), getattr(ours, key))
+
+
+def test_lpcmci_takes_knowledge_and_keeps_its_marks_past_a_constant_series():
+    data = np.column_stack([with_a_hidden_driver(), np.ones(500)])
+    with doubts():
+        result = discover(data, "lpcmci", tau_max=1, require=[(3, 0, 1)], forbid=[(1, 2)])
+    assert (result.graph[3, 0, 1], result.p_matrix[3, 0, 1]) == ("-->", 0)
+    assert (result.graph[0, 1, 1], result.graph[1, 2, 1]) == ("<->", "")

@@ -35,6 +35,7 @@ def discover(
     tau_min: int | None = None,
     lag_criterion: str | None = None,
     lag_ceiling: int | None = None,
+    targets: str | int | Iterable[str | int] | None = None,
     forbid: Iterable[Any] | None = None,
     require: Iterable[Any] | None = None,
     link_assumptions: Any = None,
@@ -75,7 +76,9 @@ def discover(
     lag_criterion : {"aic", "loo", "cao"}, optional
         How ``"auto"`` chooses. Each method has its own default.
     lag_ceiling : int, optional
-        The deepest lag that ``"auto"`` tries.
+        The deepest lag that ``"auto"`` tries. By default it searches 10 and scans up to 200.
+    targets : list of str or int, optional
+        The only series to explain. All series remain possible causes.
     forbid, require : list of tuple, optional
         Links as ``(cause, effect)`` or ``(cause, effect, lag)``, by name or index.
     link_assumptions, background_knowledge : optional
@@ -120,6 +123,14 @@ def discover(
     ------
     InputError
         If the data or a setting cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rain, noise = np.random.default_rng(0).standard_normal((2, 500))
+    >>> result = discover({"rain": rain, "flow": np.roll(rain, 25) + noise}, "linear_granger")
+    >>> result.links[["cause", "effect", "lag"]].values.tolist()
+    [['rain', 'flow', 25]]
     """
     chosen = get_method(method)
     settings = Settings(
@@ -147,6 +158,7 @@ def discover(
             sheet=sheet,
         ),
         treatment=given(difference=difference, detrend=detrend, season=season),
+        targets=given(targets=targets).get("targets"),
         mask_type=mask_type,
     )
     with collect_warnings() as on_reading, one_thread():
@@ -180,7 +192,7 @@ def _analyse(
     method, options = settings.method, settings.options
     scope = settle_scope(series, settings)
     context = check_size(series, scope.plan.lags, method, options, settings.context)
-    screened = screen(series, scope.knowledge)
+    screened = screen(series, scope.knowledge, method, scope.order)
     design = screened.design
     check_length(design, method)
 
@@ -190,7 +202,9 @@ def _analyse(
     if settings.replicates:
         shares = link_stability(screened, method, options, context, settings.replicates)
 
-    diagnostics = {"rows_used": screened.rows_used(), **scope.diagnostics}
+    screened = screened.reporting(scope.targets, findings)
+    rows_used = screened.rows_used(findings.residuals if method.takes_gaps else None)
+    diagnostics = {"rows_used": rows_used, **scope.diagnostics}
     if allowances:
         diagnostics["allowances"] = [*allowances, *findings.diagnostics.get("allowances", ())]
     return build_result(

@@ -17,6 +17,7 @@ KEYWORDS = (
     "tau_min",
     "lag_criterion",
     "lag_ceiling",
+    "targets",
     "forbid",
     "require",
     "link_assumptions",
@@ -140,7 +141,8 @@ class Method:
     min_rows : int, default 10
         The fewest usable time steps that it can work with.
     takes_gaps : bool, default False
-        Whether it deals with gaps itself, so that a gap in a cause costs none of its `min_rows`.
+        Whether it deals with gaps in causes itself. If not, candidates whose gaps would cost an
+        effect most of its rows are closed, unless a first search shows them to matter.
     takes_categories : bool, default False
         Whether it treats the columns in ``design.series.categorical`` as categories.
     check : callable, optional

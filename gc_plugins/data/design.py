@@ -158,17 +158,20 @@ class Design:
         origin = [(c, lag + k) for i, lag in links for c, k in parts[i]]
         return np.array(origin, dtype=np.intp).reshape(-1, 2).T
 
+    def gaps(self, columns: Ints) -> Bools:
+        """Mark the rows on which any of these columns of `X` has a gap."""
+        place, bits = self._gaps
+        held = place[columns]
+        joined = np.bitwise_or.reduce(bits[held[held >= 0]], axis=0)
+        return np.unpackbits(joined, count=len(self.rows)).view(bool)
+
     def regressions(self) -> list["Regression"]:
         """Return one regression per series, or per component where a series is a vector."""
         return [self._regression(output) for output in range(len(self.effect))]
 
     def _regression(self, output: int) -> "Regression":
         columns = self._candidates(int(self.effect[output]))
-        missing = np.isnan(self.Y[:, output])
-        holed, gaps = self._gaps
-        if len(holed):
-            joined = np.bitwise_or.reduce(gaps[np.isin(holed, columns)], axis=0)
-            missing |= np.unpackbits(joined, count=len(missing)).view(bool)
+        missing = np.isnan(self.Y[:, output]) | self.gaps(columns)
         rows = np.flatnonzero(~missing) if missing.any() else self._all_rows
         return Regression(self, output, columns, rows)
 
@@ -178,14 +181,16 @@ class Design:
 
     @cached_property
     def _gaps(self) -> tuple[Ints, NDArray[np.uint8]]:
-        """The columns of `X` that may have gaps, and those gaps as packed bits."""
+        """Each column's place in a table of gaps as packed bits, or -1 if it has none."""
         holed = np.arange(len(self.lag))
         if "X" not in vars(self):
             source, shifts = self._origin
             early = shifts > self._step[self.rows].min(initial=len(self._step))
-            holed = holed[np.isnan(self._standardised).any(axis=1)[source] | early]
+            holed = holed[np.isnan(self._standardised.sum(axis=1))[source] | early]
+        place = np.full(len(self.lag), -1)
+        place[holed] = np.arange(len(holed))
         blocks = _blocks(holed, len(self.rows))
-        return holed, np.vstack([np.packbits(np.isnan(self.causes(b).T), axis=1) for b in blocks])
+        return place, np.vstack([np.packbits(np.isnan(self.causes(b).T), axis=1) for b in blocks])
 
     def _candidates(self, effect: int) -> Ints:
         """List the allowed columns, less those that only echo an earlier value of another."""
@@ -284,7 +289,7 @@ def build_design(series: Series, knowledge: Knowledge, order: int | None = None)
     """
     order = knowledge.allowed.shape[2] - 1 if order is None else order
     parts = series.components
-    in_use: Bools = np.logical_or.reduce(knowledge.allowed, axis=1)
+    in_use = np.asarray(knowledge.allowed.any(axis=1))
     near = in_use[:, : order + 1]
     near |= near.any(axis=0)
     links = np.argwhere(in_use)

@@ -38,6 +38,16 @@ def read_statements(given: Any, names: Sequence[str], option: str) -> list[State
     return [_statement(item, names, option) for item in (given if is_list else [given])]
 
 
+def read_targets(given: Any, names: Sequence[str]) -> list[int]:
+    """Read one series or a list of them, by name or index; None means all."""
+    if given is None:
+        return list(range(len(names)))
+    keys = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not keys:
+        raise InputError("targets is empty: name the series to explain, or leave it out.")
+    return sorted({_position(key, names, "targets") for key in keys})
+
+
 def read_assumptions(given: Any, names: Sequence[str]) -> list[Assumption]:
     """Read ``{j: {(i, -tau): symbol}}`` as tigramite does, mirroring the entries at lag 0."""
     symbols = _symbols(given, names)

@@ -1,120 +1,265 @@
-"""Which lagged values one effect needs, and what each lag order adds to its model."""
+"""Which lagged values one effect needs: a sparse polynomial regression, found in a few rounds."""
+
+from itertools import product
+from math import log
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.special import chdtri
 
-from gc_plugins._support.arrays import Bools, Floats, Ints
-from gc_plugins.numerics.components import centre
-from gc_plugins.numerics.kernels import squared_exponential
-from gc_plugins.numerics.nested import Smoother, bowl
-from gc_plugins.numerics.stepwise import Stepwise
+from gc_plugins._support.arrays import Bools, Floats
+from gc_plugins.numerics.lag_scan import Past, cycles
+from gc_plugins.numerics.products import rank_products
+from gc_plugins.numerics.sampling import spread_rows
+from gc_plugins.numerics.sweep import Sweep
 
-_SMOOTHER = Smoother(squared_exponential, robust=True)
-_SHORTLIST = 4
-_MAX_STEPS = 16
+Value = tuple[int, int]  # a lag and a series
+Term = tuple[Value, ...]  # the product of these values, the deepest last
+
+FEWEST_ROWS = 15
+
+_LEVEL = 0.1  # among C series, a term at lag k enters if its p-value is below this over (C·k)²
+_ROUNDS, _SETTLED = 4, 0.03  # rounds end once one changes the residual variance by less than this
+_NOMINEES, _AT_LAG_1, _REFINED, _PAIRED = 8, 4, 4, 48
+_MOST_TERMS, _DEGREE, _PRODUCT_ROWS = 30, 4, 2000
+# The least shares of what the effect's last value leaves unexplained. To raise the order:
+_SHARE_SECOND, _SHARE_DEEPER = 0.01, 0.08
+# To stand alone, if the cause is new, if it acts nearer too or lies far, and for the effect itself:
+_SHARE_NEW, _SHARE_FURTHER, _SHARE_OWN = 3e-4, 0.02, 0.04
+_EXACT = 0.2  # a lag that leaves less than this of the residual variance counts, however small
 
 
-class Candidates:
-    """Standardised lagged values of shape (n, d), in the forms that every search needs."""
+class Needs(NamedTuple):
+    """What one effect needs.
 
-    def __init__(self, X: Floats) -> None:
-        self.X = np.asfortranarray(centre(X))
-        self.single = self.X.astype(np.float32, order="C")
-        self.size = np.einsum("ij,ij->j", self.X, self.X) + 1e-150
-        self.curves = centre(bowl(self.X))
-        self.curves /= np.linalg.norm(self.curves, axis=0) + 1e-150
+    Attributes
+    ----------
+    values : list of (lag, series)
+        All that its model holds, the most useful first.
+    clear : list of (lag, series)
+        Those beyond lag 1 that are beyond doubt, and too large or too new to do without.
+    order : int
+        The deepest lag, within the ceiling, whose clear values explain a sizeable share.
+    aic, loo : ndarray of shape (ceiling,)
+        The AIC and the leave-one-out log likelihood of orders 1, 2, …, less those of order 1.
+        They stay level beyond `order`.
+    loo_order : int
+        The smallest order whose `loo` is within one standard error of the best.
+    """
+
+    values: list[Value]
+    clear: list[Value]
+    order: int
+    aic: Floats
+    loo: Floats
+    loo_order: int
 
 
 class LagSearch:
-    """A sparse kernel regression of one effect that reaches no further back than it must.
+    """The search for one effect.
+
+    Each round correlates the residuals with all allowed values, and runs a stepwise regression
+    on the best of them, their squares, and products of those chosen before. Lags are admitted in
+    order, so that a deep one must add to the best that nearer ones can do. Moving levels and
+    sinusoids compete too, lest deep lags enter only to follow a trend or a season.
 
     Parameters
     ----------
-    past : Candidates
-        The d lagged values.
-    y : ndarray of shape (n,)
-        The standardised effect.
-    lag : ndarray of shape (d,)
-        The lag of each column.
-    thresholds : ndarray of shape (d,)
-        The p-value within which each column counts.
+    past : Past
+        The C series.
+    y : ndarray of shape (T,)
+        The standardised effect, with NaN where it is not to be predicted.
+    own : int
+        The effect's own series.
+    allowed : ndarray of bool, shape (C, past.reach + 1)
+        The series and lags that it may depend on.
+    ceiling : int
+        The deepest lag that is searched in full. Those beyond must stand out in a scan.
     """
 
-    def __init__(self, past: Candidates, y: Floats, lag: Ints, thresholds: Floats) -> None:
-        self._past, self._lag, self._thresholds = past, lag, thresholds
-        self._stepwise = Stepwise(_SMOOTHER, past.X, y, np.arange(len(lag)))
+    def __init__(self, past: Past, y: Floats, own: int, allowed: Bools, ceiling: int) -> None:
+        self._past, self._own, self._allowed, self._ceiling = past, own, allowed, ceiling
+        self._rows = self._known = ~np.isnan(y)
+        self._y = np.where(self._known, y, 0.0)
+        lags = np.maximum(np.arange(past.reach + 1), 1)
+        self._penalty = chdtri(1, _LEVEL / (len(allowed) * lags) ** 2)
+        self._waves: list[Floats] = []
+        self._terms: list[Term] = []  # those in the model, the most useful first
+        self._tried: list[Term] = []  # those that were in it at any order
+        self._values: list[Value] = []
+        self._left = np.ones(past.reach + 1)  # the residual variance, by the deepest lag admitted
+        self._residuals = self._fit([((1, own),)]).residuals
 
-    def select(self) -> Bools:
-        """Return the columns that matter."""
-        nothing = np.zeros(len(self._lag), dtype=bool)
-        chosen = self._grow(nothing, ~nothing, _MAX_STEPS)
-        while True:
-            deepest = self._lag[chosen].max(initial=1)
-            if deepest == 1:
-                return chosen
-            # The deepest values stay only if they add to the best that nearer ones can do.
-            near, far = self._lag < deepest, chosen & (self._lag == deepest)
-            kept = self._stepwise.prune(chosen, nothing, self._thresholds)
-            if (kept != chosen).any():
-                chosen = kept
+    def run(self) -> Needs:
+        """Search the near lags, and then any far ones that stand out."""
+        self._select(self._candidates([]))
+        self._settle([], self._product())
+        if self._past.reach > self._ceiling:
+            bar = np.where(np.arange(len(self._allowed)) == self._own, _SHARE_OWN, _SHARE_FURTHER)
+            bar = np.maximum(0.6 * bar[:, None] * self._rows.sum(), self._penalty)
+            scores = self._past.far(self._residuals) * self._allowed - bar
+            scores[:, : self._ceiling + 1] = 0.0
+            if far := _best(np.where(scores > 0, scores, -np.inf), _NOMINEES):
+                self._settle(far, [])
+        return self._judge()
+
+    def _settle(self, nominees: list[Value], terms: list[Term]) -> None:
+        for _ in range(_ROUNDS):
+            values, left = set(self._values), self._left[-1]
+            self._select([*terms, *self._candidates(nominees)])
+            if set(self._values) == values or abs(self._left[-1] - left) <= _SETTLED * left:
+                return
+
+    def _candidates(self, nominees: list[Value]) -> list[Term]:
+        scores = self._scan(self._residuals) - self._penalty[: self._ceiling + 1]
+        nominees = [*nominees, *_best(scores, _NOMINEES), *_best(scores[:, :2], _AT_LAG_1)]
+        terms = [*self._tried, *((value,) * power for value in nominees for power in (1, 2))]
+        for lag, series in [(1, self._own), *self._values]:
+            deeper = min(lag + 1, self._past.reach if lag > self._ceiling else self._ceiling)
+            beside = (k for k in (1, max(lag - 1, 0), lag, deeper) if self._allowed[series, k])
+            terms += [((k, series),) for k in beside]
+            terms += [((1, level),) for level in self._past.levels(series)]
+        leading = self._values[:_REFINED]
+        factors = [*self._terms[:_REFINED], *((v,) * power for v in leading for power in (1, 2))]
+        for term, value in product(factors, leading):
+            if len(term) < _DEGREE and (term in self._terms or len(term) == 1 or value in term):
+                terms.append(tuple(sorted((*term, value))))
+        return terms
+
+    def _scan(self, signal: Floats) -> Floats:
+        scores = self._past.near(signal, self._ceiling)
+        return np.where(self._allowed[:, : self._ceiling + 1], scores, -np.inf)
+
+    def _product(self) -> list[Term]:
+        """Nominate a pair that matters only as a product. Its factors show in the spread."""
+        values = _best(self._scan(np.abs(self._residuals)), _PAIRED)
+        values = list(dict.fromkeys([*values, *self._values]))
+        if len(values) < 2:
+            return []
+        rows = np.flatnonzero(self._rows)
+        rows = rows[spread_rows(len(rows), _PRODUCT_ROWS)]
+        found = rank_products(self._past.lagged(values)[:, rows].T, self._residuals[rows, None])
+        return [tuple(sorted(values[k] for k in found.pairs[0, 0]))]
+
+    def _columns(self, terms: list[Term]) -> Floats:
+        """Return a constant, the sinusoids, the terms and the effect, a row each."""
+        values = list(dict.fromkeys(value for term in terms for value in term))
+        table = dict(zip(values, self._past.lagged(values), strict=True))
+        first = (table[term[0]] for term in terms)
+        Z = np.array([np.ones(len(self._y)), *self._waves, *first, self._y])
+        for row, term in zip(Z[1 + len(self._waves) : -1], terms, strict=True):
+            for value in term[1:]:
+                row *= table[value]
+        Z[:, ~self._rows] = 0.0
+        return Z
+
+    def _term_penalty(self, term: Term) -> float:
+        """Beyond lag 1, a product also pays for the choice of each further factor."""
+        lag = term[-1][0]
+        choice = 2 * (len(set(term)) - 1) * log(len(self._allowed) * lag) if lag > 1 else 0.0
+        return float(self._penalty[lag] + choice)
+
+    def _select(self, terms: list[Term]) -> None:
+        for frequency in cycles(self._residuals, 3):
+            phase = 2 * np.pi * frequency * np.arange(len(self._y))
+            self._waves += [np.sin(phase), np.cos(phase)]
+        self._rows = self._complete_rows()
+        terms, waves = list(dict.fromkeys(terms)), len(self._waves)
+        Z = self._columns(terms)
+        sweep = Sweep(Z @ Z.T)
+        lag = np.array([1] * waves + [max(term[-1][0], 1) for term in terms])
+        penalty = np.array([2.0] * waves + [self._term_penalty(term) for term in terms])
+        for order in sorted(set(lag.tolist())):
+            sweep.minimise(np.where(lag <= order, penalty, np.inf), _MOST_TERMS + waves)
+            self._left[order:] = sweep.variance
+        self._residuals = sweep.residual_weights() @ Z
+
+        ranked = np.argsort(sweep.changes()[waves:], kind="stable")
+        self._terms = [terms[k] for k in ranked[sweep.chosen[waves:][ranked]].tolist()]
+        self._tried = [terms[k] for k in np.flatnonzero(sweep.tried[waves:]).tolist()]
+        self._waves = [self._waves[k] for k in np.flatnonzero(sweep.chosen[:waves])]
+        values = dict.fromkeys(value for term in self._terms for value in term)
+        self._values = [value for value in values if value[1] < len(self._allowed)]  # no levels
+
+    def _complete_rows(self) -> Bools:
+        """Leave out the rows where the model's values were filled in, as far as can be spared."""
+        rows, least = self._known, max(self._known.sum() // 5, FEWEST_ROWS)
+        for value in self._values:
+            fewer = rows & self._past.known(value)
+            rows = fewer if np.count_nonzero(fewer) >= least else rows
+        return rows
+
+    def _fit(self, terms: list[Term]) -> "_Fit":
+        Z = self._columns(terms)
+        return _Fit(Z[:-1], Z[-1])
+
+    def _judge(self) -> Needs:
+        """Tell the lags that are called for from those that chance or misfit may have let in."""
+        terms = sorted(self._terms, key=lambda term: term[-1][0])
+        lags = np.array([term[-1][0] for term in terms], dtype=np.intp)
+        if lags.max(initial=1) <= 1:
+            return Needs(self._values, [], 1, np.zeros(self._ceiling), np.zeros(self._ceiling), 1)
+        reference = self._fit([((1, self._own),)]).residuals[self._rows].var()
+        fit, order, clear = self._fit(terms), 1, []
+        for term, chi2 in zip(terms, fit.robust_chi2()[-len(terms) :], strict=True):
+            lag, series = term[-1]
+            # Deep lags are rare, so here the level falls with a further k² up to lag 10.
+            if lag <= 1 or chi2 < self._term_penalty(term) + 4 * log(min(lag, 10) / 2):
                 continue
-            rival = self._grow(chosen & near, near, int(far.sum()) + 1)
-            p_values = self._stepwise.test_each(far, rival | far).p_values
-            if (p_values <= self._thresholds).any():
-                return chosen
-            chosen = rival
+            before, after = self._left[lag - 1 : lag + 1]
+            share = min((before - after) / (reference + 1e-300), chi2 / self._rows.sum())
+            exact = after < _EXACT * before
+            far = lag > self._ceiling
+            new = not far and not any(s == series and k < lag for k, s in self._values)
+            least = _SHARE_OWN if series == self._own else _SHARE_NEW if new else _SHARE_FURTHER
+            if not far and (exact or share >= (_SHARE_SECOND if lag == 2 else _SHARE_DEEPER)):
+                order = lag
+            if lag == order or share >= least:
+                clear.append((lag, series))
 
-    def aic_falls(self, chosen: Bools, orders: Ints) -> Floats:
-        """Return how far the chosen columns at each lag lower the AIC, given those before."""
-        falls = np.zeros(len(orders))
-        for k, order in enumerate(orders):
-            if (added := chosen & (self._lag == order)).any():
-                falls[k] = self._stepwise.test_together(added, chosen & (self._lag < order))[1]
-        return falls
+        orders = np.minimum(np.arange(1, self._ceiling + 1), order)
+        sizes = 1 + len(self._waves) + np.searchsorted(lags, orders, side="right")
+        aic, densities = fit.criteria(sizes[:order].tolist(), self._rows)
+        loo = densities.sum(axis=1)
+        # Rows are paired, so only the uncertainty of the difference counts.
+        errors = np.sqrt(densities.shape[1]) * (densities - densities[loo.argmax()]).std(axis=1)
+        loo_order = int(np.argmax(loo >= loo.max() - errors)) + 1
+        aic, loo = (scores[orders - 1] - scores[0] for scores in (aic, loo))
+        return Needs(self._values, clear, order, aic, loo, loo_order)
 
-    def _grow(self, chosen: Bools, pool: Bools, steps: int) -> Bools:
-        for _ in range(steps):
-            fresh = np.flatnonzero(pool & ~chosen)
-            if not len(fresh):
-                break
-            added = self._best_column(chosen, fresh)
-            if not added.any():
-                added = self._best_pair(chosen, fresh)
-            if not added.any():
-                break
-            chosen = chosen | added
-        return chosen
 
-    def _best_column(self, chosen: Bools, fresh: Ints) -> Bools:
-        """Test only the most promising columns, and the most promising at the nearest lag."""
-        cost, past = -2 * np.log(self._thresholds), self._past
-        promise = self._stepwise.fit(chosen).promise(past.X, past.size, past.curves) - cost
-        ranked = fresh[np.argsort(-promise[fresh])]
-        shortlist = self._mark(*ranked[:_SHORTLIST], ranked[self._lag[ranked].argmin()])
-        p_values, _, falls = self._stepwise.test_each(shortlist, chosen)
-        passed = p_values <= self._thresholds
-        return passed & self._mark(np.argmax(np.where(passed, falls - cost, -np.inf)))
+class _Fit:
+    """Least squares of `y` on the rows of `Z`, which are made orthonormal in turn."""
 
-    def _best_pair(self, chosen: Bools, fresh: Ints) -> Bools:
-        """Look for two columns that matter only as a product."""
-        e = self._stepwise.fit(chosen).residuals[:, 0]
-        # All products at once. They only nominate a pair, so single precision will do.
-        sums = np.zeros((len(self._lag),) * 2, dtype=np.float32, order="F")
-        weights = (np.sqrt(np.abs(e)) / (e @ e + 1e-150) ** 0.25).astype(np.float32)
-        for sign in np.unique(np.sign(e)):
-            rows = np.sign(e) == sign
-            scaled = self._past.single[rows] * weights[rows, None]
-            sums = blas.ssyrk(sign, scaled.T, 1.0, sums, overwrite_c=True)
-        spent = ~self._mark(*fresh)
-        sums[spent] = sums[:, spent] = 0.0
-        np.fill_diagonal(sums, 0.0)
-        best = np.abs(sums, out=sums).T.argmax()
-        pair = self._mark(*np.unravel_index(best, sums.shape))
-        threshold = self._thresholds[pair].min() / len(fresh)
-        if sums.T.flat[best] ** 2 < -2 * np.log(threshold):
-            return self._mark()
-        p_value, _ = self._stepwise.test_together(pair, chosen)
-        return pair if p_value <= threshold else self._mark()
+    def __init__(self, Z: Floats, y: Floats) -> None:
+        gram = Z @ Z.T
+        gram += np.diag(1e-11 * gram.diagonal() + 1e-100)
+        self._Q, self._y = np.linalg.inv(np.linalg.cholesky(gram)) @ Z, y
+        self._weights = self._Q @ y
+        self.residuals = y - self._weights @ self._Q
 
-    def _mark(self, *columns: np.intp) -> Bools:
-        return np.bincount(np.array(columns, dtype=np.intp), minlength=len(self._lag)) > 0
+    def robust_chi2(self) -> Floats:
+        """Return Wald's statistic for each term given those before it, with HC3 errors."""
+        squares = self._Q**2
+        errors = self.residuals / np.maximum(1 - squares.sum(axis=0), 1e-6)
+        return np.asarray(self._weights**2 / (squares @ errors**2 + 1e-100))
+
+    def criteria(self, sizes: list[int], rows: Bools) -> tuple[Floats, Floats]:
+        """Return the AIC, and the rows' leave-one-out log densities, of the first so many terms."""
+        aic, densities = [], []
+        for size in sizes:
+            Q = self._Q[:size]
+            errors = (self._y - self._weights[:size] @ Q)[rows]
+            aic.append(len(errors) * np.log(np.mean(errors**2) + 1e-100) + 2 * size)
+            errors /= np.maximum(1 - np.einsum("ij,ij->j", Q, Q)[rows], 1e-6)
+            variance = np.mean(errors**2) + 1e-100
+            densities.append(-0.5 * (errors**2 / variance + np.log(variance)))
+        return np.array(aic), np.array(densities)
+
+
+def _best(scores: Floats, count: int) -> list[Value]:
+    """Return the values with the highest finite `scores`, which are indexed ``[series, lag]``."""
+    flat, width = scores.ravel(), scores.shape[1]
+    top = np.argpartition(-flat, min(count, len(flat)) - 1)[:count]
+    top = top[np.argsort(-flat[top])]
+    return [(k % width, k // width) for k in top[np.isfinite(flat[top])].tolist()]

@@ -16,9 +16,10 @@ from gc_plugins.plugin import Method
 MAX_SERIES = 2_000
 MAX_GRAPH_CELLS = 20_000_000
 
-# Building the design holds several arrays of its size; a worker holds it and one target's share.
-_DESIGN_COPIES = 6
-_WORKER_COPIES = 3
+# A process holds several arrays of the size of the series. A method that does not estimate its
+# own memory is taken to hold a few of the size of the lagged matrix.
+_SERIES_COPIES = 8
+_MATRIX_COPIES = 4
 _WORKER_BYTES = 100e6
 _CELL_BYTES = 100
 # Jobs below this fit anywhere, so the system is not even asked.
@@ -61,9 +62,11 @@ def check_size(
         )
     n_rows = int(np.maximum(np.array(series.lengths) - deepest, 0).sum())
     n_candidates = sum(map(len, series.components)) * len(lags)
-    design = 8.0 * n_rows * n_candidates
-    target = 0.0 if method.memory is None else method.memory(n_rows, n_candidates, options)
-    alone = _DESIGN_COPIES * design + _CELL_BYTES * cells + target
+    held = 8.0 * _SERIES_COPIES * series.values.size
+    target = matrices = 8.0 * _MATRIX_COPIES * n_rows * n_candidates
+    if method.memory is not None:
+        target = method.memory(n_rows, n_candidates, options)
+    alone = held + _CELL_BYTES * cells + target
     if alone < _SMALL and (context.n_jobs or 1) <= 2:
         return context
 
@@ -72,9 +75,9 @@ def check_size(
     if alone > free:
         raise InputError(
             f"{job} needs about {_gigabytes(alone)} of memory, and {_gigabytes(free)} is free. "
-            f"{_cure(method, options, target > alone / 2)}"
+            f"{_cure(method, options, target > matrices + held)}"
         )
-    worker = _WORKER_BYTES + _WORKER_COPIES * design + target
+    worker = _WORKER_BYTES + held + target
     fitting = 1 + int((free - alone) // worker)
     wanted = min(count_processes(context), n_series)
     if wanted <= fitting:

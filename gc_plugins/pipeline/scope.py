@@ -1,41 +1,96 @@
-"""Settling which links a run looks for: at which lags, and under what prior knowledge."""
+"""Settling which links a run looks for: into which series, at which lags, with what knowledge."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from gc_plugins._support.arrays import Bools
 from gc_plugins.data.knowledge import Knowledge, deepest_lag, resolve_knowledge
 from gc_plugins.data.series import Series
-from gc_plugins.errors import warn
+from gc_plugins.data.statements import read_targets
+from gc_plugins.errors import collect_warnings, warn
 from gc_plugins.pipeline.lagplan import LagPlan
-from gc_plugins.pipeline.lags import choose_lag
+from gc_plugins.pipeline.lags import choose_lag, useful_links
 from gc_plugins.pipeline.limits import check_size
-from gc_plugins.pipeline.screen import usable
 from gc_plugins.pipeline.settings import Settings
 from gc_plugins.registry import read_knowledge
 
 
 class Scope(NamedTuple):
-    """The lags in play, the links that may and must exist, and how the lags were chosen."""
+    """The links that a run looks for.
+
+    Attributes
+    ----------
+    plan : LagPlan
+        The lags in play.
+    order : int
+        The deepest lag that is in play for all pairs.
+    targets : ndarray of bool, shape (N,)
+        The series whose causes are reported.
+    knowledge : Knowledge
+        The links that may and must exist.
+    diagnostics : dict
+        How the lags were chosen, if they were.
+    """
 
     plan: LagPlan
+    order: int
+    targets: Bools
     knowledge: Knowledge
     diagnostics: dict[str, Any]
 
 
 def settle_scope(series: Series, settings: Settings) -> Scope:
-    """Choose the lags if they were left open, and join them with the prior knowledge."""
-    plan, method, diagnostics = settings.lags, settings.method, {}
+    """Choose the lags if they were left open, and join them with the targets and the knowledge."""
+    plan, method, names = settings.lags, settings.method, series.names
     prior = {**settings.prior, "read_foreign": read_knowledge}
+    targets = np.isin(np.arange(len(names)), read_targets(settings.targets, names))
+    delays, diagnostics = np.empty((0, 3), dtype=np.intp), {}
     if plan.last is None:
-        least = max(deepest_lag(series.names, **prior), plan.first, 1)
+        least = max(deepest_lag(names, **prior), plan.first, 1)
         check_size(series, plan.reaching(least).lags, method, settings.options, settings.context)
+        # One lag more than the knowledge names shows which pairs stay open beyond it.
+        with collect_warnings():
+            allowed = resolve_knowledge(
+                names, range(min(plan.first, 1), least + 2), **prior
+            ).allowed
         choice = choose_lag(
-            usable(series),
+            series,
             criterion=settings.lag_choice.get("lag_criterion", method.lag_criterion),
             ceiling=settings.lag_choice.get("lag_ceiling"),
+            allowed=allowed & targets[:, None] & (np.arange(least + 2) > 0),
         )
-        diagnostics["lag_selection"] = choice.diagnostics
-        plan = plan.reaching(max(choice.tau_max, least))
+        diagnostics["lag_selection"] = choice.diagnostics(names)
+        plan = plan.reaching(max(choice.order, least))
+        delays = np.array(choice.delays, dtype=np.intp).reshape(-1, 3)
     elif settings.lag_choice:
         warn(f"{' and '.join(settings.lag_choice)} had no effect without tau_max='auto'.")
+
+    order = plan.lags[-1]
+    if further := sorted({lag for lag in delays[:, 2].tolist() if lag > order}):
+        listed = (*range(max(plan.first, 1), order + 1), *further)
+        plan = replace(plan, last=listed[-1], listed=listed)
     check_size(series, plan.lags, method, settings.options, settings.context)
-    return Scope(plan, resolve_knowledge(series.names, list(plan.lags), **prior), diagnostics)
+    knowledge = resolve_knowledge(names, list(plan.lags), **prior)
+    explained = _explained(targets, series, knowledge, order)
+    wanted = np.zeros_like(knowledge.allowed)
+    wanted[:, explained, : order + 1] = True
+    wanted[~explained, :, 0] = False
+    wanted[tuple(delays.T)] = True
+    knowledge = Knowledge(knowledge.allowed & wanted, knowledge.required & wanted)
+    return Scope(plan, order, targets, knowledge, diagnostics)
+
+
+def _explained(targets: Bools, series: Series, knowledge: Knowledge, order: int) -> Bools:
+    """Mark the series that a method must explain, in order to explain `targets`.
+
+    Only a model of both series can tell a cause at lag 0 from an effect. So those that a rough
+    search or a required link ties to a target at lag 0 are explained too.
+    """
+    explained = targets | knowledge.required[:, targets, 0].any(axis=1)
+    if knowledge.allowed[..., 0].any() and not targets.all():
+        allowed = knowledge.allowed[..., : order + 1]
+        for links in useful_links(series, allowed, np.flatnonzero(targets).tolist()).values():
+            explained[[cause for lag, cause in links if lag == 0]] = True
+    return np.asarray(explained)

@@ -1,7 +1,7 @@
 """Setting aside series that no method can use, and putting them back into its findings."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins._support.names import listing
-from gc_plugins.data.design import Design, build_design, find_copies, rows_behind
+from gc_plugins.data.design import Design, Regression, build_design, find_copies, rows_behind
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.findings import Findings, Shape
 from gc_plugins.numerics.sampling import spread_rows
+from gc_plugins.pipeline.gaps import close_costly_candidates, too_gappy
 from gc_plugins.plugin import Method
 
 # On fewer rows than this, being constant or proportional is chance, and the length is the fault.
@@ -31,19 +32,22 @@ class Screened:
     Attributes
     ----------
     design : Design
-        Without constant or empty series, and with one of each set of copies.
+        Without constant, empty or too gappy series, and with one of each set of copies.
     full : Design
         The design of all series, whose terms restored findings are in.
     source : ndarray of shape (N,)
         The series of `design` that stands for each series, or -1 for an isolated one.
     sign : ndarray of shape (N,)
         -1 for a copy that falls when its source rises, and otherwise 1.
+    order : int
+        The steps that each recording loses at its start.
     """
 
     design: Design
     full: Design
     source: Ints
     sign: Floats
+    order: int
 
     def run(self, method: Callable[[Design], Findings]) -> Findings:
         """Return ``method(design)``, or no links if there is nothing to look for."""
@@ -100,12 +104,25 @@ class Screened:
             diagnostics=findings.diagnostics,
         )
 
-    def rows_used(self) -> dict[str, int]:
-        """Count the rows behind each effect; for a vector, those of its gappiest component."""
+    def reporting(self, targets: Bools, findings: Findings) -> "Screened":
+        """Return the way back for links into `targets` alone, and their unoriented pairs."""
+        if targets.all():
+            return self
+        wanted = np.broadcast_to(targets[:, None], self.full.allowed.shape).copy()
+        inward = self.restore(findings).links[..., 0] & targets
+        wanted[..., 0] |= inward.T
+        allowed, required = self.full.allowed & wanted, self.full.required & wanted
+        return replace(self, full=self.full.changed(allowed=allowed, required=required))
+
+    def rows_used(self, residuals: Floats | None) -> dict[str, int]:
+        """Count the rows behind each effect; for a vector, those of its gappiest component.
+
+        They are those of its regression, or else those that have `residuals`.
+        """
         rows: dict[int, int] = {}
-        for regression in self.design.regressions():
-            count = len(regression.rows)
-            rows[regression.effect] = min(count, rows.get(regression.effect, count))
+        for r in self.design.regressions():
+            count = len(r.rows) if residuals is None else np.isfinite(residuals[:, r.output]).sum()
+            rows[r.effect] = min(int(count), rows.get(r.effect, int(count)))
         sources = zip(self.full.names, self.source.tolist(), strict=True)
         return {name: rows.get(source, 0) for name, source in sources}
 
@@ -135,8 +152,8 @@ class Screened:
                     yield (int(i), int(j), lag), entry
 
 
-def screen(series: Series, knowledge: Knowledge) -> Screened:
-    """Build the design without constant series, empty series and copies, and warn of them.
+def screen(series: Series, knowledge: Knowledge, method: Method, order: int) -> Screened:
+    """Build the design without constant, empty or too gappy series and copies, and warn of them.
 
     Parameters
     ----------
@@ -144,44 +161,43 @@ def screen(series: Series, knowledge: Knowledge) -> Screened:
         The checked data.
     knowledge : Knowledge
         The allowed and required links among all series.
+    method : Method
+        The method that will get the design.
+    order : int
+        As for `build_design`.
 
     Returns
     -------
     Screened
     """
-    full = build_design(series, knowledge)
+    full = build_design(series, knowledge, order)
     source, sign = np.arange(full.n_series), np.ones(full.n_series)
     if len(full.rows) < _FEWEST_ROWS or not full.n_series:
-        return Screened(full, full, source, sign)
+        return Screened(full, full, source, sign, order)
 
     # A series' own values are judged first, since its gaps cost the others rows.
-    source[_isolated(full, *_flat_in_itself(full))] = -1
+    gappy = too_gappy(full, method)
+    source[gappy | _isolated(full, *_flat_in_itself(full))] = -1
     source, sign = _merge_copies(full, source)
-    design = _reduce(full, source)
-    flat_cause, flat_effect = _flat_on_usable_rows(design)
-    if (dead := _isolated(design, np.asarray(flat_cause.all(axis=1)), flat_effect)).any():
+    while True:
+        with collect_warnings() as closed:  # only those of the last design hold
+            design = close_costly_candidates(_reduce(full, source, order), method)
+        flat_cause, flat_effect = _flat_on_usable_rows(design, method)
+        dead = _isolated(design, np.asarray(flat_cause.all(axis=1)), flat_effect)
+        if not dead.any():
+            break
         source[np.isin(source, np.unique(source[source >= 0])[dead])] = -1
-        design = _reduce(full, source)
-        flat_cause, _ = _flat_on_usable_rows(design)
-    _warn_of_isolated(full, source)
+    _warn_of_isolated(full, (source < 0) & ~gappy)
     _warn_of_copies(full, source)
+    for doubt in closed:
+        warn(doubt)
     live = source >= 0
     source[live] = np.unique(source[live], return_inverse=True)[1]
-    return Screened(_without_flat_lags(design, flat_cause), full, source, sign)
-
-
-def usable(series: Series) -> Series:
-    """Return the series that `screen` would keep at lag 1, without any warning."""
-    allowed = np.zeros((len(series.names),) * 2 + (2,), dtype=bool)
-    allowed[..., 1] = True
-    with collect_warnings():
-        return screen(series, Knowledge(allowed, np.zeros_like(allowed))).design.series
+    return Screened(_without_flat_lags(design, flat_cause), full, source, sign, order)
 
 
 def check_length(design: Design, method: Method) -> None:
     """Raise `InputError` if any effect has fewer usable rows than `method` needs."""
-    if method.takes_gaps:
-        design = design.changed(allowed=np.zeros_like(design.allowed))
     series, needed = design.series, method.min_rows
     depth = design.tau_max + max((k for part in series.components for _, k in part), default=0)
     demand = f"{method.name} needs at least {needed + depth} time steps at tau_max={design.tau_max}"
@@ -197,7 +213,7 @@ def check_length(design: Design, method: Method) -> None:
             )
         cure = " or a smaller tau_max" if design.tau_max > 1 else ""
         raise InputError(f"Too little data: {demand}, and {found}. Give more data{cure}.")
-    worst = min(design.regressions(), key=lambda r: len(r.rows), default=None)
+    worst = min(_regressions(design, method), key=lambda r: len(r.rows), default=None)
     if worst is not None and len(worst.rows) < needed:
         involved = np.unique([worst.effect, *worst.causes])
         holes = np.isnan(series.visible("xyz")).sum(axis=0)
@@ -208,6 +224,13 @@ def check_length(design: Design, method: Method) -> None:
             f"{listing(named)} leave {len(worst.rows)} of {len(design.rows)}. Leave gappy series "
             "out with columns=, fill the gaps, or lower tau_max."
         )
+
+
+def _regressions(design: Design, method: Method) -> list[Regression]:
+    """Return each effect on the rows that `method` can use."""
+    if method.takes_gaps:
+        design = design.changed(allowed=np.zeros_like(design.allowed))
+    return design.regressions()
 
 
 def _flat(design: Design, columns: Floats, owner: Ints) -> Bools:
@@ -238,11 +261,11 @@ def _flat_in_itself(design: Design) -> tuple[Bools, Bools]:
     return causes, ~np.isin(np.arange(design.n_series), varies)
 
 
-def _flat_on_usable_rows(design: Design) -> tuple[Bools, Bools]:
+def _flat_on_usable_rows(design: Design, method: Method) -> tuple[Bools, Bools]:
     """Mark the links whose cause, and the effects that, do not vary on the effect's rows."""
     causes, effects = np.ones_like(design.allowed), np.ones(design.n_series, dtype=bool)
     seen: dict[bytes, Bools] = {}
-    for regression in design.regressions():
+    for regression in _regressions(design, method):
         rows, effect = regression.rows, regression.effect
         if len(rows) < _FEWEST_ROWS:
             causes[:, effect] = effects[effect] = False
@@ -288,7 +311,7 @@ def _merge_copies(full: Design, source: Ints) -> tuple[Ints, Floats]:
     return source, sign
 
 
-def _reduce(full: Design, source: Ints) -> Design:
+def _reduce(full: Design, source: Ints, order: int) -> Design:
     """Build the design of the sources, with each link that any of their copies may have."""
     kept = np.unique(source[source >= 0])
     if len(kept) == full.n_series:
@@ -301,7 +324,7 @@ def _reduce(full: Design, source: Ints) -> Design:
         return np.asarray(merged)
 
     knowledge = Knowledge(merge(full.allowed), merge(full.required))
-    return build_design(full.series.select(kept.tolist()), knowledge)
+    return build_design(full.series.select(kept.tolist()), knowledge, order)
 
 
 def _without_flat_lags(design: Design, flat: Bools) -> Design:
@@ -309,16 +332,20 @@ def _without_flat_lags(design: Design, flat: Bools) -> Design:
     if not flat.any():
         return design
     cells = [f"{design.names[i]!r} at lag {lag}" for i, lag in np.argwhere(flat.any(axis=1))]
-    warn(f"Constant on the usable rows, and so not tested: {listing(cells, quote=False)}.")
+    warn(
+        f"Constant or missing on the usable rows, and so not tested: {listing(cells, quote=False)}."
+    )
     return design.changed(allowed=design.allowed & ~flat, required=design.required & ~flat)
 
 
-def _warn_of_isolated(full: Design, source: Ints) -> None:
+def _warn_of_isolated(full: Design, isolated: Bools) -> None:
+    if not isolated.any():
+        return
     blank = np.asarray(np.isnan(full.series.visible("xyz")).all(axis=0))
     empty = np.array([all(blank[c] for c, _ in part) for part in full.series.components], bool)
     reasons = {"No values at all": empty, "Constant on the rows that are used": ~empty}
     for reason, marked in reasons.items():
-        if names := [full.names[i] for i in np.flatnonzero(marked & (source < 0))]:
+        if names := [full.names[i] for i in np.flatnonzero(marked & isolated)]:
             warn(f"{reason}, and so left without links: {listing(names)}.")
 
 

@@ -27,7 +27,8 @@ class Settings:
     lag_choice, prior, reading, treatment : dict
         The keywords that were given for choosing the lag, as prior knowledge, for reading and
         for preprocessing.
-    mask_type : str or None
+    targets, mask_type : optional
+        As they were given.
     """
 
     method: Method
@@ -39,6 +40,7 @@ class Settings:
     prior: dict[str, Any]
     reading: dict[str, Any]
     treatment: dict[str, Any]
+    targets: Any
     mask_type: str | None
 
     @property
@@ -57,7 +59,8 @@ class Settings:
             **self.prior,
             **self.reading,
             **self.treatment,
-            **given(mask_type=self.mask_type, stability=self.replicates or None),
+            **given(targets=self.targets, mask_type=self.mask_type),
+            **given(stability=self.replicates or None),
         }
 
 

@@ -61,7 +61,9 @@ def link_stability(
     """
     design = screened.design
     knowledge = Knowledge(design.allowed, design.required)
-    work = partial(_replicate, design.series, design.rows, knowledge, method, options, context)
+    work = partial(
+        _replicate, design.series, design.rows, knowledge, screened.order, method, options, context
+    )
     shares = np.mean(context.map(work, range(replicates), label="resamples"), axis=0)
     return screened.restore(Findings(shares > 0, shares)).strength
 
@@ -80,6 +82,7 @@ def _replicate(
     series: Series,
     rows: Ints,
     knowledge: Knowledge,
+    order: int,
     method: Method,
     options: Mapping[str, Any],
     context: Context,
@@ -88,9 +91,9 @@ def _replicate(
     """Run the method on one resample. Rows left out still supply lagged values."""
     rng = np.random.default_rng([context.random_state, number])
     targets = np.zeros(len(series.values), dtype=bool)
-    targets[rows[draw_blocks(len(rows), knowledge.allowed.shape[2] - 1, rng)]] = True
+    targets[rows[draw_blocks(len(rows), order, rng)]] = True
     with collect_warnings():  # the run on all rows has said what there is to say
-        screened = screen(replace(series, target_rows=targets), knowledge)
+        screened = screen(replace(series, target_rows=targets), knowledge, method, order)
         try:
             check_length(screened.design, method)
         except InputError as error:

@@ -39,7 +39,7 @@ def test_finds_the_true_order(name, criterion):
     assert choice.tau_max == system.tau_max
     assert list(choice.scores) == list(range(1, 11))
     best = min if criterion == "aic" else max
-    assert best(choice.scores, key=choice.scores.get) == choice.tau_max
+    assert best(choice.scores, key=choice.scores.get) == choice.order
 
 
 @by_fit
@@ -111,7 +111,8 @@ def test_the_ceiling_can_be_moved_and_warns_when_hit(criterion):
 def test_many_short_recordings(criterion):
     runs = noise(4000, 2).reshape(1000, 4, 2)
     runs[:, 2:, 1] += runs[:, :-2, 0]
-    choice = choose(list(runs), criterion)
+    with pytest.warns(DiscoveryWarning, match="Lags beyond 3 were not tried"):
+        choice = choose(list(runs), criterion)
     assert (choice.tau_max, choice.ceiling) == (2, 3)
 
 
@@ -142,7 +143,7 @@ def test_gaps_constants_and_copies(criterion):
     data[:, 2], data[:, 3] = 7.0, -2 * data[:, 0]
     data[::9, 4] = np.nan
     choice = choose(data, criterion)
-    assert choice.tau_max == 3 and choice.ceiling < 8
+    assert (choice.tau_max, choice.ceiling) == (3, 10)
 
 
 @by_any

@@ -97,6 +97,7 @@ def test_the_stated_minimum_is_exact():
     assert discover(NOISE[:13], ALL, tau_max=3).summary.all()
 
 
-def test_the_gappy_series_is_named():
+def test_the_gappy_series_is_named_where_its_links_are_required():
+    data = {"a": A, "b": np.where(ROW % 2, B, np.nan), "c": C}
     with pytest.raises(InputError, match="gaps in 'b' leave 0"):
-        discover({"a": A, "b": np.where(ROW % 2, B, np.nan), "c": C}, ALL, tau_max=2)
+        discover(data, ALL, tau_max=2, require=[("b", "a")])

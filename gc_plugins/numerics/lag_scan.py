@@ -1,0 +1,134 @@
+"""The past of all series, and cross-correlations that tell where in it to look."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from gc_plugins._support.arrays import Bools, Floats, Ints
+
+_MEMORIES = (8, 64)  # the time constants of the moving levels, in steps
+_CLIP = 3.0  # standard deviations
+# A far peak must be this many times as high as any at lags that are out of reach.
+_STANDS_OUT = 1.4
+
+
+class Past:
+    """Lagged values of C series over T steps.
+
+    Parameters
+    ----------
+    values : ndarray of shape (C, T)
+        Standardised, with NaN in gaps.
+    step : ndarray of shape (T,)
+        The position of each step within its recording.
+    reach : int
+        The deepest lag that will be asked for.
+    """
+
+    def __init__(self, values: Floats, step: Ints, reach: int) -> None:
+        self._step, self.reach, self._known = step, reach, ~np.isnan(values)
+        filled = np.where(self._known, values, 0.0)
+        if not self._known.all():  # by an AR(1) forecast, which cannot leak the future
+            time = np.arange(len(step))
+            last = np.maximum.accumulate(np.where(self._known | (step == 0), time, 0), axis=1)
+            decay = _persistence(filled) ** (time - last)
+            filled = np.take_along_axis(filled, last, axis=1) * decay
+        table = np.vstack([filled, *(self._level(filled, memory) for memory in _MEMORIES)])
+        self._windows = sliding_window_view(np.pad(table, ((0, 0), (reach, 0))), len(step), axis=1)
+        # Scans see each series as it is, and its innovations and those of an even function of it.
+        forms = _bounded(np.vstack([filled, np.minimum(filled**2, 4.0)]))
+        fresh = (forms - _persistence(forms) * np.roll(forms, 1, axis=1)) * (step > 0)
+        fresh = _bounded(fresh * np.tile(self._known, (2, 1)))
+        self._forms = np.vstack([forms[: len(values)], fresh]).astype(np.float32)
+
+    def levels(self, series: int) -> range:
+        """Return the further rows, for `lagged`, that hold the moving levels of `series`."""
+        return range(len(self._known) + series, len(self._windows), len(self._known))
+
+    def lagged(self, values: list[tuple[int, int]]) -> Floats:
+        """Return each ``(lag, series)``, with gaps filled and 0 before the start; shape (k, T)."""
+        lags, series = np.array(values, dtype=np.intp).reshape(-1, 2).T
+        table = self._windows[series, self.reach - lags]
+        if self._step[-1] < len(self._step) - 1:  # there are several recordings
+            table *= self._step >= lags[:, None]
+        return np.asarray(table)
+
+    def known(self, value: tuple[int, int]) -> Bools:
+        """Mark the steps at which ``(lag, series)`` was measured."""
+        lag, series = value
+        marked = self._step >= lag
+        marked[lag:] &= self._known[series, : len(marked) - lag]
+        return marked
+
+    def near(self, signal: Floats, deepest: int) -> Floats:
+        """Return n·r² of `signal` with each series' best form at each lag; (C, deepest + 1)."""
+        lags = np.arange(deepest + 1)[:, None]
+        padded = np.zeros((deepest + 1, len(signal) + deepest + 1), dtype=np.float32)
+        padded[:, : len(signal)] = _bounded(signal).astype(np.float32) * (self._step >= lags)
+        ahead = sliding_window_view(padded, len(signal), axis=1)[lags[:, 0], lags[:, 0]]
+        scores = (self._forms @ ahead.T) ** 2 / len(signal)
+        return np.asarray(scores.reshape(3, -1, deepest + 1).max(axis=0), dtype=np.float64)
+
+    def far(self, signal: Floats) -> Floats:
+        """Work as `near` does up to `reach`, by FFT, but give 0 where a lag does not stand out.
+
+        A season or trend that two series share raises their correlogram at all distances, and a
+        delay only at its own. So the lags out of reach, in both directions, set the bar.
+        """
+        from scipy import fft
+
+        n, size = len(signal), 2 * (self._spectra.shape[1] - 1)
+        spectrum = fft.rfft(_bounded(signal).astype(np.float32), size)
+        distance = np.minimum(np.arange(size), size - np.arange(size))
+        scores = np.square(fft.irfft(spectrum * self._spectra, size))
+        scores /= np.maximum(n - distance, n / 4).astype(np.float32)
+        bar = _STANDS_OUT**2 * scores[:, self.reach + 1 : -self.reach].max(axis=1, keepdims=True)
+        scores = scores[:, : self.reach + 1]
+        scores = np.where(scores > bar, scores, 0.0).reshape(3, -1, self.reach + 1)
+        return np.asarray(scores.max(axis=0), dtype=np.float64)
+
+    @cached_property
+    def _spectra(self) -> NDArray[np.complex64]:
+        from scipy import fft
+
+        size = 2 * fft.next_fast_len(len(self._step), real=True)
+        return np.asarray(fft.rfft(self._forms, size).conj())
+
+    def _level(self, values: Floats, memory: int) -> Floats:
+        """Return exponential moving averages that start afresh in each recording."""
+        decay, total, span = 1 - 1 / memory, values.copy(), 1
+        while span <= min(self._step.max(), 8 * memory):  # each pass doubles the steps summed
+            total[:, span:] += decay**span * (self._step[span:] >= span) * total[:, :-span]
+            span *= 2
+        return np.asarray(total * (1 - decay) / (1 - decay ** (self._step + 1)))
+
+
+def cycles(signal: Floats, count: int) -> list[float]:
+    """Return the frequencies, per step, of up to `count` clear peaks in the periodogram."""
+    n, size = len(signal), 1 << int(2 * len(signal)).bit_length()
+    power = np.abs(np.fft.rfft(signal, size)) ** 2 / (signal @ signal + 1e-300)
+    left, middle, right = power[:-2], power[1:-1], power[2:]
+    peaks = np.flatnonzero((middle > np.log(n) + 4) & (middle > left) & (middle >= right))
+    peaks = peaks[np.argsort(-middle[peaks])[:count]]
+    # The top of a parabola through the three highest points.
+    a, b, c = np.sqrt([left[peaks], middle[peaks], right[peaks]])
+    return list((peaks + 1 + (a - c) / (2 * (a - 2 * b + c))) / size)
+
+
+def _persistence(values: Floats) -> Floats:
+    """Return each row's autocorrelation at lag 1, over the pairs in which neither value is 0."""
+    now, before = values[:, 1:], values[:, :-1]
+    size = np.einsum("ij,ij->i", now * now + before * before, (now != 0) & (before != 0))
+    return np.asarray(2 * np.einsum("ij,ij->i", now, before) / (size + 1e-300))[:, None]
+
+
+def _bounded(values: Floats) -> Floats:
+    """Standardise along time, with the tails clipped so that no few steps decide a correlation."""
+    n = values.shape[-1]
+    for limit in (_CLIP, np.inf):
+        values = values - values.sum(axis=-1, keepdims=True) / n
+        values /= np.sqrt(np.einsum("...i,...i", values, values)[..., None] / n) + 1e-12
+        values.clip(-limit, limit, out=values)
+    return values

@@ -1,0 +1,70 @@
+"""Stepwise least squares on a Gram matrix, by the sweep operator (Goodnight 1979)."""
+
+import numpy as np
+from scipy.linalg import blas
+
+from gc_plugins._support.arrays import Floats
+
+# A term, or the response, with less than this share of its variance left is spanned already.
+_SPANNED = 1e-8
+
+
+class Sweep:
+    """A regression whose terms enter and leave at no cost in the number of rows.
+
+    Parameters
+    ----------
+    gram : ndarray of shape (p + 2, p + 2)
+        The sums of products of a constant 1, p terms and the response, in that order.
+
+    Attributes
+    ----------
+    chosen, tried : ndarray of bool, shape (p,)
+        The terms that are in the model, and those that ever were.
+    """
+
+    def __init__(self, gram: Floats) -> None:
+        self._n, self._mean = round(gram[0, 0]), gram[0, 1:] / gram[0, 0]
+        centred = gram[1:, 1:] - np.outer(gram[0, 1:], self._mean)
+        varies = centred.diagonal() > _SPANNED * gram.diagonal()[1:]
+        self._size = np.sqrt(np.where(varies, centred.diagonal(), 1.0))
+        scale = varies / self._size
+        self._A = np.asfortranarray(centred * np.outer(scale, scale))
+        self.chosen, self.tried = np.zeros((2, len(gram) - 2), dtype=bool)
+
+    @property
+    def variance(self) -> float:
+        """The mean squared residual."""
+        return float((max(self._A[-1, -1], 0.0) + _SPANNED) * self._size[-1] ** 2 / self._n)
+
+    def residual_weights(self) -> Floats:
+        """Return the weights of the constant, the terms and the response in the residuals."""
+        weights = np.append(-self._A[:-1, -1] * self.chosen, 1.0) * self._size[-1] / self._size
+        return np.append(-weights @ self._mean, weights)
+
+    def changes(self) -> Floats:
+        """Return the share by which `variance` falls if each term enters, or (below 0) leaves."""
+        A = self._A
+        pivots = np.where(self.chosen | (A.diagonal()[:-1] > _SPANNED), A.diagonal()[:-1], np.inf)
+        return np.asarray(A[:-1, -1] ** 2 / pivots / (max(A[-1, -1], 0.0) + _SPANNED))
+
+    def minimise(self, penalty: Floats, most: int) -> None:
+        """Add and drop terms while (n − k) log RSS + Σ penalty falls, with k ≤ `most` and n / 4."""
+        for _ in range(2 * most):
+            k = np.count_nonzero(self.chosen)
+            gain = (k + 2 - self._n) * np.log(np.maximum(1 - self.changes(), _SPANNED))
+            gain -= np.where(self.chosen, -penalty, penalty)
+            if k >= min(most, self._n // 4):
+                gain[~self.chosen] = 0.0
+            if gain[term := int(gain.argmax())] <= 0:
+                return
+            self._toggle(term)
+
+    def _toggle(self, term: int) -> None:
+        A = self._A
+        column, pivot = A[:, term].copy(), A[term, term]
+        blas.dger(-1 / pivot, column, column, a=A, overwrite_a=True)
+        A[term] = A[:, term] = column / abs(pivot)
+        A[term, term] = -1 / pivot
+        self.chosen[term] ^= True
+        self.tried[term] = True

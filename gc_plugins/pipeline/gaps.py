@@ -1,0 +1,79 @@
+"""Keeping gaps from costing more rows than they must."""
+
+import numpy as np
+
+from gc_plugins._support.arrays import Bools
+from gc_plugins._support.names import listing
+from gc_plugins.data.design import Design, Regression
+from gc_plugins.errors import warn
+from gc_plugins.pipeline.lags import useful_links
+from gc_plugins.plugin import Method
+
+# Candidates that show nothing may together cost this share of an effect's rows.
+_SPARE = 0.5
+# One that matters stays as long as this many rows are left for each such link.
+_ROWS_PER_LINK = 10
+
+
+def too_gappy(design: Design, method: Method) -> Bools:
+    """Mark, and warn of, the series with too few values for `method`, if any others have enough."""
+    known = np.full(design.n_series, len(design.rows))
+    np.minimum.at(known, design.effect, np.count_nonzero(~np.isnan(design.Y), axis=0))
+    gappy = (known > 0) & (known < method.min_rows) & (known.max() >= method.min_rows)
+    if names := [design.names[i] for i in np.flatnonzero(gappy)]:
+        warn(
+            f"Too many gaps, and so left without links: {listing(names)}. {method.name} needs "
+            f"{method.min_rows} known time steps of each series."
+        )
+    return np.asarray(gappy)
+
+
+def close_costly_candidates(design: Design, method: Method) -> Design:
+    """Close candidates whose gaps cost an effect most of its rows, unless they seem to matter."""
+    if method.takes_gaps:
+        return design
+    known = np.count_nonzero(~np.isnan(design.Y), axis=0)
+    costly = [r for r in design.regressions() if len(r.rows) < (1 - _SPARE) * known[r.output]]
+    if not costly:
+        return design
+    useful = useful_links(design.series, design.allowed, [r.effect for r in costly])
+    allowed = design.allowed.copy()
+    for r in costly:
+        closed = ~_affordable(r, useful[r.effect], method.min_rows)
+        allowed[r.causes[closed], r.effect, r.lags[closed]] = False
+    closed = design.allowed & ~allowed
+    if not closed.any():
+        return design
+    causes = listing(design.names[i] for i in np.flatnonzero(closed.any(axis=(1, 2))))
+    worst = min(costly, key=lambda r: len(r.rows) / known[r.output])
+    warn(
+        f"The gaps in {causes} leave {len(worst.rows)} of the {known[worst.output]} time steps of "
+        f"{design.names[worst.effect]!r} complete. So {closed.sum()} of {design.allowed.sum()} "
+        "candidate links were not tested; those that mattered in a first search were kept where "
+        "rows allowed. To test them all, use method='gp_search'."
+    )
+    return design.changed(allowed=allowed)
+
+
+def _affordable(regression: Regression, useful: list[tuple[int, int]], least: int) -> Bools:
+    """Mark the links to keep: required ones, then useful ones, then those with the fewest gaps."""
+    design, link = regression.design, regression.link
+    rows = ~np.isnan(design.Y[:, regression.output])
+    cells = zip(regression.lags.tolist(), regression.causes.tolist(), strict=True)
+    number = {cell: k for k, cell in enumerate(cells)}
+    kept = regression.required.copy()
+
+    def complete(links: Bools | int) -> Bools:
+        columns = regression.columns[link == links if isinstance(links, int) else links[link]]
+        return np.asarray(rows & ~design.gaps(columns))
+
+    rows = complete(kept)
+    for k in [number[cell] for cell in useful if cell in number]:
+        if (fewer := complete(k)).sum() >= max(least, _ROWS_PER_LINK * (kept.sum() + 1)):
+            rows, kept[k] = fewer, True
+    least = max(least, int((1 - _SPARE) * rows.sum()))
+    left = np.array([complete(k).sum() for k in range(len(kept))])
+    for k in np.lexsort([regression.lags, -left]).tolist():
+        if (fewer := complete(k)).sum() >= least:
+            rows, kept[k] = fewer, True
+    return kept

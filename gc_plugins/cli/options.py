@@ -132,6 +132,7 @@ analysis_options = _flags(
     click.option("--tau-min", type=int, metavar="K", help="The smallest lag."),
     click.option("--lag-criterion", metavar="aic|loo|cao", help="How auto chooses the lag."),
     click.option("--lag-ceiling", type=int, metavar="K", help="The deepest lag that auto tries."),
+    _list_flag("--targets", "The only series to explain."),
     _link_flag("--forbid", "A link that cannot exist. Repeatable."),
     _link_flag("--require", "A link that must exist. Repeatable."),
     reading_options,

@@ -88,7 +88,7 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
     Attributes
     ----------
     result : Result or None
-        The outcome of the last `run_pcmci` or `run_pcmciplus`.
+        The result of the last `run_pcmci` or `run_pcmciplus`.
     results : dict
         The same in tigramite's form.
 

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
-from gc_plugins._support.marks import MIRROR, Cell, Marks, as_floats, link_cells, marks_of
+from gc_plugins._support.frozen import read_only
+from gc_plugins._support.marks import MIRROR, Cell, Marks, as_floats, by_cell, link_cells, marks_of
 from gc_plugins.data.design import Design, Regression
-from gc_plugins.data.knowledge import Knowledge
+from gc_plugins.errors import InputError
 
 # The points that are kept behind all of a result's shapes together.
 _MOST_POINTS = 50_000
@@ -146,13 +147,38 @@ class Findings:
         )
 
 
-def to_arrays(findings: Findings, knowledge: Knowledge) -> dict[str, Any]:
-    """Return the arrays and the kinds of a `Result`, by the names of its arguments.
+def check_shape(shape: Shape) -> Shape:
+    """Return a read-only copy of a shape, or raise `InputError` if its parts do not match."""
+    x, mean, sd = (read_only(np.asarray(part, dtype=np.float64)) for part in shape)
+    if x.ndim != 1 or not x.size or not x.shape == mean.shape == sd.shape:
+        raise InputError("Each of the shapes must hold x, mean and sd, all of one length.")
+    return Shape(x, mean, sd)
+
+
+def result_fields(findings: Findings, design: Design | None) -> dict[str, Any]:
+    """Return what the findings put into a `Result`, by the names of its arguments."""
+    if design is None:
+        everything = np.ones(np.shape(findings.links), dtype=bool)
+        fields = _arrays(findings, everything, ~everything)
+    else:
+        fields = _arrays(findings, design.allowed.copy(), design.required)
+    graph, pairs = fields["graph"], findings.pair_p_values
+    given = by_cell("shapes", findings.shapes, check_shape, graph.shape)
+    shapes = {cell: given[cell] for cell in sorted(given) if graph[cell] not in ("", "<--")}
+    if design is not None:
+        shapes = {cell: _in_data_units(shape, cell, design) for cell, shape in shapes.items()}
+        fields["shape_points"] = _partial_residuals(shapes, findings.residuals, design)
+        fields |= {"source": design.series.source, "interval": design.series.interval}
+    pairs = None if pairs is None else np.nan_to_num(pairs, nan=1.0)
+    return fields | {"shapes": shapes, "pair_p_values": pairs}
+
+
+def _arrays(findings: Findings, allowed: Bools, required: Bools) -> dict[str, Any]:
+    """Return tigramite's arrays, with the sizes, kinds and minor links.
 
     As in tigramite, a cell that was not tested gets no mark, value 0 and p = 1, a link that was
     required gets value 1 and p = 0, and the two cells of a lag-0 pair get the same numbers.
     """
-    allowed = knowledge.allowed.copy()
     np.fill_diagonal(allowed[:, :, 0], False)
 
     def read(name: str, blank: float = 0.0) -> Floats:
@@ -163,7 +189,7 @@ def to_arrays(findings: Findings, knowledge: Knowledge) -> dict[str, Any]:
         return values
 
     links, val, p = read("links") != 0, read("strength"), read("p_values", 1.0)
-    required = knowledge.required & allowed
+    required = required & allowed
     val[required], p[required] = 1.0, 0.0
     # A lag-0 pair that is required both ways keeps the direction that the method gave it.
     required[:, :, 0] &= ~(required[:, :, 0] & links[:, :, 0]).T
@@ -219,7 +245,7 @@ def _leading_direction(links: Bools, val: Floats, p: Floats) -> Bools:
     return leads
 
 
-def in_data_units(shape: Shape, cell: Cell, design: Design) -> Shape:
+def _in_data_units(shape: Shape, cell: Cell, design: Design) -> Shape:
     """Undo the design's standardisation of a shape."""
     cause, effect = (design.series.components[node][0][0] for node in cell[:2])
     center, scale = design.center, design.scale
@@ -230,7 +256,7 @@ def in_data_units(shape: Shape, cell: Cell, design: Design) -> Shape:
     )
 
 
-def partial_residuals(
+def _partial_residuals(
     shapes: Mapping[Cell, Shape], residuals: Floats | None, design: Design
 ) -> dict[Cell, Floats]:
     """Return a sample of the points ``(x, f(x) + residual)`` behind each shape f, in data units.

@@ -1,4 +1,4 @@
-"""The outcome of a discovery run."""
+"""The result of a discovery run, and its tables of links."""
 
 import platform
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,6 +14,7 @@ from gc_plugins._support.frozen import freeze, read_only, same
 from gc_plugins._support.marks import (
     Cell,
     Marks,
+    by_cell,
     check_graph,
     check_values,
     link_cells,
@@ -22,7 +23,7 @@ from gc_plugins._support.marks import (
 from gc_plugins._support.names import check_names
 from gc_plugins.data.design import Design
 from gc_plugins.errors import InputError
-from gc_plugins.findings import Findings, Shape
+from gc_plugins.findings import Findings, Shape, check_shape, result_fields
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,11 +1,13 @@
 """The rules that tigramite's arrays of marks and values obey."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gc_plugins._support.arrays import Bools, Floats
+from gc_plugins._support.frozen import FrozenDict
 from gc_plugins.errors import InputError
 
 Marks = NDArray[np.str_]
@@ -69,11 +71,16 @@ def may_cause(graph: Marks) -> Bools:
     return linked
 
 
-def check_cell(name: str, cell: Cell, shape: tuple[int, ...]) -> Cell:
-    """Return `cell` as plain integers, or raise `InputError` if it is outside `shape`."""
-    if len(cell) != 3 or not all(i in range(n) for i, n in zip(cell, shape, strict=True)):
-        raise InputError(f"{name} has the key {cell!r}: it must be a [cause, effect, lag] cell.")
-    return int(cell[0]), int(cell[1]), int(cell[2])
+def by_cell(
+    name: str, given: Mapping[Cell, Any] | None, check: Callable[[Any], Any], shape: tuple[int, ...]
+) -> FrozenDict:
+    """Return a frozen mapping from cells within `shape` to values that went through `check`."""
+    checked = {}
+    for key, value in (given or {}).items():
+        if len(key) != 3 or not all(i in range(n) for i, n in zip(key, shape, strict=True)):
+            raise InputError(f"{name} has the key {key!r}: it must be a [cause, effect, lag] cell.")
+        checked[tuple(map(int, key))] = check(value)
+    return FrozenDict(checked)
 
 
 def check_values(

@@ -21,6 +21,7 @@ _CONNECT_SECONDS = 10
 _SHARED_BYTES = 1_000_000
 # The process that has had joblib start workers. A forked copy inherits the pool but cannot use it.
 _pool_owner: int | None = None
+_pool_size = 0
 
 
 def backend_jobs(n_jobs: int | None) -> int | None:
@@ -73,7 +74,12 @@ def distribute(
     """
     import joblib
 
-    with _local_backend() if local else nullcontext():
+    global _pool_owner, _pool_size
+    if local:  # no more workers than there is work for, but those that are up stay
+        n_jobs = min(n_jobs, max(len(parcels), _pool_size * workers_started()))
+        _pool_owner, _pool_size = os.getpid(), n_jobs
+    ours = {"inner_max_num_threads": 1, "initializer": _follow, "initargs": (os.getpid(),)}
+    with joblib.parallel_config("loky", **ours) if local else nullcontext():
         backend = joblib.parallel.get_active_backend()[0]
         form = "generator_unordered" if backend.supports_return_generator else "list"
         pool = joblib.Parallel(
@@ -89,16 +95,6 @@ def distribute(
             with warnings.catch_warnings(action="ignore"):  # joblib would list what it cancels
                 finished.close()
         raise
-
-
-def _local_backend() -> Any:
-    import joblib
-
-    global _pool_owner
-    _pool_owner = os.getpid()
-    return joblib.parallel_config(
-        "loky", inner_max_num_threads=1, initializer=_follow, initargs=(os.getpid(),)
-    )
 
 
 def _pack(function: Callable[[Any], Any]) -> list[Any]:

@@ -136,8 +136,8 @@ class _Bench:
             return table
         ratios, stopped = zip(*counted, strict=True)
         return (
-            f"{table}\n\nOn the {len(ratios)} inputs where either side needs over {_NOTICEABLE:g} "
-            f"s, the geometric mean is {'at least ' * any(stopped)}"
+            f"{table}\n\nWhere either side needs over {_NOTICEABLE:g} s ({len(ratios)} of "
+            f"{len(rows)}), the geometric mean is {'at least ' * any(stopped)}"
             f"{_cell(math.exp(np.log(ratios).mean()))} times faster, and the least is "
             f"{_cell(min(ratios))}."
         )
@@ -205,7 +205,9 @@ class _Bench:
 
     def scaling(self) -> str:
         runs = [self._simulate("five_nonlinear", steps) for steps in (2_000, 20_000)]
-        return self._growth("Five Nonlinear", ("kpcr", "gp_sic", "gp_search"), runs)
+        return self._growth(
+            "Five Nonlinear, at ten times the length", ("kpcr", "gp_sic", "gp_search"), runs
+        )
 
     def large(self) -> str:
         runs = [self._random(8, 5_840, 3), self._random(5, 15_000, 15)]
@@ -225,7 +227,9 @@ class _Bench:
         runs += [(method, self._random(20, 500)) for method in ("gp_search", "gp_sic", "kpcr")]
         rows = []
         for method, run in runs:
-            alone, two, default = (self._time(method, run, n_jobs=n) for n in (1, 2, None))
+            alone, two, default = (
+                self._time(method, run, fresh=True, n_jobs=n) for n in (1, 2, None)
+            )
             rows.append(
                 [f"`{method}`", run.size, alone, _ratio(alone, two), _ratio(alone, default)]
             )
@@ -258,21 +262,29 @@ class _Bench:
         rows = []
         for method in methods:
             for run in runs:
-                self.watch.close()
-                t = self._time(method, run)
-                ratio = [_ratio(t, self._time(method, runs[0]))] * relative
+                t, first = (self._time(method, r, fresh=True) for r in (run, runs[0]))
+                ratio = [_ratio(t, first)] * relative
                 rows.append([f"`{method}`", run.size, t.tau_max, t, *ratio, t.peak_mb, t.f1])
         times = ["Seconds", *["Ratio"] * relative]
         return _section(title, ["Method", "Series × steps", "Lag", *times, "Peak MB", "F1"], rows)
 
     def _time(
-        self, method: str | Contender, run: _Input, *, lag0: bool = False, **keywords: Any
+        self,
+        method: str | Contender,
+        run: _Input,
+        lag0: bool = False,
+        fresh: bool = False,
+        **keywords: Any,
     ) -> Timing:
         contender = Contender(method, method) if isinstance(method, str) else method
-        limit = None if contender.label.startswith("gp_search") else self._limit
+        to_the_end = contender.label.startswith("gp_search") or "n_jobs" in keywords
+        limit = None if to_the_end else self._limit
         contender = contender.lag0_form() if lag0 else contender
         keywords = {"tau_max": run.lag, "n_jobs": 1, **keywords}
-        if (key := repr((contender, run.collection, run.name, keywords))) not in self._timings:
+        key = repr((contender, run.collection, run.name, keywords, fresh, limit))
+        if key not in self._timings:
+            if fresh:
+                self.watch.close()
             self._timings[key] = self.watch.time(contender, run.data, run.truth, limit, **keywords)
             if error := self._timings[key].error:
                 self.failures.append(f"`{contender.method}` failed on {run.name}: {error}")

@@ -18,6 +18,8 @@ from ._window import lag_suffix, window_names
 
 # Set in the attributes of a graph whose circles and double arrows came from a result.
 OWN_PAG = "gc-plugins PAG"
+# causal-learn keeps two dense matrices of all nodes, which take 400 MB at this size.
+_MOST_NODES = 5000
 
 # Without hidden drivers, o-o is an undirected edge; circles belong to partial ancestral graphs.
 _ENDS = dict.fromkeys("-o", Endpoint.TAIL) | dict.fromkeys("<>x", Endpoint.ARROW)
@@ -92,6 +94,11 @@ def _window(result: Result) -> Any:
         (lag * len(names) + i, j, str(result.graph[i, j, lag]))
         for i, j, lag in link_cells(result.graph)
     ]
+    if len(nodes) > _MOST_NODES:
+        kept = sorted({*range(len(names)), *(a for a, _, _ in links), len(nodes) - 1})
+        place = {node: k for k, node in enumerate(kept)}
+        warn(f"A whole window has {len(nodes)} nodes, so lagged nodes without a link are left out.")
+        nodes, links = [nodes[k] for k in kept], [(place[a], b, mark) for a, b, mark in links]
     if result.tau_max and (suffix := lag_suffix(names)) != "_lag":
         warn(f"A series is named like a lagged node, so lagged nodes are named NAME{suffix}1.")
     if conflicts := [f"{nodes[a]!r} {mark} {nodes[b]!r}" for a, b, mark in links if "x" in mark]:

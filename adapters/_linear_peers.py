@@ -71,19 +71,26 @@ def _var_lingam_in_steps(design: Design) -> Findings:
 
 
 def _causal_order(design: Design, regressions: list[Regression]) -> list[int]:
-    """Order the series by DirectLiNGAM on what their past leaves unexplained."""
+    """Order the series by DirectLiNGAM on what their past leaves unexplained.
+
+    Those that can have no link at lag 0, such as most of those beside `targets`, just come last.
+    """
     from causallearn.search.FCMBased.lingam import DirectLiNGAM
 
     residuals = np.full(design.Y.shape, np.nan)
     for r in regressions:
         residuals[r.rows, r.output] = _project_out(r.restrict(r.lags > 0).X, r.y)
-    one_way = design.allowed[:, :, 0] & ~design.allowed[:, :, 0].T
+    now = design.allowed[:, :, 0]
+    one_way = now & ~now.T
     if find_cycle(one_way):
         one_way &= design.required[:, :, 0]
+    involved = (now | now.T).any(axis=0)
+    one_way, residuals = one_way[np.ix_(involved, involved)], residuals[:, involved]
     # In causal-learn's prior, [effect, cause] = 1 puts the cause first, and -1 says nothing.
     prior = np.where(one_way.T, 1, -1) if one_way.any() else None
     complete = residuals[~np.isnan(residuals).any(axis=1)]
-    return list(DirectLiNGAM(prior_knowledge=prior).fit(complete).causal_order_)
+    order = DirectLiNGAM(prior_knowledge=prior).fit(complete).causal_order_
+    return [*np.flatnonzero(involved)[order], *np.flatnonzero(~involved)]
 
 
 def _check_lingam_data(design: Design) -> None:

@@ -24,6 +24,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # The key under which a replicate hands its warnings back, from whichever process it ran in.
 _DOUBTS = "warnings"
+_LAG_LIMITS = ("tau_min", "tau_max")
 # The tests that take all values for categories.
 _DISCRETE = ("gsquared", "cmi_symb")
 
@@ -152,7 +153,7 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
         """
         passed = _bind(Original.run_pcmci, args, kwargs)
         method = self.method
-        if passed.get("tau_min") == 0 and not method.lag0:
+        if not method.lag0 and any(np.array_equal(passed.get(k, 1), 0) for k in _LAG_LIMITS):
             method = get_method(method.lag0_form or method)
         self.results = self._run(method, passed, "alpha_level")
         self.all_parents = self.return_parents_dict(self.results["graph"], self.val_matrix)

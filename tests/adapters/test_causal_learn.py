@@ -163,6 +163,14 @@ def test_lpcmcis_marks_reach_both_libraries_and_come_back():
     assert edges(summary) == {"a <-> b", "b o-> c", "d o-> c", "a o-o d", "b <-> d"}
 
 
+def test_a_very_deep_window_keeps_only_its_linked_nodes_and_loses_nothing():
+    result = result_of({(0, 1, 1): "-->", (2, 0, 900): "-->"}, tau_max=2000)
+    with pytest.warns(DiscoveryWarning, match="6003 nodes"):
+        graph = to_general_graph(result)
+    assert graph.get_node_names() == [*NAMES, "a_lag1", "c_lag900", "c_lag2000"]
+    assert from_general_graph(graph) == result
+
+
 def test_colliding_names_are_renamed_with_a_warning():
     with pytest.warns(DiscoveryWarning, match="NAME__lag1"):
         graph = to_general_graph(result_of({(0, 1, 1): "-->"}, 1, ["a", "a_lag1"]))

@@ -314,3 +314,17 @@ def test_lpcmci_takes_knowledge_and_keeps_its_marks_past_a_constant_series():
         result = discover(data, "lpcmci", tau_max=1, require=[(3, 0, 1)], forbid=[(1, 2)])
     assert (result.graph[3, 0, 1], result.p_matrix[3, 0, 1]) == ("-->", 0)
     assert (result.graph[0, 1, 1], result.graph[1, 2, 1]) == ("<->", "")
+
+
+@pytest.mark.parametrize("method", ["pcmci_plus", "lpcmci", "var_lingam"])
+def test_a_targets_same_step_effect_is_not_taken_for_its_cause_and_a_far_lag_is_found(method):
+    x = np.random.default_rng(0).laplace(size=(600, 5))
+    for t in range(40, len(x)):
+        x[t] += 0.5 * x[t - 1]
+        x[t, 1] += 0.6 * x[t, 0] + 0.5 * x[t - 40, 3]
+        x[t, 2] += 0.7 * x[t, 1]
+    with doubts():
+        result = discover(x, method, tau_max=[1, 40], targets=[1])
+    large = result.links[result.links.strength.abs() > 0.15]
+    found = set(large[["cause", "effect", "lag"]].itertuples(index=False, name=None))
+    assert found == {("X1", "X2", 0), ("X2", "X2", 1), ("X4", "X2", 40)}

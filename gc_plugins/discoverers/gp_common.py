@@ -1,11 +1,12 @@
-"""What all GP methods share: the engine option, the memory estimate, strengths and shapes."""
+"""What all GP methods share: options, the memory estimate, strengths and shapes."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins.errors import InputError
 from gc_plugins.findings import Shape
 from gc_plugins.numerics.gp import EXACT_LIMIT, peak_bytes
 from gc_plugins.plugin import Option
@@ -24,8 +25,30 @@ VARIANT = Option(
     choices=("default", "paper"),
 )
 
+TUNING = Option(
+    "tuning",
+    None,
+    "Replacements for the method's constants, by name; for ablation studies.",
+    type=Mapping,
+)
+
+_Tuning = TypeVar("_Tuning")
+
 _GRID_SIZE = 41
 _BULK = (0.01, 0.99)
+
+
+def retuned(default: _Tuning, changes: Mapping[str, Any] | None) -> _Tuning:
+    """Apply the option ``tuning`` to a dataclass of switches and positive numbers."""
+    values = dict(vars(default))
+    for name, value in (changes or {}).items():
+        if name not in values:
+            raise InputError(f"tuning has no entry {name!r}. It has {', '.join(values)}.")
+        kind = type(values[name])
+        values[name] = Option(name, values[name], "", type=kind, minimum=0, exclusive=True).check(
+            value
+        )
+    return type(default)(**values)
 
 
 def gp_memory(n_rows: int, n_candidates: int, options: Mapping[str, Any]) -> float:

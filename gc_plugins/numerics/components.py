@@ -129,7 +129,7 @@ def kernel_spectrum(
     inside = known.T @ L
     largest = float((inside**2).sum(axis=1).max(initial=0.0))
     if inside.size:
-        L = blas.dgemm(-1.0, known, inside, 1.0, L, overwrite_c=True)
+        L = blas.dgemm(-1.0, known, inside, beta=1.0, c=L, overwrite_c=True)
     return _spectrum(L, cut, max(cut * largest, 1e-15 * n))
 
 

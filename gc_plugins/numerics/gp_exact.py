@@ -38,7 +38,7 @@ class ExactPosterior(Posterior):
         for jitter in (0.0, *np.logspace(-13, -3, 6)):
             C = self._K * self.hyper.variance
             if self.basis.size:
-                C = blas.dsyrk(1.0, self.basis, 1.0, C, lower=1, overwrite_c=1)
+                C = blas.dsyrk(1.0, self.basis, beta=1.0, c=C, lower=1, overwrite_c=1)
             diagonal = np.einsum("ii->i", C)
             diagonal += self.noise + jitter * diagonal.max()
             factor, failed = lapack.dpotrf(C, lower=1, overwrite_a=1)

@@ -8,11 +8,15 @@ from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.numerics.gp import GaussianProcess
 from gc_plugins.numerics.gp_posterior import Hyper, Posterior
 
-_MAX_STEP = 2.0
+_LONGEST_STEP = 0.85  # before stretching; it changes a parameter about sevenfold
+_FADED = 0.2  # within this share of its offset, a falling relevance goes to its lower bound
 
 
 class Bounds(NamedTuple):
-    """The least and the greatest value of each hyperparameter; equal bounds fix it."""
+    """The least and the greatest value of each hyperparameter; equal bounds fix it.
+
+    A relevance that reaches a lower bound of 0 leaves the model for good.
+    """
 
     relevance: tuple[float, float] = (1e-8, 1e2)
     variance: tuple[float, float] = (1e-6, 1e3)
@@ -28,11 +32,13 @@ def maximise(
     tolerance: float = 0.02,
     max_steps: int = 40,
     goal: float = -np.inf,
+    reach: tuple[float, float] = (20.0, 20.0),
 ) -> Posterior:
     """Climb from `start` to a local maximum of the marginal likelihood.
 
-    The steps are taken in the logarithms of the hyperparameters, with the average information as
-    curvature. They usually converge in five to ten evaluations.
+    The steps are taken in log(parameter + offset), with the average information as curvature. They
+    usually converge in five to ten evaluations. A relevance's offset, noise / (n · variance), is
+    the size at which the data begin to notice it, so 0 is a step away and not infinitely many.
 
     Parameters
     ----------
@@ -43,49 +49,87 @@ def maximise(
     weights : ndarray of shape (n,), optional
         As for `GaussianProcess.posterior`.
     tolerance : float, default 0.02
-        Stop when a step promises less log likelihood than this.
+        Stop when a step is predicted to gain, or has gained, less log likelihood than this.
     max_steps : int, default 40
     goal : float, optional
-        Give up once this log likelihood is plainly out of reach.
+        Give up once this log likelihood is out of reach.
+    reach : (float, float), default (20, 20)
+        With (a, b), at most a · predicted gain + b is taken to be within reach.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((80, 2))
+    >>> gp, start = GaussianProcess(X, np.sin(X[:, 0])), Hyper(np.ones(2), 1.0, 0.1)
+    >>> (maximise(gp, start, Bounds()).hyper.relevance > 1e-4).tolist()
+    [True, False]
     """
-    live = start.relevance > 0
-    low, high = np.log([*[bounds.relevance] * int(live.sum()), bounds.variance, bounds.noise]).T
 
-    def evaluate(theta: Floats) -> Posterior:
+    def evaluate(live: Bools, values: Floats) -> Posterior:
         relevance = np.zeros(len(live))
-        relevance[live] = np.exp(theta[:-2])
-        return gp.posterior(Hyper(relevance, *np.exp(theta[-2:]).tolist()), weights)
+        relevance[live] = values[:-2]
+        return gp.posterior(Hyper(relevance, *values[-2:].tolist()), weights)
 
-    theta = np.clip(np.log([*start.relevance[live], start.variance, start.noise]), low, high)
-    best = evaluate(theta)
+    at = _Point.of(start, bounds, len(gp.y))
+    best = evaluate(start.relevance > 0, at.values)
     for _ in range(max_steps):
-        by = best.gradient()
-        slope = np.array([*(by.relevance * best.hyper.relevance)[live], *by[1:]])
-        step = _newton_step(slope, best.information(), theta <= low, theta >= high)
-        promise = 0.5 * float(slope @ step)
-        if promise < tolerance or best.log_likelihood + 20 * (promise + 1) < goal:
+        at = _Point.of(best.hyper, bounds, len(gp.y))
+        step, predicted = _newton_step(best, at)
+        if predicted < tolerance or best.log_likelihood + reach[0] * predicted + reach[1] < goal:
             break
         for length in (1.0, 0.4, 0.1):
-            moved = np.clip(theta + length * step, low, high)
-            trial = evaluate(moved)
-            if trial.log_likelihood > best.log_likelihood:
-                theta, best = moved, trial
+            trial = evaluate(best.hyper.relevance > 0, at.moved(length * step))
+            if (gain := trial.log_likelihood - best.log_likelihood) > 0:
+                best = trial
                 break
-        else:
+        if gain < tolerance:
             break
     return best
 
 
-def _newton_step(slope: Floats, information: Floats, at_low: Bools, at_high: Bools) -> Floats:
-    # A parameter that fades out has a curvature as large as its slope, which the information lacks.
-    curvature = information + np.diag(0.4 * np.abs(slope) + 1e-2)
-    free = ~((at_low & (slope < 0)) | (at_high & (slope > 0)))
-    step = np.zeros(len(slope))
-    while free.any():
-        step[:] = 0
-        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], slope[free])
-        blocked = (at_low & (step < 0)) | (at_high & (step > 0))
-        if not blocked.any():
+class _Point(NamedTuple):
+    """The live relevances, the variance and the noise, with their offsets and bounds."""
+
+    values: Floats
+    offset: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def of(cls, hyper: Hyper, bounds: Bounds, n_rows: int) -> "_Point":
+        live = hyper.relevance[hyper.relevance > 0]
+        low, high = np.array([*[bounds.relevance] * len(live), bounds.variance, bounds.noise]).T
+        values = np.clip([*live, hyper.variance, hyper.noise], low, high)
+        offset = np.array([*[values[-1] / (n_rows * values[-2])] * len(live), 0.0, 0.0])
+        return cls(values, offset, low, high)
+
+    def moved(self, step: Floats) -> Floats:
+        """Take a step, stretched so as to be exact for the variance of a Gaussian."""
+        values, offset, low, high = self
+        factor = (1 - np.minimum(np.abs(step), _LONGEST_STEP)) ** -np.sign(step)
+        moved = np.minimum((values + offset) * factor - offset, high)
+        return np.where((step <= 0) & (moved < low * (1 + 1e-6) + _FADED * offset), low, moved)
+
+
+def _newton_step(posterior: Posterior, at: _Point) -> tuple[Floats, float]:
+    """Return a step that respects the bounds, and the gain that it is predicted to bring."""
+    values, offset, low, high = at
+    by, ratio = posterior.gradient(), 1 + offset / values
+    by_relevance = by.relevance[posterior.hyper.relevance > 0]
+    slope = np.array([*by_relevance * values[:-2], by.log_variance, by.log_noise]) * ratio
+    # For a parameter that is too large, the average information understates the curvature.
+    curvature = posterior.information() * np.outer(ratio, ratio)
+    curvature += np.diag(np.maximum(-slope, 0) + 1e-2)
+    least, most = (low - values) / (values + offset), (high - values) / (high + offset)
+    held = ((values <= low) & (slope <= 0)) | ((values >= high) & (slope >= 0))
+    step = np.zeros(len(values))
+    while not held.all():
+        rest = ~held
+        pull = slope - curvature @ (step * held)
+        step[rest] = np.linalg.solve(curvature[np.ix_(rest, rest)], pull[rest])
+        beyond = ((step < least) & (least > -_LONGEST_STEP)) | ((step > 0) & (most <= 0))
+        if not beyond.any():
             break
-        free &= ~blocked
-    return step * min(1.0, _MAX_STEP / max(np.abs(step).max(), 1e-12))
+        step[beyond] = np.clip(step, least, most)[beyond]
+        held |= beyond
+    predicted = float(step @ (slope - 0.5 * curvature @ step))
+    return step / max(1.0, np.abs(step).max()), predicted

@@ -104,7 +104,7 @@ class LowRankPosterior(FeatureModel, Posterior):
         self, X: Floats, y: Floats, hyper: Hyper, noise: Floats, basis: Floats, factor: Factor
     ) -> None:
         Posterior.__init__(self, X, hyper, noise, basis)
-        self._L, self._pivots = factor.L, factor.pivots
+        self._L, self._pivots, self.rank = factor.L, factor.pivots, len(factor.pivots)
         self._sd = float(np.sqrt(hyper.variance))
         FeatureModel.__init__(self, np.hstack([self._sd * self._L, basis]), y, noise)
 

@@ -9,10 +9,6 @@ from gc_plugins._support.arrays import Floats
 
 LOG_2PI = float(np.log(2 * np.pi))
 
-# Once a large block has been freed, glibc recycles smaller ones. Until then it maps each matrix
-# afresh, and the page faults cost as much as the arithmetic. The block is never touched.
-np.empty(30 * 2**20, dtype=np.uint8)
-
 
 class Hyper(NamedTuple):
     """Hyperparameters of k(x, x′) = variance · exp(−½ Σ relevance · (x − x′)²).
@@ -97,11 +93,17 @@ class Gaussian(ABC):
 
 
 class Posterior(Gaussian):
-    """A GP with a squared-exponential kernel and optional basis functions, given data."""
+    """A GP with a squared-exponential kernel and optional basis functions, given data.
+
+    Attributes
+    ----------
+    rank : int
+        That of the kernel matrix as it is solved: n, or the width of its factor.
+    """
 
     def __init__(self, X: Floats, hyper: Hyper, noise: Floats, basis: Floats) -> None:
         self.X, self.hyper, self.noise, self.basis = X, hyper, noise, basis
-        self.Z = self.scaled(X)
+        self.Z, self.rank = self.scaled(X), len(X)
 
     def scaled(self, X: Floats) -> Floats:
         """Return the live columns of `X`, divided by their lengthscales."""

@@ -72,8 +72,18 @@ def pivoted_cholesky(
         new = proposed[order[:count] - 1]
         columns = kernel(Z[new], Z).T
         if rank:
-            columns = blas.dgemm(-1.0, L[:, :rank], L[new, :rank], 1.0, columns, 0, 1, 1)
-        columns = blas.dtrsm(1.0, root[:count, :count], columns, 1, 1, 1, 0, 1)
+            columns = blas.dgemm(
+                -1.0,
+                L[:, :rank],
+                L[new, :rank],
+                beta=1.0,
+                c=columns,
+                trans_b=True,
+                overwrite_c=True,
+            )
+        columns = blas.dtrsm(
+            1.0, root[:count, :count], columns, side=1, lower=True, trans_a=True, overwrite_b=True
+        )
         L[:, rank : rank + count], pivots[rank : rank + count] = columns, new
         remaining = np.maximum(remaining - np.einsum("ij,ij->i", columns, columns), 0.0)
         rank += count

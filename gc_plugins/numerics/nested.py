@@ -32,7 +32,7 @@ LONG = 4000
 _LENGTHSCALE = 3.0  # times the root of the number of columns
 _CUT = 1e-12
 _CURVE_LENGTHSCALE = 2.0
-_BENDS = 16
+_CURVES_PER_COLUMN = 16
 _POWERS = (2, 3, 4)
 _MIN_PARTNERS = 5
 _MAX_PRODUCTS = 256
@@ -44,7 +44,7 @@ Block = list[Floats]
 
 
 class Evidence(NamedTuple):
-    """The outcome of testing g groups of columns against k effects.
+    """The tests of g groups of columns against k effects.
 
     Attributes
     ----------
@@ -95,19 +95,19 @@ class Smoother:
     robust : bool, default False
         Whether tests allow for heavy tails and uneven noise. This makes them a little
         conservative, and works for one effect at a time.
-    thrifty : bool, default False
+    narrow_first : bool, default False
         Whether to widen the kernel's factor only if the fit uses most of a narrow one. An
         effect's fit then depends on which effects are fitted with it.
-    lean : bool, default False
-        Whether to save time at both ends: short data gets fewer components. On long data, thrifty
-        fits start with a curve in each column, and `Stepwise` settles clear links on a sample.
+    economical : bool, default False
+        Whether to save time at both ends: short data gets fewer components. On long data,
+        `narrow_first` fits start with a curve in each column.
     """
 
     kernel: Kernel | None
     exact: bool = False
     robust: bool = False
-    thrifty: bool = False
-    lean: bool = False
+    narrow_first: bool = False
+    economical: bool = False
 
     @property
     def floor(self) -> float:
@@ -124,9 +124,14 @@ class Smoother:
         if self.kernel is None or not 0 < linear < n // 2:
             return Fit(self, lines, Y, np.full(Y.shape[1], linear), linear if self.kernel else 0)
         known = lines
-        if self.lean and self.thrifty and n >= LONG and 1 < d <= max_rank(n) // _BENDS:
+        if (
+            self.economical
+            and self.narrow_first
+            and n >= LONG
+            and 1 < d <= max_rank(n) // _CURVES_PER_COLUMN
+        ):
             # Long data shows up a joint kernel's misfit, which other series then seem to mend.
-            known = np.hstack([lines, _bends(X, self.kernel, lines)])
+            known = np.hstack([lines, _own_curves(X, self.kernel, lines)])
         Z, rest, fixed = X / (_LENGTHSCALE * d**0.5), residualise(Y, known), known.shape[1]
         for rank in self._ranks_to_try(n, d):
             points = None if self.exact else rank
@@ -141,18 +146,20 @@ class Smoother:
         return Fit(self, U, Y, ranks, max(linear, _MIN_PARTNERS))
 
     def _ranks_to_try(self, n: int, d: int) -> list[int]:
-        most = min(max(n // 8, 64), max_rank(n)) if self.lean else max_rank(n)
+        most = min(max(n // 8, 64), max_rank(n)) if self.economical else max_rank(n)
         # Most effects need little beyond the quadratic terms, and a narrow factor is far cheaper.
         first = max(3 * (d + 1) * (d + 2) // 4, 24)
-        if not self.thrifty or self.exact:
+        if not self.narrow_first or self.exact:
             return [most]
         return [rank for rank in (first, 3 * first) if rank < 0.7 * most] + [most]
 
 
-def _bends(X: Floats, kernel: Kernel, lines: Floats) -> Floats:
+def _own_curves(X: Floats, kernel: Kernel, lines: Floats) -> Floats:
     """Return the orthonormal directions that each column's own kernel adds to `lines`."""
-    spectra = (kernel_spectrum(x[:, None], kernel, cut=_CUT, max_rank=2 * _BENDS) for x in X.T)
-    own = np.hstack([spectrum.components().U[:, :_BENDS] for spectrum in spectra])
+    spectra = (
+        kernel_spectrum(x[:, None], kernel, cut=_CUT, max_rank=2 * _CURVES_PER_COLUMN) for x in X.T
+    )
+    own = np.hstack([spectrum.components().U[:, :_CURVES_PER_COLUMN] for spectrum in spectra])
     return principal_components(residualise(own, lines), cut=1e-8).U
 
 
@@ -253,7 +260,7 @@ class Fit:
         reach = (flat @ self.residuals).reshape(g, q, -1)
         inside = flat @ self._U
         if inside.size:  # in place, as A is a view of the same memory
-            blas.dgemm(-1.0, self._U, inside.T, 1.0, flat.T, overwrite_c=True)
+            blas.dgemm(-1.0, self._U, inside.T, beta=1.0, c=flat.T, overwrite_c=True)
         gram = A @ A.transpose(0, 2, 1) + ridge * np.eye(q)
         weights, counts = np.empty(reach.shape), np.empty(reach.shape)
         for rank in set(self._ranks.tolist()):

@@ -7,19 +7,24 @@ from itertools import pairwise
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins.numerics.components import centre
 from gc_plugins.numerics.nested import LONG, Evidence, Fit, Smoother
+from gc_plugins.numerics.products import rank_products
 from gc_plugins.numerics.sampling import spread_rows
 
 _KEPT_FITS = 8
 _SAMPLE = LONG // 2
 # More rows would not overturn a p-value this small.
 _SETTLED = 1e-20
+# Pruning k links takes about k² kernel fits, so k² · rows is bounded, though never k below these.
+_MAX_WORK = 3e5
+_FEWEST_LINKS, _FEWEST_UNSETTLED = 10, 3
 
 
 class Stepwise:
     """Tests of candidate links for one effect, each given some of the others.
 
-    With a lean smoother, long data is scouted on a sample. That may accept a link, if the evidence
+    With a kernel, long data is screened on a sample. That may accept a link, if the evidence
     is overwhelming, but only all rows can reject one.
 
     Parameters
@@ -32,19 +37,27 @@ class Stepwise:
         The standardised effect.
     link : ndarray of shape (d,)
         The link that each column belongs to, counted from 0 and in rising order.
+
+    Attributes
+    ----------
+    max_links : int
+        The most links that `grow` leaves in a kernel model, beside those that are fixed.
     """
 
     def __init__(self, smoother: Smoother, X: Floats, y: Floats, link: Ints) -> None:
-        self._smoother = replace(smoother, thrifty=True)
+        self._smoother = replace(smoother, narrow_first=True)
         self._X, self._Y, self._link = np.asfortranarray(X), y[:, None], link
         starts = [0, *(np.flatnonzero(link[1:] != link[:-1]) + 1).tolist(), len(link)]
         self._columns = [np.arange(start, end) for start, end in pairwise(starts)]
         self._fits: dict[bytes, Fit] = {}
         self._tests: dict[bytes, Floats] = {}
-        self._scout = None
-        if smoother.lean and len(y) >= LONG:
+        self._affordable = int((_MAX_WORK / len(y)) ** 0.5)
+        linear = smoother.kernel is None
+        self.max_links = len(link) if linear else max(self._affordable, _FEWEST_LINKS)
+        self._sample = None
+        if not linear and len(y) >= LONG:
             rows = spread_rows(len(y), _SAMPLE)
-            self._scout = Stepwise(smoother, X[rows], y[rows], link)
+            self._sample = Stepwise(smoother, X[rows], y[rows], link)
 
     def fit(self, given: Bools) -> Fit:
         """Regress the effect on the marked links."""
@@ -69,8 +82,8 @@ class Stepwise:
         evidence = np.zeros((3, len(links)))
         evidence[0] = 1.0
         inside, outside = links & given, links & ~given
-        if self._scout is not None:
-            evidence = np.array(self._scout.test_each(inside, given))
+        if self._sample is not None:
+            evidence = np.array(self._sample.test_each(inside, given))
             inside &= evidence[0] > _SETTLED
         if outside.any():
             evidence[:, outside] = self._added(outside.nonzero()[0], given)
@@ -78,13 +91,16 @@ class Stepwise:
             evidence[:, [link]] = self._added([link], given & (np.arange(len(given)) != link))
         return Evidence(*evidence)
 
-    def grow(self, chosen: Bools, pool: Bools, threshold: float) -> Bools:
+    def grow(self, chosen: Bools, fixed: Bools, pool: Bools, threshold: float) -> Bools:
         """Add the best link from `pool` for as long as its p-value is within `threshold`."""
-        if self._scout is not None:
+        if self._sample is not None:
             clear = min(threshold, _SETTLED)
-            chosen = self._scout.prune(self._scout.grow(chosen, pool, clear), chosen, clear)
+            grown = self._sample.grow(chosen, fixed, pool, clear)
+            chosen = self._sample.prune(grown, chosen, clear)
+            unsettled = max(self._affordable, _FEWEST_UNSETTLED)
+            self.max_links = min(self.max_links, int(np.sum(chosen & ~fixed)) + unsettled)
         chosen = chosen.copy()
-        while (pool & ~chosen).any():
+        while (pool & ~chosen).any() and np.sum(chosen & ~fixed) < self.max_links:
             p_values, strength, _ = self.test_each(pool & ~chosen, chosen)
             best = np.lexsort((-strength, p_values))[0]
             if p_values[best] > threshold:
@@ -100,9 +116,18 @@ class Stepwise:
             weak = np.flatnonzero(chosen & ~fixed & (p_values > threshold))
             if not len(weak):
                 return chosen
-            # Links can stand in for each other, so only the weakest third goes at once.
+            # Links can replace each other, so only the weakest third goes at once.
             order = np.argsort(-p_values[weak], kind="stable")
             chosen[weak[order[: max(len(weak) // 3, 1)]]] = False
+
+    def likeliest_factors(self, links: Bools, given: Bools) -> Bools:
+        """Cut the marked links down to `max_links`, keeping those whose products explain most."""
+        if links.sum() <= self.max_links:
+            return links
+        columns = np.flatnonzero(links[self._link])
+        U = centre(self._X[:, columns])
+        pairs = rank_products(U, self.fit(given).residuals, self.max_links // 2).pairs
+        return np.isin(np.arange(len(links)), self._link[columns[pairs]])
 
     def _added(self, links: Sequence[int] | Ints, given: Bools) -> Floats:
         """Return the evidence as an array of shape (3, len(links)), computing each part once."""

@@ -56,7 +56,7 @@ def run(
     if paper and lengthscale_factor == "auto":
         lengthscale_factor = PUBLISHED_FACTOR
     auto = lengthscale_factor == "auto"
-    smoother = Smoother(_KERNELS[kernel], exact=engine == "exact", lean=auto)
+    smoother = Smoother(_KERNELS[kernel], exact=engine == "exact", economical=auto)
     test: SeriesTest = partial(nested_test, smoother)
     if not isinstance(lengthscale_factor, str):
         space = KernelSpace(_KERNELS[kernel], lengthscale_factor, eigenvalue_cut, engine)

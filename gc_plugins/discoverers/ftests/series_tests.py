@@ -17,7 +17,7 @@ from gc_plugins.numerics.stepwise import Stepwise
 from gc_plugins.parallel import Context
 
 _DRIVERS_PER_TASK = 6
-# Series this close to a link are conditioned on while lags are sought, lest others stand in.
+# Series this close to a link are conditioned on while lags are sought, lest others act as proxies.
 _PLAUSIBLE = 0.05
 # Once an effect is fitted this exactly, any further link is a truncated model's error.
 NOISELESS = 1e-20
@@ -91,13 +91,13 @@ class SeriesTests:
     def _test_series(
         self, design: Design, regressions: list[Regression], context: Context
     ) -> Tested:
-        """Return the outcome by driver and regression, with NaN where nothing is to be tested."""
+        """Return the tests by driver and regression, with NaN where nothing is to be tested."""
         tasks = _share_work(regressions)
         p_values = np.full((design.n_series, len(regressions)), np.nan)
         statistics: dict[str, Floats] = {}
         failed = 0
-        outcomes = context.map(self._run_task, tasks, label="tests")
-        for task, found in zip(tasks, outcomes, strict=True):
+        results = context.map(self._run_task, tasks, label="tests")
+        for task, found in zip(tasks, results, strict=True):
             cells = task.drivers[:, None], [regression.output for regression in task.regressions]
             p_values[cells] = np.nan_to_num(found.p_values, nan=1.0)
             failed += int(np.isnan(found.p_values).sum())
@@ -129,12 +129,14 @@ class SeriesTests:
         search = Stepwise(self.smoother, regression.X, regression.y, regression.link)
         threshold = level / lag_factor(regression)
         pool = (linked | (p_values <= _PLAUSIBLE))[causes]
-        chosen = search.grow(required, pool, threshold)
+        chosen = search.grow(required, required, pool, threshold)
         # Causes that act only together cannot enter one by one.
         unplaced = linked[causes] & ~required & ~np.isin(causes, causes[chosen & ~required])
-        if unplaced.any() and search.test_together(unplaced, chosen)[0] <= level:
-            chosen = search.prune(chosen | unplaced, required, threshold)
-            chosen = search.grow(chosen, pool, threshold)
+        room = np.sum(chosen & ~required) < search.max_links
+        if room and unplaced.any() and search.test_together(unplaced, chosen)[0] <= level:
+            factors = search.likeliest_factors(unplaced, chosen)
+            chosen = search.prune(chosen | factors, required, threshold)
+            chosen = search.grow(chosen, required, pool, threshold)
         chosen = search.prune(chosen, required, threshold)
         residuals = search.fit(chosen).residuals[:, 0]
         confirm = residuals.var() < self.confirm_below

@@ -4,7 +4,7 @@ from functools import partial
 
 from gc_plugins.data.design import Design, Regression
 from gc_plugins.discoverers.gp_common import ENGINE
-from gc_plugins.discoverers.sic.ascent import fit_memory
+from gc_plugins.discoverers.sic.model import fit_memory
 from gc_plugins.discoverers.sic.unpenalised import by_lengthscale, fit_all
 from gc_plugins.findings import Findings, Selection
 from gc_plugins.hookspecs import hookimpl

@@ -6,7 +6,7 @@ import numpy as np
 
 from gc_plugins.data.design import Design, Regression
 from gc_plugins.discoverers.gp_common import ENGINE, link_strength
-from gc_plugins.discoverers.sic.ascent import fit_memory
+from gc_plugins.discoverers.sic.model import fit_memory
 from gc_plugins.discoverers.sic.unpenalised import compare_models
 from gc_plugins.findings import Findings, Selection
 from gc_plugins.hookspecs import hookimpl

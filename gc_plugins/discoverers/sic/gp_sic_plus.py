@@ -2,23 +2,30 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gc_plugins._support.arrays import Bools
 from gc_plugins.data.design import Design, Regression
-from gc_plugins.discoverers.gp_common import ENGINE, VARIANT, link_strength
-from gc_plugins.discoverers.sic.ascent import fit_memory
+from gc_plugins.discoverers.gp_common import ENGINE, TUNING, VARIANT, link_strength
+from gc_plugins.discoverers.sic.model import fit_memory
 from gc_plugins.discoverers.sic.orientation import orient
-from gc_plugins.discoverers.sic.selection import find_parents
+from gc_plugins.discoverers.sic.selection import (
+    Settings,
+    check_options,
+    find_parents,
+    warn_if_cut_short,
+)
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method
 
 
-def _run(design: Design, context: Context, *, variant: str, engine: str) -> Findings:
-    find = partial(find_parents, design, context, variant=variant, engine=engine)
+def _run(design: Design, context: Context, **options: Any) -> Findings:
+    settings = Settings.of(options)
+    find, tuning = partial(find_parents, design, context, settings), settings.tuning
     regressions = design.regressions()
     tested, known = _candidates(design, regressions), _known_directions(design)
 
@@ -28,18 +35,19 @@ def _run(design: Design, context: Context, *, variant: str, engine: str) -> Find
     retested[:, :, 0] &= known
     second = find(_restricted(regressions, retested), label="lagged")  # G″
 
-    adjacent, one_sided = _lag0_pairs(first, tested[:, :, 0], design.required[:, :, 0], variant)
+    adjacent, one_sided = _lag0_pairs(
+        first, tested[:, :, 0], design.required[:, :, 0], tuning.mean_gain
+    )
     spurious = first.links & ~second.links
     doubtful = ~first.links & (first.strength > link_strength(np.zeros(1), 1.0))
-    doubtful &= variant != "paper"
     arrows, conflicts, ambiguous = orient(
         adjacent,
         second.links,
         spurious,
         tested=tested,
-        doubtful=doubtful,
+        doubtful=doubtful & tuning.near_misses,
         known=known,
-        one_sided=one_sided,
+        one_sided=one_sided & tuning.one_sided,
     )
 
     parents = second.links.copy()
@@ -52,13 +60,15 @@ def _run(design: Design, context: Context, *, variant: str, engine: str) -> Find
     strength[:, :, 0] = np.where(both, (now + now.T) / 2, now)
     names = design.names
     triples = [(names[a], lag, names[c], names[b]) for a, lag, c, b in ambiguous]
-    return replace(
+    cut = {*first.diagnostics["cut_short"], *second.diagnostics["cut_short"]}
+    findings = replace(
         fitted,
         links=links,
         strength=strength,
         conflicts=conflicts,
-        diagnostics={"ambiguous_triples": triples},
+        diagnostics={"ambiguous_triples": triples, "cut_short": sorted(cut, key=names.index)},
     )
+    return warn_if_cut_short(findings)
 
 
 def _candidates(design: Design, regressions: list[Regression]) -> Bools:
@@ -78,15 +88,16 @@ def _restricted(regressions: list[Regression], links: Bools) -> list[Regression]
 
 
 def _lag0_pairs(
-    first: Findings, tested: Bools, required: Bools, variant: str
+    first: Findings, tested: Bools, required: Bools, mean_gain: bool
 ) -> tuple[Bools, Bools]:
     """Return the adjacent pairs, and the links that one side alone found.
 
-    A pair that was judged from both sides stands if its two gains exceed the penalty on average.
+    With `mean_gain`, a pair that was judged from both sides stands if its two gains exceed the
+    penalty on average. Without it, either side suffices.
     """
     found, strength = first.links[:, :, 0], first.strength[:, :, 0]
     # Strength is odd about the penalty, so this compares the mean gain with it.
-    outvoted = tested.T & ~found.T & (strength + strength.T <= 1) & (variant != "paper")
+    outvoted = tested.T & ~found.T & (strength + strength.T <= 1) & mean_gain
     stands = required | (found & ~outvoted)
     return stands | stands.T, found & ~found.T
 
@@ -99,9 +110,10 @@ def gc_plugins_methods() -> list[Method]:
             "gp_sic_plus",
             "gp_sic with links at lag 0, oriented by rule; it assumes no lag-0 colliders.",
             _run,
-            options=(VARIANT, ENGINE),
+            options=(VARIANT, ENGINE, TUNING),
             lag0=True,
             lag_criterion="loo",
+            check=check_options,
             memory=fit_memory,
         )
     ]

@@ -5,23 +5,25 @@ from typing import NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
-from gc_plugins.discoverers.sic.ascent import Fit
+from gc_plugins.discoverers.sic.model import Fit
+from gc_plugins.numerics.components import centre
 from gc_plugins.numerics.gp_lowrank import FeatureModel
 from gc_plugins.numerics.gp_posterior import Gaussian
+from gc_plugins.numerics.products import rank_products
 
 _N_PARTNERS = 4
 _MAX_START = 0.5  # a column that starts with a larger relevance can settle on mimicking noise
 _BLOCK_CELLS = 250_000  # columns are screened in blocks of about this many values
 
 
-class Prospects(NamedTuple):
+class Estimates(NamedTuple):
     """For each column, the estimated gain in log likelihood and a relevance to start it from."""
 
     gain: Floats
     relevance: Floats
 
 
-def prospects(fit: Fit, columns: Bools) -> Prospects:
+def estimate_gains(fit: Fit, columns: Bools, interactions: bool = True) -> Estimates:
     """Estimate what each marked column would add to `fit`; the others get a gain of −∞.
 
     A column is scored by a few curves of its own, and by its products with the fitted values and
@@ -32,11 +34,12 @@ def prospects(fit: Fit, columns: Bools) -> Prospects:
     leading = np.argsort(-fit.relevance)[: min(np.count_nonzero(fit.relevance), _N_PARTNERS)]
     fitted = fit.gp.y - fit.posterior.residuals
     partners = np.column_stack([np.ones(len(X)), fitted, np.tanh(0.6 * X[:, leading])])
+    partners = partners if interactions else partners[:, :1]
     for block in _blocks(np.flatnonzero(columns), len(X)):
         curved = _by_curves(fit.posterior, _curves(X[:, block]))
         crossed = _by_curves(fit.posterior, X[:, block, None] * partners[:, None])
         gain[block], relevance[block] = np.where(curved.gain > crossed.gain, curved, crossed)
-    return Prospects(gain, np.clip(relevance, fit.noise / len(X), _MAX_START))
+    return Estimates(gain, np.clip(relevance, fit.noise / len(X), _MAX_START))
 
 
 def best_product(fit: Fit, columns: Bools) -> tuple[Ints, float, float]:
@@ -46,16 +49,12 @@ def best_product(fit: Fit, columns: Bools) -> tuple[Ints, float, float]:
     -------
     pair : ndarray of shape (2,)
     gain, relevance : float
-        As in `Prospects`, for the two together.
+        As in `Estimates`, for the two together.
     """
-    U, alpha = np.tanh(0.5 * fit.gp.X[:, columns]), fit.posterior.alpha
-    U -= U.mean(axis=0)
-    squares = U * U
-    size = squares.T @ squares * np.mean(alpha**2)
-    chi2 = np.triu((U.T @ (U * alpha[:, None])) ** 2 / (size + 1e-12), 1)
-    best = float(chi2.max())
-    pair = np.flatnonzero(columns)[list(np.unravel_index(chi2.argmax(), chi2.shape))]
-    return pair, float(_evidence(np.array(best), 1)), float(np.sqrt(best * fit.noise / len(U)))
+    U = centre(np.tanh(0.5 * fit.gp.X[:, columns]))
+    found = rank_products(U, fit.posterior.alpha[:, None])
+    pair, chi2 = np.flatnonzero(columns)[found.pairs[0, 0]], found.chi2[0, 0]
+    return pair, float(_evidence(chi2, 1)), float(np.sqrt(chi2 * fit.noise / len(U)))
 
 
 def shortlist(X: Floats, y: Floats, start: Bools, size: int) -> Bools:
@@ -91,7 +90,7 @@ def _curves(X: Floats) -> Floats:
     return np.stack([X, 2 * square - 1, u * (4 * square - 3), 8 * square * (square - 1) + 1], -1)
 
 
-def _by_curves(model: Gaussian, curves: Floats) -> Prospects:
+def _by_curves(model: Gaussian, curves: Floats) -> Estimates:
     """Score each column by the best number of its leading curves."""
     n, _, count = curves.shape
     solved = model.solve(curves.reshape(n, -1)).reshape(curves.shape)
@@ -104,7 +103,7 @@ def _by_curves(model: Gaussian, curves: Floats) -> Prospects:
     best = gains.argmax(axis=1)
     explained = chi2[np.arange(len(best)), best] * model.noise[0] / n
     # The kernel gives a line a variance of r, and a bend one of about r².
-    return Prospects(gains.max(axis=1), np.where(best == 0, explained, np.sqrt(explained)))
+    return Estimates(gains.max(axis=1), np.where(best == 0, explained, np.sqrt(explained)))
 
 
 def _evidence(chi2: Floats, df: int | Ints) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
-from gc_plugins.discoverers.sic.ascent import Fit
+from gc_plugins.discoverers.sic.model import Fit
 from gc_plugins.numerics.gp import GaussianProcess
 
 # All from Murphy and Benavoli (2026). The bounds hold for lengthscales and the noise variance.

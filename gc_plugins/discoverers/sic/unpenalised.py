@@ -7,8 +7,9 @@ import numpy as np
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Regression
 from gc_plugins.discoverers.gp_common import link_shapes, link_strength
-from gc_plugins.discoverers.sic.ascent import THRESHOLD, Fit, climb, thinned_rows
-from gc_plugins.discoverers.sic.screening import largest_by_link, prospects
+from gc_plugins.discoverers.sic.model import Fit, fit_from, smooth_start, starting_rows
+from gc_plugins.discoverers.sic.screening import estimate_gains, largest_by_link
+from gc_plugins.discoverers.sic.tuning import DEFAULT
 from gc_plugins.findings import Selection, Shape
 from gc_plugins.numerics.gp import GaussianProcess
 
@@ -39,28 +40,28 @@ class Comparison(NamedTuple):
 def fit_all(X: Floats, y: Floats, engine: str) -> Fit:
     """Maximise the likelihood over the lengthscales of all columns, and the noise."""
     gp, everything = GaussianProcess(X, y, engine=engine), np.ones(X.shape[1], dtype=bool)
-    rows = thinned_rows(len(y))
-    if rows.all():
-        fit = climb(Fit.fresh(gp, everything))
+    rows = starting_rows(len(y))
+    if len(rows) == len(y):
+        fit = fit_from(gp, smooth_start(everything))
         if fit.noise > _MOSTLY_NOISE:
-            smooth = climb(Fit.at(gp, everything * 4 / len(y), fit.noise))
+            smooth = fit_from(gp, everything * 4 / len(y), fit.noise)
             fit = max(fit, smooth, key=lambda rival: rival.log_likelihood)
     else:
         rough = fit_all(X[rows], y[rows], engine)
-        fit = climb(Fit.at(gp, rough.relevance, rough.noise))
+        fit = fit_from(gp, rough.relevance, rough.noise)
     return _revive(fit, everything)
 
 
 def faded_scores(fit: Fit, link: Ints) -> Floats:
     """Rank the links that faded from `fit`, below 0, by what they are estimated to add."""
-    estimates = largest_by_link(prospects(fit, fit.relevance == 0).gain, link)
+    estimates = largest_by_link(estimate_gains(fit, fit.relevance == 0).gain, link)
     return np.asarray(-np.logaddexp(0.0, -estimates))
 
 
 def by_lengthscale(fit: Fit, regression: Regression) -> Selection:
     """Choose the links with a lengthscale below 50, and grade them by it."""
     link = regression.link
-    size = largest_by_link(fit.relevance, link) / THRESHOLD
+    size = largest_by_link(fit.relevance, link) * DEFAULT.max_lengthscale**2
     chosen = regression.required | (size > 1)
     return Selection(
         chosen,
@@ -91,23 +92,23 @@ def _loss(full: Fit, dropped: Bools) -> float:
     """Return the log likelihood lost by a refit without the marked columns."""
     if not full.relevance[dropped].any():
         return 0.0
-    fit = climb(full.moved(full.relevance * ~dropped))
+    fit = fit_from(full.rival_gp(), full.relevance * ~dropped, full.noise)
     if full.log_likelihood - fit.log_likelihood > _WORTH_REVIVING:
         fit = _revive(fit, ~dropped)
     return full.log_likelihood - fit.log_likelihood
 
 
 def _revive(fit: Fit, allowed: Bools) -> Fit:
-    """Bring back the allowed columns that faded too early, or that can stand in for others."""
+    """Bring back the allowed columns that faded too early, or that can replace others."""
     untried = allowed.copy()
     while True:
-        found = prospects(fit, untried & (fit.relevance == 0))
+        found = estimate_gains(fit, untried & (fit.relevance == 0))
         back = found.gain > max(_WORTH_REVIVING, 0.2 * found.gain.max(initial=0.0))
         if not back.any():
             return fit
         untried &= ~back
         start = np.where(back, found.relevance, fit.relevance)
-        rival = climb(fit.moved(start), goal=fit.log_likelihood)
+        rival = fit_from(fit.rival_gp(), start, fit.noise, goal=fit.log_likelihood)
         if rival.log_likelihood <= fit.log_likelihood:
             return fit
         fit = rival

@@ -142,19 +142,20 @@ def test_components_stay_orthonormal_down_to_a_tiny_cut():
     np.testing.assert_allclose(U.T @ U, np.eye(len(values)), atol=1e-12)
 
 
-def test_scouting_on_a_sample_keeps_weak_links_and_drops_stand_ins():
+def test_screening_on_a_sample_keeps_weak_links_and_drops_proxies(monkeypatch):
     rng = np.random.default_rng(1000)
     X = rng.standard_normal((12_000, 5))
     X[:, 3] = (X[:, 0] + X[:, 1] + 0.3 * X[:, 3]) / 1.45
     y = X[:, 0] + X[:, 1] + 0.06 * X[:, 2] + rng.standard_normal(len(X))
     every = np.ones(5, dtype=bool)
     evidence = []
-    for lean in (False, True):
-        smoother = Smoother(squared_exponential, robust=True, lean=lean)
+    for long in (10**9, 4000):
+        monkeypatch.setattr("gc_plugins.numerics.stepwise.LONG", long)
+        smoother = Smoother(squared_exponential, robust=True)
         search = Stepwise(smoother, X, y / y.std(), np.arange(5))
-        chosen = search.prune(search.grow(~every, every, 1e-4), ~every, 1e-4)
+        chosen = search.prune(search.grow(~every, ~every, every, 1e-4), ~every, 1e-4)
         assert np.flatnonzero(chosen).tolist() == [0, 1, 2]
         evidence.append(search.test_each(every, chosen))
-    plain, scouted = evidence
-    np.testing.assert_allclose(np.log(scouted.p_values[2:]), np.log(plain.p_values[2:]), atol=1)
-    np.testing.assert_allclose(scouted.strength, plain.strength, atol=0.04)
+    plain, screened = evidence
+    np.testing.assert_allclose(np.log(screened.p_values[2:]), np.log(plain.p_values[2:]), atol=1)
+    np.testing.assert_allclose(screened.strength, plain.strength, atol=0.04)

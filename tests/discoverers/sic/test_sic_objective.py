@@ -4,13 +4,14 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime, minimize
+from scipy.optimize import minimize
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF
 
 from gc_plugins.discoverers.gp_common import link_shapes, link_strength
-from gc_plugins.discoverers.sic.ascent import MIN_NOISE, Fit, SmoothL0, climb, thinned_rows
-from gc_plugins.discoverers.sic.selection import Search, link_prices, optimise, telescope
+from gc_plugins.discoverers.sic.model import Fit, fit_from, smooth_start, starting_rows
+from gc_plugins.discoverers.sic.stepwise import Search, link_penalties, optimise
+from gc_plugins.discoverers.sic.tuning import DEFAULT
 from gc_plugins.numerics.gp import GaussianProcess
 
 
@@ -29,7 +30,7 @@ def best_likelihood(gp, columns):
         relevance[columns] = np.exp(theta[:-1])
         return -Fit.at(gp, relevance, np.exp(theta[-1])).log_likelihood
 
-    bounds = [*[(-18, 9)] * columns.sum(), (np.log(MIN_NOISE), 9)]
+    bounds = [*[(-18, 9)] * columns.sum(), (np.log(DEFAULT.min_noise), 9)]
     starts = (np.full(len(bounds), start) for start in (0.0, -3.0))
     return -min(minimize(loss, start, bounds=bounds).fun for start in starts)
 
@@ -41,31 +42,10 @@ def test_likelihood_agrees_with_scikit_learn():
     assert Fit.at(gp, lengthscales**-2, 0.3).log_likelihood == pytest.approx(expected)
 
 
-def test_penalty_is_the_papers_smooth_norm():
-    inverse = np.array([0.0, 0.02, 3.0])
-    penalty = SmoothL0(np.arange(3), link_prices(np.arange(3), 100), 0.1)
-    expected = np.log(100) / 2 * np.sum(inverse**2 / (inverse**2 + 0.1**2))
-    assert penalty.value(inverse**2) == pytest.approx(expected)
-
-
-@pytest.mark.parametrize("omega", [100.0, 0.3, 0.01])
-@pytest.mark.parametrize("link", [[0, 1, 2], [0, 1, 1]])
-def test_penalised_gradient_agrees_with_finite_differences(omega, link):
-    gp, link = problem(1), np.array(link)
-    penalty = SmoothL0(link, link_prices(link, 80), omega)
-    relevance = np.array([0.7, 0.05, 0.01])
-
-    def objective(r):
-        return Fit.at(gp, r, 0.3).log_likelihood - penalty.value(r)
-
-    analytic = Fit.at(gp, relevance, 0.3).gradient.relevance - penalty.gradient(relevance)
-    assert analytic == pytest.approx(approx_fprime(relevance, objective, 1e-7), rel=1e-3)
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_ascent_matches_a_general_optimiser(seed):
     gp, everything = problem(seed), np.ones(3, dtype=bool)
-    assert climb(Fit.fresh(gp, everything)).log_likelihood > best_likelihood(gp, everything) - 0.2
+    assert fit_from(gp, smooth_start(everything)).log_likelihood > best_likelihood(gp, everything) - 0.2
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -77,26 +57,18 @@ def test_search_reaches_the_best_of_all_subsets(seed):
     assert search.objective(search.fit) == pytest.approx(best, abs=0.2)
 
 
-def test_telescope_alone_removes_idle_columns():
-    gp, link = problem(0, n=200, d=6), np.arange(6)
-    fit = telescope(Fit.fresh(gp, np.ones(6, dtype=bool)), link, link_prices(link, 200))
-    unpenalised = climb(Fit.fresh(gp, np.ones(6, dtype=bool)))
-    assert fit.relevance[:2].all()
-    assert np.count_nonzero(fit.relevance) < np.count_nonzero(unpenalised.relevance)
-
-
 @pytest.mark.parametrize("start", [[0, 0, 0, 0], [0, 0, 1, 0], [0, 0.1, 0, 1], [1, 1, 5, 5]])
 def test_search_leaves_a_poor_start(start):
     gp, link = problem(2, n=150, d=4), np.arange(4)
-    gp.X[:, 3] = gp.X[:, 0] + 0.3 * gp.X[:, 3]  # a stand-in for the first parent
-    search = Search(Fit.at(gp, np.array(start, dtype=float), 0.3), link, link_prices(link, 150))
+    gp.X[:, 3] = gp.X[:, 0] + 0.3 * gp.X[:, 3]  # a proxy for the first parent
+    search = Search(fit_from(gp, np.array(start, dtype=float), 0.3), link, link_penalties(link, 150))
     search.run()
     assert np.flatnonzero(search.fit.relevance).tolist() == [0, 1]
 
 
-def test_thinned_rows_cover_every_phase_of_a_cycle():
-    assert thinned_rows(500).all()
-    rows = np.flatnonzero(thinned_rows(10_000))
+def test_starting_rows_cover_every_phase_of_a_cycle():
+    assert len(starting_rows(500)) == 500
+    rows = starting_rows(10_000)
     assert len(rows) == pytest.approx(2000, abs=5)
     for period in (2, 5, 12, 24):
         counts = np.bincount(rows % period, minlength=period)

@@ -1,0 +1,204 @@
+"""The default way to the maximum of the SIC objective: exact comparisons of neighbouring models."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins.discoverers.sic.model import Fit, fit_from, smooth_start, starting_rows
+from gc_plugins.discoverers.sic.screening import (
+    Estimates,
+    best_product,
+    estimate_gains,
+    largest_by_link,
+    shortlist,
+)
+from gc_plugins.discoverers.sic.tuning import DEFAULT, Tuning
+from gc_plugins.numerics.gp import MAX_RANK, GaussianProcess
+
+# These only save time, by sparing refits that would not be accepted.
+_SHORTLIST = 6  # with more columns than this, the first fit takes those that forward selection does
+_BEYOND_DOUBT = 10  # a link that gains this many penalties on fewer rows is not retested
+_WORTH_TRYING = 0.5  # the share of its penalty that a link's estimated gain must reach
+_MAX_FAILURES = 3  # additions tried in vain before the rest are taken to fail too
+_RIVAL = 0.7  # the share of a parent's estimated gain that earns a trial in its place
+_LEAST_RISE = 0.01
+
+# What `Tuning.max_work` never cuts, so that all rows count however many they are.
+_MIN_REFITS, _MIN_STEPS = 2, 2
+
+
+def link_penalties(link: Ints, n_rows: int, tuning: Tuning = DEFAULT) -> Floats:
+    """Return each link's penalty: log(n) / 2 for each of its columns."""
+    return np.asarray(tuning.penalty * np.log(n_rows) * np.bincount(link))
+
+
+def optimise(
+    X: Floats, y: Floats, link: Ints, required: Bools, engine: str, tuning: Tuning = DEFAULT
+) -> "Search":
+    """Maximise the penalised likelihood, on ever more rows, and return the finished search."""
+    gp = GaussianProcess(X, y, engine=engine)
+    penalty = np.where(required, 0.0, link_penalties(link, len(y), tuning))
+    rows = starting_rows(len(y))
+    if len(rows) == len(y):
+        first = np.ones(len(link), dtype=bool)
+        if tuning.shortlist and len(link) > _SHORTLIST:
+            first = np.isin(link, link[shortlist(X, y, required[link], _SHORTLIST)])
+        fit = fit_from(gp, smooth_start(first), min_noise=tuning.min_noise)
+        search = Search(fit, link, penalty, tuning)
+    else:
+        rough = optimise(X[rows], y[rows], link, required, engine, tuning)
+        steps = 2 * _max_steps(len(y), rough.fit, tuning)
+        start = rough.fit.relevance, rough.fit.noise
+        fit = fit_from(gp, *start, min_noise=tuning.min_noise, max_steps=steps)
+        gains = rough.gains()
+        search = Search(fit, link, penalty, tuning, gains * len(y) / len(rows))
+        search.settled = gains > _BEYOND_DOUBT * penalty
+    search.run()
+    return search
+
+
+def _work(n_rows: int, fit: Fit) -> float:
+    """Count the work of one refit, as `Tuning.max_work` does."""
+    return float(n_rows * min(fit.posterior.rank, MAX_RANK) ** 2)
+
+
+def _max_steps(n_rows: int, fit: Fit, tuning: Tuning) -> int:
+    return int(np.clip(tuning.max_work / max(_work(n_rows, fit), 1), _MIN_STEPS, 40))
+
+
+class Search:
+    """Adds, removes and swaps links for as long as the exact L0 objective rises.
+
+    Parameters
+    ----------
+    fit : Fit
+        The start, at a local maximum. A link is in the model if its relevances are not 0.
+    link : ndarray of shape (d,)
+        The number of each column's link.
+    penalty : ndarray of shape (k,)
+        That of each link. One with no penalty is never removed.
+    tuning : Tuning, optional
+    rough : ndarray of shape (k,), optional
+        The gains that a search on fewer rows suggests.
+
+    Attributes
+    ----------
+    settled : ndarray of bool, shape (k,)
+        The links that need no test unless another joins them.
+    cut_short : bool
+        Whether a refit was left undone because of `Tuning.max_work`.
+    """
+
+    def __init__(
+        self,
+        fit: Fit,
+        link: Ints,
+        penalty: Floats,
+        tuning: Tuning = DEFAULT,
+        rough: Floats | None = None,
+    ) -> None:
+        self.fit, self.link, self.penalty, self._tuning = fit, link, penalty, tuning
+        self.settled, self.cut_short = np.zeros(len(penalty), dtype=bool), False
+        self._rough = np.zeros(len(penalty)) if rough is None else rough
+        self._estimates = np.zeros(len(penalty))
+        self._likelihoods = {self._members(fit.relevance).tobytes(): fit.log_likelihood}
+        self._work: list[float] = []
+
+    def run(self) -> None:
+        """Move to better models until no neighbour is one."""
+        while better := next(filter(self._improves, self._neighbours()), None):
+            members = self._members(better.relevance)
+            if (members > self._members(self.fit.relevance)).any():
+                self.settled[:] = False
+            self.fit, self._likelihoods[members.tobytes()] = better, better.log_likelihood
+
+    def objective(self, fit: Fit) -> float:
+        """Return the log likelihood less the penalties of the links in `fit`."""
+        return fit.log_likelihood - float(self.penalty @ self._members(fit.relevance))
+
+    def gains(self) -> Floats:
+        """Return each link's worth in log likelihood: refitted if it was tried, else estimated."""
+        fit, members = self.fit, self._members(self.fit.relevance)
+        # The gain of a straight line whose squared slope is the relevance.
+        linear = len(fit.gp.y) / 2 * np.log1p(largest_by_link(fit.relevance, self.link) / fit.noise)
+        inside = np.where(self._rough > self.penalty, self._rough, linear)
+        gains = np.where(members, inside, self._estimates)
+        for key, other in self._likelihoods.items():
+            toggled = np.flatnonzero(np.frombuffer(key, dtype=bool) ^ members)
+            if len(toggled) != 1:
+                continue
+            if members[k := toggled[0]]:
+                gains[k] = fit.log_likelihood - other
+            else:  # a link that earned a trial stays ahead of those that did not
+                earned = min(gains[k], _WORTH_TRYING * self.penalty[k])
+                gains[k] = max(other - fit.log_likelihood, earned)
+        return gains
+
+    def _members(self, relevance: Floats) -> Bools:
+        return largest_by_link(relevance, self.link) > 0
+
+    def _improves(self, rival: Fit) -> bool:
+        return self.objective(rival) > self.objective(self.fit) + _LEAST_RISE
+
+    def _neighbours(self) -> Iterator[Fit]:
+        yield from self._additions()
+        size = largest_by_link(self.fit.relevance, self.link)
+        for k in np.argsort(size):
+            if (
+                size[k] > 0
+                and self.penalty[k] > 0
+                and not self.settled[k]
+                and self._tuning.removals
+            ):
+                for without in self._refit(self.fit, self.fit.relevance * (self.link != k)):
+                    yield without
+                    yield from self._swap(without, int(k))
+
+    def _additions(self) -> Iterator[Fit]:
+        outside = ~self._members(self.fit.relevance)[self.link]
+        found = estimate_gains(self.fit, outside, self._tuning.interactions)
+        self._estimates = largest_by_link(found.gain, self.link)
+        for k in np.argsort(self.penalty - self._estimates)[:_MAX_FAILURES]:
+            if self._tuning.additions and self._estimates[k] > _WORTH_TRYING * self.penalty[k]:
+                yield from self._refit(self.fit, self._joined(self.fit, found, int(k)))
+        if self._tuning.products and outside.sum() > 1:
+            pair, gain, start = best_product(self.fit, outside)
+            links = np.unique(self.link[pair])
+            if gain > self.penalty[links].sum():
+                joined = np.where(np.isin(self.link, links), start, self.fit.relevance)
+                yield from self._refit(self.fit, joined)
+
+    def _swap(self, without: Fit, removed: int) -> Iterator[Fit]:
+        if not self._tuning.swaps or self._members(self.fit.relevance).all():
+            return
+        outside = ~self._members(without.relevance)[self.link]
+        found = estimate_gains(without, outside, self._tuning.interactions)
+        gain = largest_by_link(found.gain, self.link)
+        own = gain[removed]
+        gain[self._members(self.fit.relevance)] = -np.inf
+        if gain.max() > max(_RIVAL * own, _WORTH_TRYING * self.penalty[removed]):
+            yield from self._refit(without, self._joined(without, found, int(gain.argmax())))
+
+    def _joined(self, fit: Fit, found: Estimates, k: int) -> Floats:
+        return np.where(self.link == k, found.relevance, fit.relevance)
+
+    def _refit(self, origin: Fit, relevance: Floats) -> Iterator[Fit]:
+        """Yield the best fit with these links, unless they have been tried or work has run out."""
+        members, tuning, n_rows = self._members(relevance), self._tuning, len(origin.gp.y)
+        if members.tobytes() in self._likelihoods:
+            return
+        if len(self._work) >= _MIN_REFITS and sum(self._work) > tuning.max_work:
+            self.cut_short = True
+            return
+        fit = fit_from(
+            origin.rival_gp(),
+            relevance,
+            origin.noise,
+            min_noise=tuning.min_noise,
+            goal=self.objective(self.fit) + float(self.penalty @ members),
+            max_steps=_max_steps(n_rows, origin, tuning),
+        )
+        self._work.append(_work(n_rows, fit))
+        self._likelihoods[members.tobytes()] = fit.log_likelihood
+        yield fit

@@ -87,7 +87,7 @@ class Findings:
         Links that are real in the data but too small to count. None of them is in `links`.
     marks : ndarray of str, of the shape of `links`, optional
         tigramite's marks, for a method whose links are not all plain arrows (``o->``, ``<->``).
-        Where it holds ``""``, a link gets its usual mark.
+        Lag 0 is stored twice, as in `Result.graph`. A link with ``""`` gets its usual mark.
     diagnostics : mapping, optional
         Anything else worth keeping, as plain values. Refer to series by name.
     """
@@ -229,7 +229,7 @@ def _graph(findings: Findings, links: Bools, allowed: Bools) -> Marks:
         for i, j, lag in np.argwhere(links & (findings.marks != "")).tolist():
             graph[i, j, lag] = mark = findings.marks[i, j, lag]
             if lag == 0:
-                graph[j, i, 0] = MIRROR.get(mark, mark)
+                graph[j, i, 0] = MIRROR[mark]
     return graph
 
 

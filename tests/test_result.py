@@ -340,12 +340,13 @@ def test_repr_leads_with_the_largest_links_between_series():
 
 
 def test_repr_says_which_lags_were_covered():
-    scanned = {"lag_selection": {"order": 1, "reach": 96}}
+    scanned = {"lag_selection": {"order": 1, "reach": 96, "delays": []}}
     result = made_result("ab", 2, [], diagnostics=scanned)
     assert "lags up to 2 (chosen from the data)" in repr(result)
     hourly = repr(dataclasses.replace(result, interval=(1, "hour")))
-    assert "all up to 1, and a scan for delays up to 96 (96 hours)." in hourly
-    assert "Lags covered: 1, 12." in repr(made_result("a", 12, [], options={"tau_max": [1, 12]}))
+    assert "all up to 1; a scan up to 96 (96 hours) found no longer delays." in hourly
+    listed = made_result("a", 12, [], options={"tau_max": [1, 12], "targets": ["a"]})
+    assert "Lags covered: 1 and 12.\n  Explained only: 'a'." in repr(listed)
 
 
 def test_a_long_repr_is_cut():

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gc_plugins._support.marks import check_graph
 from gc_plugins.data.design import Design
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError
@@ -77,6 +78,10 @@ def _checked(findings: object, design: Design, method: Method) -> Findings:
         arrays[name] = array.astype(kind)
     if "minor" in arrays and (arrays["minor"] & arrays["links"]).any():
         raise ValueError("a link is in both links and minor")
+    if findings.marks is not None:
+        arrays["marks"] = marks = check_graph(findings.marks, "marks")
+        if marks.shape != cube:
+            raise ValueError(f"marks has shape {marks.shape} in place of {cube}")
     shapes = _by_link("shapes", findings.shapes, cube)
     shapes = {cell: Shape(*np.array(shape, dtype=float)) for cell, shape in shapes.items()}
     kinds = _by_link("kinds", findings.kinds, cube)

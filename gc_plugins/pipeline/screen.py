@@ -101,6 +101,7 @@ class Screened:
             effect_sizes=effect_sizes,
             kinds=kinds,
             minor=minor,
+            marks=None if findings.marks is None else self._spread(findings.marks, "", links),
             diagnostics=findings.diagnostics,
         )
 

@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any
 
 from gc_plugins._support.files import csv_text
+from gc_plugins._support.names import as_list, listing
 from gc_plugins.result import SMALLEST_P, Link, Result, link_columns, list_links
 
 MEANINGS = {
@@ -113,17 +114,24 @@ def notes(result: Result) -> list[str]:
             case {"cause": link.cause, "effect": link.effect, "lag": link.lag, "step": step}:
                 name = f"{link.cause} {link.mark} {link.effect} at lag {link.lag}"
                 lines.append(f"{name} changed near row {step}.")
-    match result.diagnostics.get("lag_selection"), result.options.get("tau_max"):
-        case {"order": int(order), "reach": int(reach)}, _ if reach > order:
-            time = f" ({duration(reach, result.interval)})" if result.interval else ""
-            lines.append(
-                f"Lags covered: all up to {order}, and a scan for delays up to {reach}{time}."
-            )
-        case _, tuple(lags) if all(isinstance(lag, int) for lag in lags):
-            lines.append(f"Lags covered: {', '.join(map(str, lags))}.")
+    lines += _lags_covered(result)
+    if (targets := result.options.get("targets")) is not None:
+        lines.append(f"Explained only: {listing(as_list(targets))}.")
     if allowances := _listed(result.diagnostics.get("allowances")):
         lines.append(f"Allowed for: {'; '.join(map(str, allowances))}.")
     return [printable(line) for line in lines]
+
+
+def _lags_covered(result: Result) -> list[str]:
+    """Say which lags were open, unless the headline's "up to" says it all."""
+    match result.diagnostics.get("lag_selection"), result.options.get("tau_max"):
+        case {"order": int(order), "reach": int(reach), "delays": tuple(delays)}, _:
+            time = f" ({duration(reach, result.interval)})" if result.interval else ""
+            scan = f"; a scan up to {reach}{time} found {count(len(delays), 'longer delay')}"
+            return [f"Lags covered: all up to {order}{scan}."] * (reach > order)
+        case _, tuple(lags):
+            return [f"Lags covered: {listing(lags)}."]
+    return []
 
 
 def _listed(diagnostic: Any) -> tuple[Any, ...]:

@@ -42,8 +42,13 @@ def base(method):
     return run(method, BASE)
 
 
+def arrow(method):
+    """LPCMCI cannot rule out a hidden driver behind a cause that is white noise."""
+    return "o->" if method == "lpcmci" else "-->"
+
+
 def assert_only_the_first_drives_the_second(result):
-    assert result.graph[0, 1, 1] == "-->"
+    assert result.graph[0, 1, 1] == arrow(result.method)
     if result.method == "granger_lasso":  # a cross-validated lasso lets weak extra links in
         assert abs(result.val_matrix[1, 0]).max() < abs(result.val_matrix[0, 1, 1]) / 3
     else:
@@ -77,7 +82,7 @@ def test_input_is_unchanged_and_no_state_leaks(method):
 def test_a_constant_and_a_copy_change_nothing_else(method):
     result = run(method, np.column_stack([BASE, np.full(STEPS, 7), 1 + 2 * BASE[:, 0]]))
     assert_array_equal(result.graph[:3, :3], base(method).graph)
-    assert result.graph[4, 1, 1] == "-->"
+    assert result.graph[4, 1, 1] == arrow(method)
     assert (result.graph[3] == "").all()
     assert (result.graph[:, 3] == "").all()
 
@@ -122,5 +127,5 @@ def test_a_transposed_array_is_refused(method):
 def test_thousands_of_four_step_recordings(method):
     recordings = np.random.default_rng(0).normal(size=(2000, 4, 2))
     recordings[:, 1:, 1] += recordings[:, :-1, 0]
-    tau_max = 1 if method.startswith("pcmci") else 3  # tigramite drops 2 * tau_max steps of each
-    assert run(method, recordings, tau_max).graph[0, 1, 1] == "-->"
+    tau_max = 1 if "pcmci" in method else 3  # tigramite drops 2 * tau_max steps of each
+    assert run(method, recordings, tau_max).graph[0, 1, 1] == arrow(method)

@@ -16,7 +16,7 @@ from gc_plugins.evaluation.benchmarks.scoreboard import Benchmark, collect
 from gc_plugins.evaluation.simulators.builtin import PAPER_SYSTEMS
 from gc_plugins.evaluation.simulators.simulation import whole_number
 from gc_plugins.evaluation.specs import Contender, read_contenders, read_specs, refuse_repeats
-from gc_plugins.parallel import Context
+from gc_plugins.parallel import Context, in_worker
 
 
 @dataclass(frozen=True)
@@ -227,6 +227,9 @@ def _run_cell(job: _Job) -> Cell | None:
     entry = job.entry
     if job.seconds_left[entry.contender.label] <= 0:
         return None
+    if in_worker():  # a plugin registered by hand is unknown here: raising hands the cell back
+        entry.contender.check()
+        entry.problem.settings()
     try:
         with collect_warnings():
             series, tau_max, truth = entry.problem.load(job.seed)

@@ -1,5 +1,6 @@
 """Running named suites, and writing their tables into a page."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -19,6 +20,7 @@ _PAIRS = (
     *(("gp_search", "gp_sic"), ("gp_sic", "pcmci_gpdc"), ("gp_sic", "lsngc"), ("gp_sic", "kgc")),
     *(("kpcr", "kgc"), ("kpcr", "lsngc")),
 )
+_SUMMARY = ("Problems", "Score", "Ours, at the defaults", "PCMCI or PCMCI+ with ParCorr")
 
 
 def choose_suites(names: Sequence[str], have_cases: bool) -> list[str]:
@@ -112,17 +114,23 @@ def update_page(page: Page, benches: Mapping[str, Benchmark]) -> None:
         _check_known("method", apart, _labels(name))
         blocks[name] = [method for method in _labels(name) if method not in apart]
         for block, methods in blocks.items():
-            if where(bench, "method", *methods).cells.empty and "|" in page.get(block):
-                warn(f"The block '{block}' has no current cells, and is left as it was.")
+            absent, old = (
+                [m for m in methods if m not in set(bench.cells["method"])],
+                page.get(block),
+            )
+            lost = [m for m in absent if re.search(rf"\| {re.escape(m)}( \||[,:])", old)]
+            if lost or (absent == methods and "|" in old):  # never trade figures for nothing
+                names = ", ".join(lost or absent)
+                warn(
+                    f"The block '{block}' is left as it was, for want of current cells of {names}."
+                )
                 continue
             parts = [render(name, bench, methods)]
             parts += _across_methods(page.path, bench) if block == "paper" else []
             page.put(block, "\n\n".join(parts), SUITES[name].title)
-        if "summary" in page.names and (row := _headline(name, bench)):
-            rows = [line[2:-2].split(" | ") for line in page.get("summary").splitlines()[2:]]
-            by_title = {cells[0]: cells for cells in (*rows, row)}
-            header = ["Problems", "Score", "Ours, at the defaults", "PCMCI or PCMCI+ with ParCorr"]
-            page.put("summary", markdown(header, by_title.values()))
+            if block == name and "summary" in page.names and (row := _headline(name, bench)):
+                rows = [line[2:-2].split(" | ") for line in page.get("summary").splitlines()[2:]]
+                page.put("summary", markdown(_SUMMARY, {r[0]: r for r in (*rows, row)}.values()))
     page.save()
 
 

@@ -167,7 +167,9 @@ def test_an_outside_plugin_adds_a_system():
 
     plugin_manager().register(plugin := Plugin(), name="echo")
     try:
-        assert bench(("echo", {"gain": 3}), (FAST, {"alpha": 1e-4})).table().iloc[0, 0] == 1
+        with pytest.warns(DiscoveryWarning, match="no system 'echo'"):  # not in the workers
+            found = bench(("echo", {"gain": 3}), (FAST, {"alpha": 1e-4}), n_jobs=2)
+        assert list(found.cells.f1) == [1, 1]
     finally:
         plugin_manager().unregister(plugin)
 

@@ -98,8 +98,12 @@ def test_a_page_is_refreshed_method_by_method(tmp_path):
     (path := tmp_path / "page.md").write_text("".join(blocks))
     for rate in (0.5, 0.01):
         scores = {"gp_search": {"p": [rate]}, "pcmci": {"p": [0.1]}, "kpcr": {"p": [0.02]}}
-        with pytest.warns(DiscoveryWarning, match="'independent: gp_sic' has no current cells"):
+        with pytest.warns(DiscoveryWarning, match="'independent: gp_sic' is left as it was"):
             reproduce.update_page(Page(path, ""), {"independent": made_up(scores, "fpr")})
+    with pytest.warns(DiscoveryWarning) as caught:
+        bench = made_up({"gp_search": {"p": [0.9]}}, "fpr")
+        reproduce.update_page(Page(path, ""), {"independent": bench})
+    assert str(caught[-1].message).endswith("for want of current cells of pcmci.")
     summary, rest, kept, alone = map(Page(path, "").get, names)
     assert summary.splitlines()[2:] == ["| Independent series | False pairs | 1.0% | 10.0% |"]
     assert rest.endswith("| p | 1.0% (1) | 10.0% (1) |") and alone.endswith("| p | 2.0% (1) |")

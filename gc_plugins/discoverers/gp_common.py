@@ -72,6 +72,11 @@ def link_strength(gain: Floats, penalty: Floats | float) -> Floats:
     -------
     ndarray of shape (k,)
         Increasing in `gain`, within [0, 1], and 0.5 where the gain equals the penalty.
+
+    Examples
+    --------
+    >>> link_strength(np.array([0.0, 3.0, 30.0]), 3.0).round(2).tolist()
+    [0.27, 0.5, 0.87]
     """
     excess = np.arcsinh(np.asarray(gain, dtype=float) / penalty - 1)
     return np.asarray(0.5 + 0.5 * np.sign(excess) * (1 - 1 / (1 + np.abs(excess))))

@@ -16,7 +16,7 @@ class Hyper(NamedTuple):
     Attributes
     ----------
     relevance : ndarray of shape (d,)
-        Squared inverse lengthscales. A column with 0 is out of the model and costs nothing.
+        Squared inverse lengthscales. A column with 0 is out of the model and takes no time.
     variance, noise : float
         The variances of the function and of the noise.
     """
@@ -126,7 +126,7 @@ class Posterior(Gaussian):
         """Approximate minus the Hessian in the logarithms of (live relevances, variance, noise).
 
         This is the average information ½ (C′α)ᵀ C⁻¹ (C′α) of Gilmour, Thompson and Cullis (1995).
-        It needs only products with K, so it costs far less than the gradient.
+        It needs only products with K, so it is far faster than the gradient.
         """
         Z, a = self.Z, self.alpha[:, None]
         d = Z.shape[1]

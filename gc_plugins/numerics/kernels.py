@@ -32,7 +32,13 @@ def _padded(A: Floats, squares: int, ones: int) -> Floats:
 
 
 def squared_exponential(A: Floats, B: Floats) -> Floats:
-    """Return exp(−r²/2), where r is the distance between a row of `A` and one of `B`."""
+    """Return exp(−r²/2), where r is the distance between a row of `A` and one of `B`.
+
+    Examples
+    --------
+    >>> squared_exponential(np.array([[0.0]]), np.array([[0.0], [1.0]])).round(3).tolist()
+    [[1.0, 0.607]]
+    """
     K = half_squared_distances(A, B)
     return np.exp(K, out=K)
 

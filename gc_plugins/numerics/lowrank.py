@@ -52,6 +52,14 @@ def pivoted_cholesky(
         Stop at this rank in any case.
     start : ndarray of int, optional
         Rows to try first, such as the pivots of a similar kernel.
+
+    Examples
+    --------
+    >>> from gc_plugins.numerics.kernels import squared_exponential
+    >>> Z = np.linspace(0, 3, 1000)[:, None]
+    >>> factor = pivoted_cholesky(Z, squared_exponential, tolerance=1e-6, max_rank=100)
+    >>> len(factor.pivots) < 15, factor.error < 1e-6
+    (True, True)
     """
     n = len(Z)
     max_rank = min(max_rank, n)

@@ -9,9 +9,9 @@ import numpy as np
 from gc_plugins._support.arrays import Floats
 from gc_plugins.discoverers.verdicts import level_options
 from gc_plugins.findings import Findings
-from gc_plugins.numerics.components import Components, kernel_spectrum
 from gc_plugins.numerics.lowrank import Kernel
-from gc_plugins.numerics.nested import max_rank
+from gc_plugins.numerics.regression.components import Components, kernel_spectrum
+from gc_plugins.numerics.regression.nested import max_rank
 from gc_plugins.plugin import Method, Option
 
 PUBLISHED_FACTOR = 2.0  # the paper's C, in the lengthscale C · series · lags

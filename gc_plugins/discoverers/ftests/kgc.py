@@ -22,9 +22,14 @@ from gc_plugins.discoverers.verdicts import pair_factor
 from gc_plugins.errors import InputError
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
-from gc_plugins.numerics.components import Components, centre, principal_components, residualise
 from gc_plugins.numerics.kernels import squared_exponential
-from gc_plugins.numerics.nested import TRUNCATION_FLOOR, Smoother
+from gc_plugins.numerics.regression.components import (
+    Components,
+    centre,
+    principal_components,
+    residualise,
+)
+from gc_plugins.numerics.regression.nested import TRUNCATION_FLOOR, Smoother
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method, Option
 

@@ -24,10 +24,10 @@ from gc_plugins.discoverers.ftests.series_tests import (
 from gc_plugins.discoverers.gp_common import VARIANT
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
-from gc_plugins.numerics.components import centre, residualise
 from gc_plugins.numerics.kernels import matern, squared_exponential
 from gc_plugins.numerics.lowrank import Kernel
-from gc_plugins.numerics.nested import ROUNDING_FLOOR, TRUNCATION_FLOOR, Smoother, f_test
+from gc_plugins.numerics.regression.components import centre, residualise
+from gc_plugins.numerics.regression.nested import ROUNDING_FLOOR, TRUNCATION_FLOOR, Smoother, f_test
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method, Option
 

@@ -10,7 +10,7 @@ from gc_plugins.discoverers.verdicts import level_options
 from gc_plugins.errors import InputError
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
-from gc_plugins.numerics.nested import Smoother
+from gc_plugins.numerics.regression.nested import Smoother
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method
 

@@ -13,9 +13,9 @@ from gc_plugins.discoverers.ftests.series_tests import SeriesTests, Tested
 from gc_plugins.discoverers.verdicts import level_options
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
-from gc_plugins.numerics.components import centre, principal_components, residualise
 from gc_plugins.numerics.kernels import half_squared_distances, squared_exponential
-from gc_plugins.numerics.nested import ROUNDING_FLOOR, Smoother, f_test
+from gc_plugins.numerics.regression.components import centre, principal_components, residualise
+from gc_plugins.numerics.regression.nested import ROUNDING_FLOOR, Smoother, f_test
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method, Option
 

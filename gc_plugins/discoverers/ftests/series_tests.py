@@ -12,8 +12,8 @@ from gc_plugins.data.design import Design, Regression
 from gc_plugins.discoverers.verdicts import Lags, adjust, conclude, lag_factor
 from gc_plugins.errors import warn
 from gc_plugins.findings import Findings
-from gc_plugins.numerics.nested import Smoother
-from gc_plugins.numerics.stepwise import Stepwise
+from gc_plugins.numerics.regression.nested import Smoother
+from gc_plugins.numerics.regression.stepwise import Stepwise
 from gc_plugins.parallel import Context
 
 _DRIVERS_PER_TASK = 6
@@ -133,7 +133,7 @@ class SeriesTests:
         # Causes that act only together cannot enter one by one.
         unplaced = linked[causes] & ~required & ~np.isin(causes, causes[chosen & ~required])
         room = np.sum(chosen & ~required) < search.max_links
-        if room and unplaced.any() and search.test_together(unplaced, chosen)[0] <= level:
+        if room and unplaced.any() and search.test_together(unplaced, chosen) <= level:
             factors = search.likeliest_factors(unplaced, chosen)
             chosen = search.prune(chosen | factors, required, threshold)
             chosen = search.grow(chosen, required, pool, threshold)
@@ -144,7 +144,7 @@ class SeriesTests:
             # The paper leaves self-links out, and truncated models often invent them.
             if confirm or (driver == regression.effect and self.smoother.kernel is not None):
                 retests[driver] = _retest(search, (causes == driver) & ~required, chosen)
-        own, strength, _ = search.test_each(np.ones_like(chosen), chosen)
+        own, strength = search.test_each(np.ones_like(chosen), chosen)
         return Lags(own, strength, residuals), retests
 
 
@@ -152,7 +152,7 @@ def _retest(search: Stepwise, links: Bools, chosen: Bools) -> float:
     """Test a driver given the other drivers' chosen links: by its best lag, or all together."""
     if (links & chosen).any():
         return float(min(search.test_each(links & chosen, chosen).p_values.min() * links.sum(), 1))
-    return search.test_together(links, chosen)[0]
+    return search.test_together(links, chosen)
 
 
 def _by_name(design: Design, table: Floats) -> dict[str, dict[str, float]]:

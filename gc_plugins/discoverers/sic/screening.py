@@ -6,12 +6,15 @@ import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.discoverers.sic.model import Fit
-from gc_plugins.numerics.components import centre
 from gc_plugins.numerics.gp_lowrank import FeatureModel
 from gc_plugins.numerics.gp_posterior import Gaussian
 from gc_plugins.numerics.products import rank_products
+from gc_plugins.numerics.regression.components import centre
 
+# These estimates only choose which refits are made, and where they start.
 _N_PARTNERS = 4
+_SQUASH = 0.6  # curves and products are built on tanh of this times a column, which bounds them
+_SHORTLIST_NOISE, _SHORTLIST_GAIN = 1e-3, 1.0  # the least of each
 _MAX_START = 0.5  # a column that starts with a larger relevance can settle on mimicking noise
 _BLOCK_CELLS = 250_000  # columns are screened in blocks of about this many values
 
@@ -33,7 +36,7 @@ def estimate_gains(fit: Fit, columns: Bools, interactions: bool = True) -> Estim
     gain, relevance = np.full(X.shape[1], -np.inf), np.zeros(X.shape[1])
     leading = np.argsort(-fit.relevance)[: min(np.count_nonzero(fit.relevance), _N_PARTNERS)]
     fitted = fit.gp.y - fit.posterior.residuals
-    partners = np.column_stack([np.ones(len(X)), fitted, np.tanh(0.6 * X[:, leading])])
+    partners = np.column_stack([np.ones(len(X)), fitted, np.tanh(_SQUASH * X[:, leading])])
     partners = partners if interactions else partners[:, :1]
     for block in _blocks(np.flatnonzero(columns), len(X)):
         curved = _by_curves(fit.posterior, _curves(X[:, block]))
@@ -51,7 +54,7 @@ def best_product(fit: Fit, columns: Bools) -> tuple[Ints, float, float]:
     gain, relevance : float
         As in `Estimates`, for the two together.
     """
-    U = centre(np.tanh(0.5 * fit.gp.X[:, columns]))
+    U = centre(np.tanh(_SQUASH * fit.gp.X[:, columns]))
     found = rank_products(U, fit.posterior.alpha[:, None])
     pair, chi2 = np.flatnonzero(columns)[found.pairs[0, 0]], found.chi2[0, 0]
     return pair, float(_evidence(chi2, 1)), float(np.sqrt(chi2 * fit.noise / len(U)))
@@ -65,9 +68,9 @@ def shortlist(X: Floats, y: Floats, start: Bools, size: int) -> Bools:
         features = np.hstack([np.ones((n, 1)), curves[:, listed].reshape(n, -1)])
         for _ in range(2):  # the first pass only finds the size of the noise
             model = FeatureModel(features, y, np.full(n, noise))
-            noise = max(float(np.mean(model.residuals**2)), 1e-3)
+            noise = max(float(np.mean(model.residuals**2)), _SHORTLIST_NOISE)
         gain = np.where(listed, -np.inf, _by_curves(model, curves).gain)
-        if gain.max() < 1:
+        if gain.max() < _SHORTLIST_GAIN:
             break
         listed[gain.argmax()] = True
     return listed
@@ -85,7 +88,7 @@ def _blocks(columns: Ints, n_rows: int) -> list[Ints]:
 
 def _curves(X: Floats) -> Floats:
     """Return ever wigglier functions of each column, shape (n, d, 4)."""
-    u = np.tanh(0.6 * X)
+    u = np.tanh(_SQUASH * X)
     square = u * u
     return np.stack([X, 2 * square - 1, u * (4 * square - 3), 8 * square * (square - 1) + 1], -1)
 

@@ -9,10 +9,10 @@ from scipy import stats
 
 from gc_plugins import DiscoveryWarning, discover
 from gc_plugins.evaluation import simulate, summary_f1
-from gc_plugins.numerics.components import kernel_spectrum
 from gc_plugins.numerics.kernels import matern, squared_exponential
-from gc_plugins.numerics.nested import Smoother
-from gc_plugins.numerics.stepwise import Stepwise
+from gc_plugins.numerics.regression.components import kernel_spectrum
+from gc_plugins.numerics.regression.nested import Smoother
+from gc_plugins.numerics.regression.stepwise import Stepwise
 
 REFERENCE = Path(__file__).parents[2] / "samples" / "reference"
 
@@ -150,7 +150,7 @@ def test_screening_on_a_sample_keeps_weak_links_and_drops_proxies(monkeypatch):
     every = np.ones(5, dtype=bool)
     evidence = []
     for long in (10**9, 4000):
-        monkeypatch.setattr("gc_plugins.numerics.stepwise.LONG", long)
+        monkeypatch.setattr("gc_plugins.numerics.regression.stepwise.LONG", long)
         smoother = Smoother(squared_exponential, robust=True)
         search = Stepwise(smoother, X, y / y.std(), np.arange(5))
         chosen = search.prune(search.grow(~every, ~every, every, 1e-4), ~every, 1e-4)
@@ -159,3 +159,16 @@ def test_screening_on_a_sample_keeps_weak_links_and_drops_proxies(monkeypatch):
     plain, screened = evidence
     np.testing.assert_allclose(np.log(screened.p_values[2:]), np.log(plain.p_values[2:]), atol=1)
     np.testing.assert_allclose(screened.strength, plain.strength, atol=0.04)
+
+
+def test_parents_beyond_the_bound_on_conditioning_are_still_found():
+    data = np.random.default_rng(0).standard_normal((3000, 14))
+    data[1:, 0] += 0.3 * data[:-1, 1:].sum(axis=1)
+    result = kpcr(data, 2, forbid=[(i, j) for i in range(14) for j in range(1, 14)])
+    assert np.argwhere(result.graph == "-->").tolist() == [[i, 0, 1] for i in range(1, 14)]
+
+
+def test_a_pure_product_is_placed_among_more_lags_than_a_model_may_hold():
+    data = np.random.default_rng(0).standard_normal((1500, 3))
+    data[9:, 2] = data[7:-2, 0] * data[:-9, 1] + 0.3 * data[9:, 2]
+    assert np.argwhere(kpcr(data, 9).graph == "-->").tolist() == [[0, 2, 2], [1, 2, 9]]

@@ -235,3 +235,12 @@ def test_lsngc_matches_the_plain_f_test():
     expected = OLS(y, np.hstack([f, g[:, 1:]])).fit().compare_f_test(OLS(y, f).fit())[1]
     found = additive_test(10, 4, 0, X, y[:, None], [np.array([2])])
     assert found.p_values.item() == pytest.approx(expected, rel=1e-4)
+
+
+def test_kgc_lengthens_a_kernel_that_would_use_up_the_rows():
+    x = np.random.default_rng(0).standard_normal((80, 14))
+    x[1:, 1] += 2 * x[:-1, 0]
+    assert not discover(x, "kgc", 1, lengthscale_factor=2).summary[0, 1]
+    assert discover(x, "kgc", 1).summary[0, 1]
+    published = discover(chain(), "kgc", lengthscale_factor=2)
+    assert (discover(chain(), "kgc").p_matrix == published.p_matrix).all()

@@ -45,7 +45,10 @@ def test_likelihood_agrees_with_scikit_learn():
 @pytest.mark.parametrize("seed", range(3))
 def test_ascent_matches_a_general_optimiser(seed):
     gp, everything = problem(seed), np.ones(3, dtype=bool)
-    assert fit_from(gp, smooth_start(everything)).log_likelihood > best_likelihood(gp, everything) - 0.2
+    assert (
+        fit_from(gp, smooth_start(everything)).log_likelihood
+        > best_likelihood(gp, everything) - 0.2
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -61,7 +64,9 @@ def test_search_reaches_the_best_of_all_subsets(seed):
 def test_search_leaves_a_poor_start(start):
     gp, link = problem(2, n=150, d=4), np.arange(4)
     gp.X[:, 3] = gp.X[:, 0] + 0.3 * gp.X[:, 3]  # a proxy for the first parent
-    search = Search(fit_from(gp, np.array(start, dtype=float), 0.3), link, link_penalties(link, 150))
+    search = Search(
+        fit_from(gp, np.array(start, dtype=float), 0.3), link, link_penalties(link, 150)
+    )
     search.run()
     assert np.flatnonzero(search.fit.relevance).tolist() == [0, 1]
 

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
-from gc_plugins.numerics.components import centre
-from gc_plugins.numerics.nested import LONG, Evidence, Fit, Smoother
 from gc_plugins.numerics.products import rank_products
+from gc_plugins.numerics.regression.components import centre
+from gc_plugins.numerics.regression.nested import LONG, Evidence, Fit, Smoother
 from gc_plugins.numerics.sampling import spread_rows
 
 _KEPT_FITS = 8
@@ -68,18 +68,16 @@ class Stepwise:
             self._fits[key] = self._smoother.fit(self._X[:, given[self._link]], self._Y)
         return self._fits[key]
 
-    def test_together(self, links: Bools, given: Bools) -> tuple[float, float]:
-        """Return the p-value and the fall in AIC of the marked links, given the rest of `given`."""
+    def test_together(self, links: Bools, given: Bools) -> float:
+        """Return the p-value of the marked links, given the rest of `given`."""
         if links.sum() == 1:
-            p_value, _, fall = self._added(np.flatnonzero(links), given & ~links)
-        else:
-            group = np.flatnonzero(links[self._link])
-            p_value, _, fall = self.fit(given & ~links).test(self._X, [group])
-        return p_value.item(), fall.item()
+            return float(self._added(np.flatnonzero(links), given & ~links)[0].item())
+        group = np.flatnonzero(links[self._link])
+        return float(self.fit(given & ~links).test(self._X, [group]).p_values.item())
 
     def test_each(self, links: Bools, given: Bools) -> Evidence:
         """Test each marked link given the rest of `given`. Other links get p = 1, strength 0."""
-        evidence = np.zeros((3, len(links)))
+        evidence = np.zeros((2, len(links)))
         evidence[0] = 1.0
         inside, outside = links & given, links & ~given
         if self._sample is not None:
@@ -101,7 +99,7 @@ class Stepwise:
             self.max_links = min(self.max_links, int(np.sum(chosen & ~fixed)) + unsettled)
         chosen = chosen.copy()
         while (pool & ~chosen).any() and np.sum(chosen & ~fixed) < self.max_links:
-            p_values, strength, _ = self.test_each(pool & ~chosen, chosen)
+            p_values, strength = self.test_each(pool & ~chosen, chosen)
             best = np.lexsort((-strength, p_values))[0]
             if p_values[best] > threshold:
                 break
@@ -130,8 +128,8 @@ class Stepwise:
         return np.isin(np.arange(len(links)), self._link[columns[pairs]])
 
     def _added(self, links: Sequence[int] | Ints, given: Bools) -> Floats:
-        """Return the evidence as an array of shape (3, len(links)), computing each part once."""
-        known = self._tests.setdefault(given.tobytes(), np.full((3, len(given)), np.nan))
+        """Return the evidence as an array of shape (2, len(links)), computing each part once."""
+        known = self._tests.setdefault(given.tobytes(), np.full((2, len(given)), np.nan))
         missing = [link for link in links if np.isnan(known[0, link])]
         if missing:
             evidence = self.fit(given).test(self._X, [self._columns[link] for link in missing])

@@ -13,14 +13,14 @@ from scipy.linalg import blas
 from scipy.special import fdtrc
 
 from gc_plugins._support.arrays import Floats, Ints
-from gc_plugins.numerics.components import (
+from gc_plugins.numerics.lowrank import Kernel
+from gc_plugins.numerics.regression.components import (
     centre,
     inverse_root,
     kernel_spectrum,
     principal_components,
     residualise,
 )
-from gc_plugins.numerics.lowrank import Kernel
 
 # Residual variance below these shares of the effect's is rounding or truncation, not signal.
 ROUNDING_FLOOR = 1e-14
@@ -51,13 +51,10 @@ class Evidence(NamedTuple):
     p_values : ndarray of shape (g, k)
     strength : ndarray of shape (g, k)
         The partial multiple correlation, less what chance alone would give.
-    aic_fall : ndarray of shape (g, k)
-        How far the columns lower the AIC.
     """
 
     p_values: Floats
     strength: Floats
-    aic_fall: Floats
 
 
 def f_test(
@@ -73,6 +70,11 @@ def f_test(
         The degrees of freedom that the larger model adds, and those that it leaves.
     floor : float
         The residual variance below which a further fall counts for nothing.
+
+    Examples
+    --------
+    >>> f_test(np.array([110.0]), np.array([100.0]), 2, 100, 0.0).round(4).tolist()
+    [0.0085]
     """
     possible = np.minimum(added, left) > 0
     added, left = np.maximum(added, 1), np.maximum(left, 1)
@@ -163,11 +165,6 @@ def _own_curves(X: Floats, kernel: Kernel, lines: Floats) -> Floats:
     return principal_components(residualise(own, lines), cut=1e-8).U
 
 
-def bowl(x: Floats) -> Floats:
-    """Return the squared-exponential kernel's quadratic feature, x²·exp(−x²/2ℓ²)."""
-    return np.asarray(x * x * np.exp(x * x / (-2 * _CURVE_LENGTHSCALE**2)))
-
-
 def max_rank(n_rows: int) -> int:
     """Return the most kernel components that a `Smoother` uses. It stops growing with the rows."""
     return 128 if n_rows <= 1000 else 192
@@ -200,7 +197,7 @@ class Fit:
 
     def test(self, X: Floats, groups: Sequence[Ints]) -> Evidence:
         """Test what each group of columns of `X` would add to the fit."""
-        evidence = np.empty((3, len(groups), len(self._ranks)))
+        evidence = np.empty((2, len(groups), len(self._ranks)))
         for size in {len(group) for group in groups}:
             alike = [g for g, group in enumerate(groups) if len(group) == size]
             step = max(_BATCH_CELLS // (len(X) * size * (4 + len(self._partners))), 1)
@@ -226,27 +223,7 @@ class Fit:
         p_values = -np.expm1(np.maximum((tests >= 0).sum(axis=1), 1) * np.log1p(-smallest))
         chance = np.minimum(np.maximum(used - 1, 0) / np.maximum(free, 1), 0.999)
         share = np.maximum(1 - after / before / (1 - chance), 0)
-        fall = n * np.log(before / after) - 2 * used
-        return Evidence(p_values, np.sqrt(share.max(axis=1)), fall.max(axis=1))
-
-    def promise(self, X: Floats, size: Floats, curves: Floats) -> Floats:
-        """Guess each column's χ² for the first effect, far faster than `test` would find it.
-
-        Parameters
-        ----------
-        X : ndarray of shape (n, d)
-            Centred columns.
-        size : ndarray of shape (d,)
-            Their sums of squares, above 0.
-        curves : ndarray of shape (n, d)
-            An even function of each, centred and of unit length.
-        """
-        e, rank = self.residuals[:, 0], self._U.shape[1]
-        squares = (np.vstack([self._U.T, e, self._partners * e]) @ X) ** 2
-        new = np.maximum(size - squares[:rank].sum(axis=0), 1e-9 * size)
-        products = squares[rank + 1 :].max(axis=0, initial=0.0) * (len(X) / size)
-        gain = squares[rank] / new + (e @ curves) ** 2 + 0.5 * products
-        return np.asarray(gain / max(e @ e / len(e), self._smoother.floor))
+        return Evidence(p_values, np.sqrt(share.max(axis=1)))
 
     def _explain(self, blocks: Sequence[Block]) -> tuple[Floats, Ints, Floats | float]:
         """Return each block's sum of squares, degrees of freedom and noise inflation (g, b, k)."""
@@ -286,7 +263,7 @@ class Fit:
         g, m, n = x.shape
         if self._smoother.kernel is None or m * len(_POWERS) > n // 4:
             return [[x]]
-        curves = [bowl(x)]
+        curves = [x * x * np.exp(x * x / (-2 * _CURVE_LENGTHSCALE**2))]
         for _ in _POWERS[1:]:
             curves.append(curves[-1] * x)
         room = min(n // 4 - m * len(_POWERS), _MAX_PRODUCTS)

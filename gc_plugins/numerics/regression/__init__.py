@@ -1,0 +1,1 @@
+"""Least squares on principal components, and F-tests between nested models."""

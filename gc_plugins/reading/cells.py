@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
-from gc_plugins.errors import InputError
+from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.table import Column, Reading, Table
 
 # In any of a spreadsheet's languages: #N/A, #N/D, #NV, #DIV/0!, #WERT!, #¿NOMBRE? and the like.
@@ -28,12 +28,19 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _FORTRAN_EXPONENT = re.compile(r"(?<=\d)d(?=[-+]\d+$)")
+_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]*(\s[^\d\s]\S*|°[CF]?)")
 # This many cells of a column settle which decimal mark it uses.
 _SAMPLE = 200
 
 
 def number(cell: str, decimal: str) -> float | None:
     """Return the value of `cell`, NaN if it spells "missing", or None if it is not a number."""
+    thousands = "," if decimal == "." else "."
+    if thousands not in cell and "_" not in cell:
+        try:  # most cells need no more than this
+            return float(cell.replace(",", "."))
+        except ValueError:
+            pass
     text = unicodedata.normalize("NFKC", cell).strip().lower()
     if MISSING.fullmatch(text):
         return math.nan
@@ -42,7 +49,6 @@ def number(cell: str, decimal: str) -> float | None:
     text = text.translate(_SIGNS).strip().removeprefix("'")
     if negative := _NEGATIVE.fullmatch(text):
         text = "-" + (negative[1] or negative[2])
-    thousands = "," if decimal == "." else "."
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(f"[{thousands} ']", "", text)
     if thousands in text or "_" in text:
@@ -62,7 +68,8 @@ def cell_text(cell: object) -> str:
     """Return a cell as a name, with no decimals after a whole number."""
     if isinstance(cell, bytes):
         return cell.decode(errors="replace").strip()
-    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell).strip()
+    text = unicodedata.normalize("NFC", str(cell).strip())
+    return text.removesuffix(".0") if isinstance(cell, float) else text
 
 
 def categories(column: Column, flags: Iterable[str] = ()) -> tuple[Floats, tuple[str, ...]]:
@@ -74,6 +81,12 @@ def categories(column: Column, flags: Iterable[str] = ()) -> tuple[Floats, tuple
         # Beside rain and snow, "none" is a category.
         if word.lower() not in flags and (word.lower() == "none" or not MISSING.fullmatch(word)):
             codes.setdefault(word, len(codes))
+    plain: dict[str, str] = {}
+    for word in codes:
+        twin = plain.setdefault(unicodedata.normalize("NFKC", word).casefold().rstrip("."), word)
+        if twin != word and len(word) > 2 and len(codes) < len(cells) / 4:
+            warn(f"{twin!r} and {word!r} are read as different. If they are one, spell them alike.")
+            break
     known = {cell: codes[word] for cell, word in words.items() if word in codes}
     return np.array([known.get(cell, math.nan) for cell in cells], dtype=float), tuple(codes)
 
@@ -126,8 +139,11 @@ class NumberReader:
         column = self.table.columns[position]
         if column.dtype != object:
             return column.astype(float, copy=False), np.zeros(len(column), dtype=bool)
+        units = {match and match[1] for match in map(_WITH_UNIT.fullmatch, sample(column))}
+        if len(units) == 1 and (unit := units.pop()):  # as in 5.0 mm, throughout
+            column = np.array([cell.strip().removesuffix(unit) for cell in column], dtype=object)
         joined = "\n".join(column)
-        decimal = self.reading.decimal or self._decimal(position, joined)
+        decimal = self.reading.decimal or self._decimal(position, column, joined)
         if ("," if decimal == "." else ".") not in joined and "_" not in joined:
             cells = joined.replace(",", ".").split("\n") if decimal == "," else column
         else:
@@ -140,26 +156,17 @@ class NumberReader:
 
     def _read_each(self, column: Column, decimal: str) -> tuple[Floats, Bools]:
         flags = self.reading.flag_words
-        thousands = "," if decimal == "." else "."
-        values, words = {}, set()
-        for cell in set(column):
-            try:
-                if thousands in cell or "_" in cell:
-                    raise ValueError
-                values[cell] = float(cell.replace(",", "."))
-            except ValueError:
-                value = number(cell, decimal)
-                values[cell] = math.nan if value is None else value
-                if value is None and cell.strip().lower() not in flags:
-                    words.add(cell)
+        values = {cell: number(cell, decimal) for cell in set(column)}
+        words = {
+            c for c, value in values.items() if value is None and c.strip().lower() not in flags
+        }
         text = np.fromiter(map(words.__contains__, column), bool, len(column))
-        return np.fromiter(map(values.__getitem__, column), float, len(column)), text
+        return np.array([values[cell] for cell in column], dtype=float), text
 
-    def _decimal(self, position: int, joined: str) -> str:
+    def _decimal(self, position: int, column: Column, joined: str) -> str:
         """Take the mark that this column proves, or else the one that the other columns do."""
         if "," not in joined and "." not in joined:
             return "."
-        column = self.table.columns[position]
         marks = _proven_marks(sample(column, 20)) or _proven_marks(column)
         if not marks:
             if self._table_marks is None:

@@ -62,7 +62,7 @@ def decode(raw: bytes, encoding: str | None) -> str:
         return _NONE
     encoding = _guess_code_page(raw)
     warn(
-        f"The file is not UTF-8, and was read as {encoding}. If the names look wrong, give "
+        f"The file is not valid UTF-8, and was read as {encoding}. If the names look wrong, give "
         "encoding=."
     )
     return raw.decode(encoding, errors="replace")
@@ -127,6 +127,9 @@ def _guess_code_page(raw: bytes) -> str:
         raw.decode("cp1252", "replace")
     ):
         return "cp1252"
+    sample = raw[:100_000].decode("utf-8", "replace")
+    if len(re.findall("[^\0-\x7f\ufffd]", sample)) > 4 * sample.count("\ufffd") > 0:
+        return "utf-8"  # with a stray byte
     cells = dict.fromkeys(re.findall(rb"[^,;\t\r\n ]+", raw[:100_000])[:-1])
     words = b" ".join(word for word in cells if not word.isascii())
     for encoding, block in _EVERYDAY.items():

@@ -1,7 +1,9 @@
 """Choosing the names among the rows above the data: names, groups, units and codes."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from gc_plugins.reading.cells import is_number
 from gc_plugins.reading.times.columns import is_time_name
@@ -41,7 +43,7 @@ def choose_names(rows: Sequence[list[str]], comments: Sequence[list[str]]) -> li
             row for row in levels if row is best or not all(map(is_unit, filter(None, row[1:])))
         ]
         options = (_joined(plain), _joined(levels))
-        names = next(filter(_are_distinct, options), best)
+        names = next(filter(_are_distinct, (*options, _qualified(best))), best)
     if index:
         return [index, *names[1:]]
     # The first cells of several rows label those rows, and one of them may name the time.
@@ -51,6 +53,14 @@ def choose_names(rows: Sequence[list[str]], comments: Sequence[list[str]]) -> li
 
 def _are_distinct(names: list[str]) -> bool:
     return len(set(filter(None, names))) == sum(map(bool, names))
+
+
+def _qualified(names: list[str]) -> list[str]:
+    """Tell repeated names apart by their neighbours, as in NINO3, ANOM, NINO4, ANOM."""
+    counts = Counter(names)
+    if any(counts[a] > 1 and counts[b] > 1 for a, b in pairwise(names)):
+        return names
+    return [f"{a} {b}".strip() if b and counts[b] > 1 else b for a, b in pairwise(["", *names])]
 
 
 def _joined(rows: Sequence[list[str]]) -> list[str]:

@@ -184,17 +184,17 @@ class _Layout:
 
     def is_codes(self, i: int) -> bool:
         """Whether a row of numbers has a label for its time, or is nothing like those below."""
-        row, first = self.rows[i], self.kind(self.rows[i][0])
-        timed = self.kinds[0] == "date" or any(is_time_name(r[0]) for r in self.rows[:i])
+        row, at = self.rows[i], self.kinds.index("date") if "date" in self.kinds else 0
         later = [r for r in self.rows[i + 5 : i + 50] if len(r) == len(row)]
-        if timed or row[0].strip().endswith(":"):
-            labelled = first not in _VALUES and self.kinds[0] in _VALUES
-            return labelled and all(self.kind(r[0]) in _VALUES for r in later[:5])
+        timed = "date" in self.kinds or any(is_time_name(r[0]) for r in self.rows[:i])
+        if at < len(row) and (timed or row[0].strip().endswith(":")):
+            labelled = self.kind(row[at]) not in _VALUES and self.kinds[at] in _VALUES
+            return labelled and all(self.kind(r[at]) in _VALUES for r in later[:5])
         if len(later) < 10 or len(row) < 2 or not all(cell.strip().isdecimal() for cell in row):
             return False
         top, *below = np.array([[number(c, ".") for c in r] for r in (row, *later)], dtype=float)
         with np.errstate(all="ignore"):
-            far = np.abs(top - np.median(below, axis=0)) > 10 * np.ptp(below, axis=0)
+            far = np.abs(top - np.median(below, axis=0)) > 3 * np.ptp(below, axis=0)
             return bool(far.all() and np.mod(below, 1).any() and not self.is_break(i + 1))
 
     def spans(self, row: list[str]) -> bool:

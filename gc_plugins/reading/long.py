@@ -52,6 +52,12 @@ def spread(
         moment = _combine([run, step[order.argsort()]])
     elif np.isnan(clock.times).any():
         raise unknown_time(table, clock, int(np.isnan(clock.times).argmax()))
+    elif moment.max() > 0.9 * len(table) and len(first) > 1:  # sensors that report in turn
+        waits = np.diff(np.unique(clock.times[key == np.bincount(key).argmax()]))
+        start, wait = clock.times.min(), np.median(waits) if len(waits) else 1.0
+        clock = replace(clock, times=start + wait * np.floor((clock.times - start) / wait + 0.1))
+        moment = _combine([run, clock.times])
+        warn("The series of this long table have times of their own, rounded down to shared steps.")
     rows = np.unique(moment, return_index=True)[1]
     if len(rows) * len(first) > 20 * len(table) + 100_000:
         raise InputError("The series of this long table share too few times. Resample them.")
@@ -128,8 +134,9 @@ def _value_columns(
             measured.append(i)
     if reading.columns is not None and picks_values(table, reading):
         measured = [i for i in locate_all(reading.columns, table.labels, "columns") if i in free]
-    else:
-        measured = [i for i in measured if _VALUE.fullmatch(table.names[i])] or measured
+    elif any(_VALUE.fullmatch(table.names[i]) for i in measured):  # beside it, codes are no values
+        varied = [i for i in measured if len(np.unique(numbers.read(i)[0])) > 10]
+        measured = [i for i in measured if i in varied or _VALUE.fullmatch(table.names[i])]
     names = [table.labels[i] for i in keys]
     named = all(numbers.read(i)[1].any() or _NAME.fullmatch(table.names[i]) for i in keys)
     if reading.name_column is not None or (named and len(measured) == 1) or not measured:

@@ -1,6 +1,7 @@
 """A table as it was read, before its columns are given roles, and the options for reading."""
 
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -90,7 +91,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         """The names, with X1, X2, ... for columns that have none."""
         return [name or f"X{i + 1}" for i, name in enumerate(self.names)]

@@ -14,6 +14,7 @@ from gc_plugins.reading.times.dates import MONTHS, is_date
 
 # As in 1960, X1960, YR1960 and 1960 [YR1960].
 _YEAR = re.compile(r"(?:[a-z]|yr|year)?[ _]?((?:1[6-9]|2[01])\d\d)(?:\.0| \[.*\])?", re.IGNORECASE)
+_DAY_OR_HOUR = re.compile(r"(?:d|day|h|he|hr|hour)[ _]?[0-3]?\d", re.IGNORECASE)
 
 
 def header_times(names: Sequence[str]) -> dict[int, str]:
@@ -43,10 +44,10 @@ def turn(table: Table, reading: Reading) -> Table | None:
         return None
     others = [i for i in range(len(table.names)) if i not in times]
     words = {i: [cell_text(cell) for cell in table.columns[i]] for i in others}
-    dated = any(is_date(cells[0]) for cells in words.values())
+    dated = any(is_date(words[i][0]) or is_time_name(table.names[i]) for i in others)
     labels = [i for i in others if numbers.read(i)[1].any()]
     if not asked and (dated or not labels):
-        if not dated and not any(is_time_name(table.names[i]) for i in others):
+        if not dated:
             warn(
                 "The header holds times, so the table looks transposed, but each row is read as a "
                 "time step. To read each row as a series, give time_column='header'."
@@ -74,6 +75,11 @@ def unfold_months(table: Table, reading: Reading) -> Table | None:
     chosen = reading.time_column is not None or reading.columns is not None
     if not asked and (chosen or len(as_list(reading.var_names)) > 1):
         return None
+    if len(days := [name for name in table.names if _DAY_OR_HOUR.fullmatch(name)]) in (24, 31):
+        warn(
+            f"The columns {days[0]!r} to {days[-1]!r} look like the days or hours of one series, "
+            "but are read as separate series. To read them in turn, stack them (pandas.melt)."
+        )
     year, first = _year_and_january(table, asked=asked)
     years = np.zeros(1) if year is None else NumberReader(table, reading).read(year)[0]
     if year is None or not ((np.abs(years - 1900) < 300) & (np.rint(years) == years)).all():
@@ -83,6 +89,8 @@ def unfold_months(table: Table, reading: Reading) -> Table | None:
                 "the twelve months."
             )
         return None
+    if not asked and not any(table.names) and len(set(years)) < len(years):
+        return None  # a year, a month and eleven series
     reading.note("Shape", "a row per year and a column per month")
     if not asked:
         warn(

@@ -57,6 +57,7 @@ SAME = {
     "thousands commas": written("{:,.2f}".format),
     "thousands points": written(lambda v: f"{v:_.2f}".replace(".", ",").replace("_", ".")),
     "thousands spaces": written(lambda v: f"{v:_.2f}".replace(".", ",").replace("_", "\xa0")),
+    "units in the cells": FRAME.assign(soil=FRAME.soil.astype(str) + " mm").to_csv(index=False),
     "minus sign": CLEAN.replace("-", "−"),
     "brackets": written(lambda v: f"({-v})" if v < 0 else str(v)),
     "fortran": written(lambda v: f"{v:.8E}".replace("E", "D"), " "),

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from gc_plugins.errors import collect_warnings
+from gc_plugins.errors import InputError, collect_warnings
 from gc_plugins.reading import bulk
 from gc_plugins.reading.ingest import as_series
 
@@ -111,6 +111,14 @@ QUIET = {
     "year and day in one": "when,a,b,c\n" + rows(DAYS.strftime("%Y%j")),
     "seasons": "SEAS YR a b c\n"
     + rows([f"{'DJFMAMJJASONDJ'[t.month - 1 : t.month + 2]} {t.year}" for t in MONTHS], " "),
+    "quarters after a colon": "obs,a,b,c\n"
+    + rows(f"{1990 + k // 4}:{k % 4 + 1}" for k in range(N)),
+    "months after a colon": "obs,a,b,c\n" + rows(MONTHS.strftime("%Y:%m")),
+    "quarters after a point": "date,a,b,c\n"
+    + rows(f"{1990 + k // 4}.{k % 4 + 1}" for k in range(N)),
+    "months before a point": "Datum,a,b,c\n" + rows(MONTHS.strftime("%m.%Y")),
+    "coded months": "Year,Period,a,b,c\n" + rows(MONTHS.strftime("%Y,M%m")),
+    "a date of download": "updated,period,a,b,c\n" + rows(MONTHS.strftime("2024-03-01,%Y-%m")),
     "weeks": "year,week,a,b,c\n"
     + rows(pd.date_range("2020-03-02", periods=N, freq="7D").strftime("%G,%V")),
     "a header on each page": "date,a,b,c\n" + DATED.replace("2020-01-01", "date,a,b,c\n2020-01-01"),
@@ -204,6 +212,46 @@ def test_years_by_months(content):
 def test_a_year_that_is_not_over(last):
     values = read(by_year() + last)[0].values[:, 0]
     assert_array_equal(values, [*VALUES[:, 0], 1.5, 2.5, *[np.nan] * 10])
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        HOURS.strftime("%Y %m %d %H"),
+        DAYS.strftime("%Y %j"),
+        [f"{t:%Y %m} {t.year + (t.month - 0.5) / 12:.3f}" for t in MONTHS],
+    ],
+)
+def test_a_calendar_without_a_header(times):
+    series, doubts = read(rows(times, " "))
+    assert (series.names, doubts) == (("X1", "X2", "X3"), "")
+    assert_array_equal(series.values, VALUES)
+
+
+def test_thirteen_columns_need_not_be_years_by_months():
+    text = rows(MONTHS.strftime("%Y %m"), " ", after=" 0.5" * 8)
+    assert_array_equal(read(text)[0].values[:, :3], VALUES)
+
+
+def test_a_repeated_name_takes_its_neighbours():
+    assert read("N3,ANOM,N4,ANOM\n1,2,3,4\n3,1,2,7\n")[0].names == (
+        "N3",
+        "N3 ANOM",
+        "N4",
+        "N4 ANOM",
+    )
+
+
+def test_sensors_that_report_in_turn_share_steps():
+    late = LONG.assign(date=LONG.date + pd.to_timedelta(np.repeat([0, 7, 15], N), "h"))
+    series, doubts = read(late)
+    assert "rounded down" in doubts
+    assert_array_equal(series.values, VALUES)
+
+
+def test_a_measurement_called_value_does_not_make_a_panel_plain():
+    with pytest.raises(InputError, match="run_column='variable'"):
+        read(LONG.assign(capital=-LONG.value))
 
 
 def test_a_long_table_with_two_keys_or_chosen_series():

@@ -73,6 +73,10 @@ class TimeFinder:
         self.within = np.diff(run[self.order]) == 0
         self.keys = [_key(name) for name in self.table.names]
         self.taken: set[int] = set()
+        if self.table.lines is not None and not any(self.keys):
+            first = [numbers.read(i)[0] for i in range(min(len(self.keys), 7))]
+            for i, key in parts.guess_names(first).items():
+                self.keys[i] = key
 
     def find(self, free: Sequence[int], wanted: Sequence[int]) -> Clock | None:
         """Return the clock that the options name, or the best among the columns `free`.
@@ -148,6 +152,9 @@ class TimeFinder:
         cells = [cell.strip() for cell in column]
         if i and self._is_dated(i - 1) and self.keys[i] in ("time", "zeit", "ora"):
             cells = [re.sub(r"^(\d\d?)\.(\d\d)\.", r"\1:\2:", cell) for cell in cells]
+        if dates.YEAR_AND_PERIOD.fullmatch(cells[0]):
+            mark = "M" if any(re.search(r":(0?[5-9]|1\d)$", cell) for cell in cells) else "Q"
+            cells = [re.sub(":Q?0?", mark, cell) for cell in cells]
         if not all(map(dates.is_clock, sample(np.array(cells, dtype=object), 10)[:1])):
             times = dates.read_dates(cells, self.table.labels[i], self.reading.day_first)
             return Clock(times, i, dates.DAY, unit=1.0)
@@ -180,10 +187,13 @@ class TimeFinder:
         self, dated: list[int], calendar: dict[str, int], numbered: list[Clock]
     ) -> list[Clock]:
         """Put a date, or a year with its month and day, together with any time of day."""
-        read = [clock for i in dated[:2] if (clock := self._dated(i)) is not None]
+        read = [clock for i in dated[:3] if (clock := self._dated(i)) is not None]
         values = {part: self._part(i) for part, i in calendar.items()}
         days = [clock for clock in (*read, *numbered) if clock.day == dates.DAY]
         hours = [clock for clock in read if clock.day is None]
+        if len(days) > 1:  # a date of download says less than the date of each row
+            counts = [len(np.unique(clock.times)) for clock in days]
+            days = [c for c, count in zip(days, counts, strict=True) if count > max(counts) / 2]
         alone = len(calendar) > 1 or hours or not numbered
         if not days and alone and (times := parts.date_from(values)) is not None:
             days = [Clock(times, min(calendar.values()), dates.DAY)]

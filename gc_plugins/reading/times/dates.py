@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from gc_plugins._support.arrays import Floats
+from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.errors import InputError
 
 DAY = 86400.0
@@ -31,9 +31,10 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)((?:,?[ T].*)?)")
+YEAR_AND_PERIOD = re.compile(r"(?:1[89]|20)\d\d:Q?[01]?\d")
 _DATE = re.compile(
     rf"{_YEAR_LAST.pattern}|\d{{4}}[-/._]\d\d?[-/._]\d\d?(?:[ T_].*)?|\d{{4}}[-/]\d\d?"
-    rf"|\d\d?/\d{{4}}|\d{{4}}[- ]{_MONTH}"
+    rf"|\d\d?/\d{{4}}|\d{{4}}[- ]{_MONTH}|{YEAR_AND_PERIOD.pattern}"
     r"|\d{4}[- ]?[QMW]\d\d?|Q\d[- ]\d{4}|\d{8}[ T]\d\d.*|\d{4}年.*"
     rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[-/ .]*)?{_MONTH}[-/ ]*\d\d?(?:[-/, ].*|\d\d.*)?",
     re.IGNORECASE,
@@ -41,7 +42,6 @@ _DATE = re.compile(
 _ISO_LINES = re.compile(
     r"(?:\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?+)?+)?+(?:\n|$))++"
 )
-_MIDNIGHT = re.compile(r"(?<=[ T])24:00")
 _TO_ISO = (
     (r"^(\d{4})[- ]?Q(\d)$", lambda m: f"{m[1]}-{3 * int(m[2]):02}"),
     (r"^Q(\d)[- ](\d{4})$", lambda m: f"{m[2]}-{3 * int(m[1]):02}"),
@@ -117,22 +117,25 @@ def read_dates(cells: Sequence[str], name: str, day_first: bool | None) -> Float
 
     Where 01/02/2024 can be read both ways, the reading that spaces the dates evenly is taken.
     """
-    distinct = list(dict.fromkeys(cells))
-    if len(distinct) < len(cells) / 2:  # long tables, and dates beside a time of day
-        times = dict(zip(distinct, read_dates(distinct, name, day_first), strict=True))
-        return np.array([times[cell] for cell in cells])
-    matches = [_YEAR_LAST.fullmatch(cell) for cell in cells]
+    if _ISO_LINES.fullmatch("\n".join(cells)):  # NumPy is quick, and spares importing pandas
+        with suppress(ValueError):
+            return seconds(np.array(cells, dtype="datetime64[us]"))
+    # Dates and times of day each repeat, so it pays to read them apart, and each once.
+    clocks, clock = _distinct([cell.partition(" ")[2] for cell in cells])
+    apart = all(is_clock(text) or not text for text in clocks)
+    days, day = _distinct([cell.partition(" ")[0] for cell in cells] if apart else cells)
+    hours = np.nan_to_num(read_clocks(clocks))[clock] if apart else 0.0
+    matches = [_YEAR_LAST.fullmatch(cell) for cell in days]
     example = next(filter(None, matches), None)
     if example is None:
-        return _parse(cells)
+        return _parse(days)[day] + hours
 
-    def read(day: int, month: int) -> Floats:
-        return _parse(
-            [
-                f"{_full_year(m[4])}-{m[month]:0>2}-{m[day]:0>2}{m[5].lstrip(',')}" if m else cell
-                for m, cell in zip(matches, cells, strict=True)
-            ]
-        )
+    def read(dd: int, mm: int) -> Floats:
+        iso = [
+            f"{_full_year(m[4]):04}-{m[mm]:0>2}-{m[dd]:0>2}{m[5].lstrip(',')}" if m else cell
+            for m, cell in zip(matches, days, strict=True)
+        ]
+        return read_dates(iso, name, True)[day] + hours
 
     first, second = (max(int(m[group]) for m in matches if m) for group in (1, 3))
     if day_first is None and (max(first, second) > 12 or example[2] == "."):
@@ -163,8 +166,15 @@ def time_of_day(parts: dict[str, Floats]) -> Floats | float:
 def from_digits(values: Floats) -> Floats | None:
     """Read numbers such as 2024.01, 202401, 2024031, 20240131 or 202401312359, if all are dates."""
     values = np.where(np.isfinite(values), values, np.nan)
-    if np.fmax.reduce(values, initial=0.0) < 2201:
-        values = np.round(100 * np.maximum(values, 0), 6)
+    level = np.fmax.reduce(values, initial=0.0)
+    if level < 13:  # 01.2024
+        values = np.round(values % 1 * 1e6, 6) + values // 1
+    elif level < 22_005:  # 2024.01, or a quarter as in 2024.1 and 20241
+        values = np.round(np.maximum(values, 0) * (100 if level < 2201 else 10), 6)
+        if set(np.unique(values % 100)) == {10, 20, 30, 40}:
+            values = values // 100 * 100 + values % 100 / 10 * 3
+        elif level >= 2201:
+            return None
     known = values[~np.isnan(values)]
     if not len(known) or (known % 1).any() or known.min() < 1e5:
         return None
@@ -183,13 +193,13 @@ def from_digits(values: Floats) -> Floats | None:
     return from_parts(parts)
 
 
+def _distinct(cells: Sequence[str]) -> tuple[list[str], Ints]:
+    """Return each different cell once, and every cell's position among them."""
+    positions = {cell: k for k, cell in enumerate(dict.fromkeys(cells))}
+    return list(positions), np.fromiter(map(positions.__getitem__, cells), np.intp, len(cells))
+
+
 def _parse(cells: Sequence[str]) -> Floats:
-    joined = "\n".join(cells)
-    if _ISO_LINES.fullmatch(joined):  # NumPy reads these quickly, and without importing pandas
-        with suppress(ValueError):
-            return seconds(np.array(cells, dtype="datetime64[us]"))
-    if "24:00" in joined and any(late := [bool(_MIDNIGHT.search(cell)) for cell in cells]):
-        return _parse([_MIDNIGHT.sub("00:00", cell) for cell in cells]) + np.where(late, DAY, 0.0)
     import pandas as pd
 
     text = pd.Series(cells, dtype=object)

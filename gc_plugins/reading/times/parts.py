@@ -59,7 +59,22 @@ def from_word(word: str) -> tuple[str, int] | None:
         return "month", MONTHS.index(word[:3]) + 1
     if len(word) == 3 and word in _SEASONS:
         return "month", _SEASONS.index(word) + 1
-    return ("quarter", int(word[1])) if re.fullmatch(r"q[1-4]", word) else None
+    if re.fullmatch(r"q0?[1-4]|m(?:0[1-9]|1[0-2])", word):
+        return "quarter" if word[0] == "q" else "month", int(word[1:])
+    return None
+
+
+def guess_names(columns: list[Floats]) -> dict[int, str]:
+    """Give short names to a column of repeating years and to those after it, which have none."""
+    for i, year in enumerate(columns[:-1][:2]):
+        steps = np.diff(year)
+        if (np.abs(year - 1900) < 300).all() and np.isin(steps, (0, 1)).all() and not steps.all():
+            by_day = np.fmax.reduce(columns[i + 1]) > 12
+            words = ("yy", "jd", "hh", "min") if by_day else ("yy", "mm", "dd", "hh", "min")
+            names = dict(zip(range(i, len(columns)), words, strict=False))
+            later = range(i + 2, len(columns))
+            return names | {k: "decimaldate" for k in later if (columns[k] // 1 == year).all()}
+    return {}
 
 
 def date_from(parts: dict[str, Floats]) -> Floats | None:

@@ -1,4 +1,4 @@
-"""The ``discover``, ``methods`` and ``speed`` commands."""
+"""The ``discover`` and ``methods`` commands."""
 
 import json
 import textwrap
@@ -15,7 +15,6 @@ from gc_plugins.cli.options import (
     data_from,
     discover_keywords,
     output_form,
-    output_option,
     output_options,
     parse_pairs,
     run_options,
@@ -127,30 +126,6 @@ def methods(name: str | None, form: str | None, output: str | None) -> None:
     emit(text, output, form)
 
 
-@click.command()
-@click.argument("parts", nargs=-1)
-@click.option(
-    "--scale",
-    type=click.FloatRange(0, 1, min_open=True),
-    default=1.0,
-    help="Shrink the data to this share of its length, for a quick look.",
-)
-@output_option
-def speed(parts: Sequence[str], scale: float, output: str | None) -> None:
-    """Measure run times and memory, as ratios within one run, and print Markdown tables.
-
-    PARTS are any of peers, likelihood, scaling, large, workers and startup; by default, all.
-    The peers and large parts run tigramite with GPDC, which takes minutes and needs the gpdc extra.
-    """
-    from gc_plugins.evaluation.benchmarks.speed import measure
-
-    check_outputs([output])
-    sections = []
-    for section in measure(parts, scale=scale):  # shown part by part, since the whole is long
-        sections.append(section)
-        emit(f"{section}\n\n" if output is None else "\n\n".join(sections), output)
-
-
 def _result_text(result: "Result", form: str) -> str:
     from gc_plugins.report.text import as_csv, describe
     from gc_plugins.storage import dumps
@@ -160,11 +135,7 @@ def _result_text(result: "Result", form: str) -> str:
     if form == "csv":
         return as_csv(result)
     text = describe(result, most=None, warnings=False)
-    lines = [text.replace(": min_effect=0 keeps", ": --min-effect 0 keeps")]
-    if (choice := result.diagnostics.get("lag_selection")) and len(choice["scores"]) > 1:
-        scores = ", ".join(f"{order}: {score:.4g}" for order, score in choice["scores"].items())
-        lines += ["", _hanging("Lag scores: ", f"{scores}. {choice['meaning']}")]
-    return "\n".join(lines)
+    return text.replace(": min_effect=0 keeps", ": --min-effect 0 keeps")
 
 
 def _method_list(listed: Mapping[str, Mapping[str, Any]]) -> str:

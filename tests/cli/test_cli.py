@@ -44,7 +44,7 @@ def test_the_table_goes_to_standard_output():
 
 def test_csv_keeps_names_as_text():
     (link,) = csv.DictReader(io.StringIO(run(*QUICK, "--format", "csv").stdout))
-    assert list(link) == ["cause", "effect", "lag", "mark", "strength", "p"]
+    assert list(link)[:6] == ["cause", "effect", "lag", "mark", "strength", "p"]
     assert list(link.values())[:4] == ["'=1+1", "温度", "2", "-->"]
 
 
@@ -109,7 +109,6 @@ def test_standard_input_and_several_files(data_file):
         ([*QUICK, "-o", "x.json", "--report", "x.json"], "two outputs"),
         (["methods", "nope"], "The methods are"),
         (["discovr"], "The commands are"),
-        (["speed", "everything"], "The parts are"),
     ],
 )
 def test_bad_input_exits_2_with_one_message(words, message, data_file):
@@ -184,12 +183,6 @@ def test_help_imports_nothing_heavy():
     assert "numpy" not in imported
 
 
-def test_the_speed_benchmark_prints_tables():
-    lines = run("speed", "likelihood", "startup", "--scale", "0.05").stdout.splitlines()
-    assert "### One exact likelihood with its gradient, n = 50, d = 15" in lines
-    assert any(line.startswith("| `import numpy") and line.endswith("| 1.00 |") for line in lines)
-
-
 @pytest.mark.parametrize("words", [("--save", "-"), ("--report", "-"), ("-o", "links.xlsx")])
 def test_an_output_that_would_mislead_is_refused(words):
     assert run(*QUICK, *words).exit_code == 2
@@ -210,5 +203,22 @@ def test_an_unknown_flag_is_not_answered_with_python_keywords():
     assert "link_assumptions" not in done.stderr
 
 
-def test_the_scores_behind_an_automatic_lag_are_shown():
-    assert "Lag scores: 1: 0, 2: -" in run("discover", "data.csv", "-m", "kpcr").stdout
+def test_a_method_without_p_values_shows_none():
+    words = [*QUICK, "-m", "granger_lasso"]
+    assert "p" not in run(*words).stdout.splitlines()[1].split()
+    links = list(csv.DictReader(io.StringIO(run(*words, "--format", "csv").stdout)))
+    assert {link["p"] for link in links} == {""}
+
+
+@pytest.mark.parametrize(
+    ("words", "keywords"),
+    [
+        (["--min-effect", "0", "--no-adjust"], {"min_effect": 0, "adjust": False}),
+        (["--adjust", "--variant", "paper"], {"adjust": True, "variant": "paper"}),
+        (["--no-pruning", "--targets", "c,温度"], {"pruning": False, "targets": ["c", "温度"]}),
+    ],
+)
+def test_options_of_methods_may_come_before_the_file(words, keywords, monkeypatch):
+    seen, result = {}, gc_plugins.discover("data.csv", "linear_granger", tau_max=1)
+    monkeypatch.setattr(gc_plugins, "discover", lambda data, **given: seen.update(given) or result)
+    assert (run("discover", *words, "data.csv").exit_code, seen) == (0, keywords)

@@ -1,5 +1,7 @@
 """Scores of an estimated graph against a true one. Self-links are never scored."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,13 +10,15 @@ from gc_plugins._support.marks import may_cause
 from gc_plugins.errors import InputError
 from gc_plugins.evaluation.graphs import Marks, between_series, summary_of
 
+Targets = Sequence[int] | None
+
 SCORES = (
     *("precision", "recall", "f1", "fpr", "shd", "f1_best_cut", "auprc", "auroc"),
     *("f1_lagged", "f1_adjacency", "f1_orientation"),
 )
 
 
-def summary_scores(found: ArrayLike, truth: ArrayLike) -> dict[str, float]:
+def summary_scores(found: ArrayLike, truth: ArrayLike, targets: Targets = None) -> dict[str, float]:
     """Score a graph by its ordered pairs of series, whatever the lag.
 
     An ``o-o`` or ``x-x`` link counts in both directions. Against an empty truth,
@@ -25,6 +29,8 @@ def summary_scores(found: ArrayLike, truth: ArrayLike) -> dict[str, float]:
     found, truth : array_like
         Each an (N, N) boolean summary or an (N, N, lags) tigramite graph,
         indexed ``[cause, effect]``.
+    targets : list of int, optional
+        Score only the links into these series.
 
     Returns
     -------
@@ -39,8 +45,10 @@ def summary_scores(found: ArrayLike, truth: ArrayLike) -> dict[str, float]:
     """
     estimate, true = _summary(found), _summary(truth)
     _check_sizes(len(estimate), len(true))
+    pairs = _scored(len(true), targets)
+    estimate, true = estimate & pairs, true & pairs
     hits, n_found, n_true = int((estimate & true).sum()), int(estimate.sum()), int(true.sum())
-    n_absent = len(true) * (len(true) - 1) - n_true
+    n_absent = int(pairs.sum()) - n_true
     differs = estimate != true
     both_empty = float(n_found + n_true == 0)
     return {
@@ -63,13 +71,15 @@ def summary_f1(found: ArrayLike, truth: ArrayLike) -> float:
     return summary_scores(found, truth)["f1"]
 
 
-def lag_scores(found: ArrayLike, truth: ArrayLike) -> dict[str, float]:
+def lag_scores(found: ArrayLike, truth: ArrayLike, targets: Targets = None) -> dict[str, float]:
     """Score lagged links, lag-0 adjacency and lag-0 orientation apart, as the paper does.
 
     Parameters
     ----------
     found, truth : array_like
         tigramite graphs of shape (N, N, lags). Their numbers of lags may differ.
+    targets : list of int, optional
+        Score only the links into these series.
 
     Returns
     -------
@@ -86,7 +96,7 @@ def lag_scores(found: ArrayLike, truth: ArrayLike) -> dict[str, float]:
     >>> lag_scores(found, truth)
     {'f1_lagged': 1.0, 'f1_adjacency': 1.0, 'f1_orientation': 0.0}
     """
-    estimate, true = _plain(_marks(found)), _plain(_marks(truth))
+    estimate, true = _plain(_marks(found), targets), _plain(_marks(truth), targets)
     _check_sizes(len(estimate), len(true))
     depth = max(estimate.shape[2], true.shape[2])
     lagged, true_lagged = _lagged(estimate, depth), _lagged(true, depth)
@@ -103,7 +113,9 @@ def lag_scores(found: ArrayLike, truth: ArrayLike) -> dict[str, float]:
     }
 
 
-def ranking_scores(val_matrix: ArrayLike, graph: Marks, truth: ArrayLike) -> dict[str, float]:
+def ranking_scores(
+    val_matrix: ArrayLike, graph: Marks, truth: ArrayLike, targets: Targets = None
+) -> dict[str, float]:
     """Score how well the strengths rank true pairs above absent ones, whatever the cut.
 
     A pair's rank is its largest absolute strength over the lags. Lag-0 strengths are symmetric,
@@ -111,7 +123,7 @@ def ranking_scores(val_matrix: ArrayLike, graph: Marks, truth: ArrayLike) -> dic
     of a cut together. All scores are NaN when the truth is empty or complete.
     """
     strength = np.abs(np.nan_to_num(np.asarray(val_matrix, dtype=float)))
-    pairs = between_series(len(strength))
+    pairs = _scored(len(strength), targets)
     ranks = np.where((graph != "") & ~may_cause(graph), 0.0, strength).max(axis=2)[pairs]
     true = _summary(truth)[pairs]
     if true.all() or not true.any():
@@ -138,7 +150,7 @@ def _summary(graph: ArrayLike) -> Bools:
         raise InputError(
             f"A summary graph is an (N, N) array of booleans; got {array.dtype} {array.shape}."
         )
-    return np.asarray(array.astype(bool) & between_series(len(array)))
+    return array.astype(bool)
 
 
 def _marks(graph: ArrayLike) -> Marks:
@@ -151,9 +163,17 @@ def _marks(graph: ArrayLike) -> Marks:
     return array.astype("<U3")
 
 
-def _plain(graph: Marks) -> Marks:
-    """Read each of LPCMCI's marks as an arrow, as undecided, or as no causal link."""
-    forward, backward = may_cause(graph), np.zeros(graph.shape, dtype=bool)
+def _scored(n_series: int, targets: Targets) -> Bools:
+    everything = np.arange(n_series)
+    return between_series(n_series) & np.isin(
+        everything, everything if targets is None else targets
+    )
+
+
+def _plain(graph: Marks, targets: Targets) -> Marks:
+    """Keep the links to score, and read LPCMCI's marks as arrows, as undecided, or as no link."""
+    forward = may_cause(graph) & _scored(len(graph), targets)[:, :, None]
+    backward = np.zeros(graph.shape, dtype=bool)
     backward[:, :, 0] = forward[:, :, 0].T
     return np.where(forward & backward, graph, np.select([forward, backward], ["-->", "<--"], ""))
 
@@ -161,7 +181,7 @@ def _plain(graph: Marks) -> Marks:
 def _lagged(graph: Marks, depth: int) -> Bools:
     links = np.zeros((*graph.shape[:2], depth), dtype=bool)
     links[:, :, 1 : graph.shape[2]] = may_cause(graph[:, :, 1:])
-    return links & between_series(len(graph))[:, :, None]
+    return links
 
 
 def _check_sizes(n_found: int, n_true: int) -> None:

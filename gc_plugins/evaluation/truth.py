@@ -11,6 +11,7 @@ import numpy as np
 
 from gc_plugins._support.arrays import Bools
 from gc_plugins._support.files import as_path, from_spreadsheet_text
+from gc_plugins.data.statements import read_targets
 from gc_plugins.errors import InputError
 from gc_plugins.evaluation.graphs import Marks, graph_of, summary_of
 from gc_plugins.evaluation.metrics import SCORES, lag_scores, ranking_scores, summary_scores
@@ -55,10 +56,11 @@ class Truth:
         return SCORES if self.has_lags else SCORES[:-3]
 
     def score(self, result: Result) -> dict[str, float]:
-        """Return every score of `result` that this truth allows."""
-        scores = summary_scores(result.graph, self.graph)
-        scores |= ranking_scores(result.val_matrix, result.graph, self.graph)
-        return scores | (lag_scores(result.graph, self.graph) if self.has_lags else {})
+        """Return every score of `result` that this truth allows, on the series it explains."""
+        targets = read_targets(result.options.get("targets"), result.var_names)
+        scores = summary_scores(result.graph, self.graph, targets)
+        scores |= ranking_scores(result.val_matrix, result.graph, self.graph, targets)
+        return scores | (lag_scores(result.graph, self.graph, targets) if self.has_lags else {})
 
 
 def read_truth(truth: Any, var_names: Sequence[str]) -> Truth:

@@ -225,3 +225,10 @@ def test_a_truth_array_as_nested_lists_or_with_column_names_alone():
         (pd.DataFrame(between, columns=run.var_names), between),
     ]:
         assert (read_truth(truth, run.var_names).summary == expected).all()
+
+
+def test_with_targets_only_the_links_into_them_are_scored():
+    run = gc_plugins.simulate("mediator", 300)
+    target = int(np.flatnonzero((run.summary & ~np.eye(3, dtype=bool)).sum(axis=0) == 1)[0])
+    table = gc_plugins.compare(run, "kpcr", tau_max=1, targets=[run.var_names[target]]).table
+    assert list(table.loc["kpcr", ["links", "f1", "auroc", "f1_lagged", "fpr"]]) == [1, 1, 1, 1, 0]

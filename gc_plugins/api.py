@@ -197,7 +197,7 @@ def _analyse(
     check_length(design, method)
 
     findings = screened.run(lambda design: run_method(method, design, context, options))
-    trust.check(design, findings, method)
+    trust.check(design, findings, method, options.get("adjust") is True)
     shares = None
     if settings.replicates:
         shares = link_stability(screened, method, options, context, settings.replicates)

@@ -13,12 +13,15 @@ from gc_plugins.errors import InputError
 
 # What is left of a series that was all trend or season is rounding error of about this size.
 _ROUNDING = 1e-13
+_HARMONICS, _MANY_CYCLES = 6, 8
 
 
 def preprocess(
     series: Series, *, difference: object = False, detrend: object = False, season: object = None
 ) -> Series:
     """Make series stationary. Trend and season are fitted together, after any differencing.
+
+    Categories are left as they are.
 
     Parameters
     ----------
@@ -29,11 +32,18 @@ def preprocess(
     detrend : bool or list of names, default False
         Subtract the least-squares line.
     season : number or mapping of name to number, optional
-        Subtract the mean of each phase of a period of this many steps.
+        Subtract the mean of each phase of a period of this many steps; or six harmonics, if the
+        period is fractional, or is over 24 steps and has under eight cycles.
 
     Returns
     -------
     Series
+
+    Examples
+    --------
+    >>> series = Series(np.array([[1.0], [3.0], [6.0]]), ("a",), (3,))
+    >>> preprocess(series, difference=True).values.ravel().tolist()
+    [2.0, 3.0]
     """
     differenced = _chosen_columns(series, difference, "difference")
     detrended = _chosen_columns(series, detrend, "detrend")
@@ -43,16 +53,9 @@ def preprocess(
     size = np.nan_to_num(np.abs(series.values)).max(axis=0, initial=0.0)
     series = _difference(series, differenced) if differenced else series
     values, seen = series.values.copy(), series.visible("xyz")
-    recording, step = series.recording, series.step
     for column in {*detrended, *periods}:
         period = periods.get(column, 1.0)
-        phases = int(period)
-        phase = recording * phases + (step % period * phases / period + 1e-9).astype(np.intp)
-        values[:, column] -= _group_means(seen[:, column], phase)
-        if column in detrended:
-            used = np.where(np.isnan(seen[:, column]), np.nan, 1.0)
-            time = step - _group_means(used * step, phase)
-            values[:, column] -= time * _slopes(time * used, values[:, column], recording)
+        values[:, column] -= _fit(series, seen[:, column], period, column in detrended)
     for column in {*differenced, *detrended, *periods}:
         left = values[:, column]
         if np.fmax.reduce(left, initial=-np.inf) - np.fmin.reduce(left, initial=np.inf) <= (
@@ -62,15 +65,53 @@ def preprocess(
     return replace(series, values=values)
 
 
+def _fit(series: Series, x: Floats, period: float, line: bool) -> Floats:
+    """Fit a season, which is a constant if `period` is 1, and perhaps a line, to each recording.
+
+    A mean for each phase would misplace a fractional period, and would copy the noise of one
+    cycle into the others where a long period has few cycles. Those get sine waves instead.
+    """
+    step, group = series.step, series.recording
+    terms = [step * 1.0] if line else []
+    if period % 1 or (period > 4 * _HARMONICS and max(series.lengths) < _MANY_CYCLES * period):
+        angles = np.arange(1, min(period / 2, _HARMONICS + 1))[:, None] * (
+            2 * np.pi / period * step
+        )
+        terms += [*np.cos(angles), *np.sin(angles)]
+    else:
+        group = group * int(period) + step % int(period)
+    fitted, seen = _group_means(x, group), np.where(np.isnan(x), np.nan, 1.0)
+    if terms:
+        centred = np.column_stack([term - _group_means(term * seen, group) for term in terms])
+        ends = np.cumsum(series.lengths)[:-1]
+        for part, X, y in zip(*(np.split(a, ends) for a in (fitted, centred, x)), strict=True):
+            used = ~np.isnan(y - part)
+            part += X @ np.linalg.lstsq(X[used], (y - part)[used], rcond=None)[0]
+    return fitted
+
+
 def _chosen_columns(series: Series, choice: object, option: str) -> list[int]:
     if choice is None or isinstance(choice, bool | np.bool_):
-        return list(range(series.values.shape[1])) if choice else []
+        return _numbers(series) if choice else []
     if isinstance(choice, Real):
         raise InputError(
             f"{option}={choice!r} is not valid: give True for all series, or a list of series."
         )
     nodes = locate_all(choice, series.names, option)
-    return sorted({column for node in nodes for column, _ in series.components[node]})
+    return sorted({column for node in nodes for column in _numbers_of(series, node, option)})
+
+
+def _numbers(series: Series) -> list[int]:
+    return [c for c in range(series.values.shape[1]) if c not in series.categorical]
+
+
+def _numbers_of(series: Series, node: int, option: str) -> list[int]:
+    columns = [column for column, _ in series.components[node]]
+    if set(columns) & set(series.categorical):
+        raise InputError(
+            f"{option}= names {series.names[node]!r}, which holds categories. Leave it out."
+        )
+    return columns
 
 
 def _periods(series: Series, season: object) -> dict[int, float]:
@@ -78,11 +119,11 @@ def _periods(series: Series, season: object) -> dict[int, float]:
     if season is None or season is False:
         return {}
     if not isinstance(season, Mapping):
-        return dict.fromkeys(range(series.values.shape[1]), _period(series, season))
+        return dict.fromkeys(_numbers(series), _period(series, season))
     return {
         column: _period(series, period)
         for name, period in season.items()
-        for column, _ in series.components[locate(name, series.names, "season")]
+        for column in _numbers_of(series, locate(name, series.names, "season"), "season")
     }
 
 
@@ -123,10 +164,3 @@ def _group_means(values: Floats, group: Ints) -> Floats:
     count = np.bincount(group, weights=present)
     total = np.bincount(group, weights=np.where(present, values, 0.0))
     return np.where(count > 1, total / np.maximum(count, 1), np.nan)[group]
-
-
-def _slopes(time: Floats, values: Floats, recording: Ints) -> Floats:
-    """Return each row's least-squares slope within its recording, for centred `time`."""
-    rise = np.bincount(recording, weights=np.nan_to_num(time * values))
-    run = np.bincount(recording, weights=np.nan_to_num(time * time))
-    return (rise / np.where(run > 0, run, 1.0))[recording]

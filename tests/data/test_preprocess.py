@@ -57,3 +57,23 @@ def test_a_pure_line_leaves_no_rounding_error_to_analyse(option):
 def test_bad_options(option, message):
     with pytest.raises(InputError, match=message):
         preprocess(TWO, **option)
+
+
+@pytest.mark.parametrize("period", [8.5, 40])
+def test_a_fractional_period_or_one_with_few_cycles_is_fitted_by_waves(period):
+    angle = 2 * np.pi * np.arange(90) / period
+    waves = [f(k * angle) for k in range(1, 7) if k < period / 2 for f in (np.sin, np.cos)]
+    terms = np.column_stack([np.ones(90), angle, *waves])
+    expected = VALUES - terms @ np.linalg.lstsq(terms, VALUES, rcond=None)[0]
+    found = preprocess(Series(VALUES, ("a", "b"), (90,)), detrend=True, season=period)
+    assert_allclose(found.values, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("option", ["difference", "detrend", "season"])
+def test_categories_are_passed_over_and_cannot_be_named(option):
+    codes = np.arange(90) % 3
+    series = Series(np.column_stack([VALUES[:, 0], codes]), ("a", "b"), (90,), categorical=(1,))
+    everything, named = (5, {"b": 5}) if option == "season" else (True, ["b"])
+    assert_array_equal(preprocess(series, **{option: everything}).values[-89:, 1], codes[1:])
+    with pytest.raises(InputError, match="'b', which holds categories"):
+        preprocess(series, **{option: named})

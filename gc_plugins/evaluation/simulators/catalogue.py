@@ -11,7 +11,13 @@ from gc_plugins.registry import gather, suggestion
 
 
 def systems() -> dict[str, System]:
-    """List the systems that `simulate` knows, by name, outside plugins' included."""
+    """List the systems that `simulate` knows, by name, outside plugins' included.
+
+    Examples
+    --------
+    >>> systems()["conditions"].options
+    {'condition': 'clean', 'linked': True, 'n_series': 5}
+    """
     return gather("gc_plugins_systems", System)
 
 

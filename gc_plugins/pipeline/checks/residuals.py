@@ -1,6 +1,5 @@
 """Looking for structure in what the links leave unexplained."""
 
-from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -9,11 +8,13 @@ from scipy.special import ndtri
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.findings import Findings
+from gc_plugins.numerics.sampling import spread_rows
 
 _LAGS = 12
 _FEWEST_ROWS = 30
 # Only strong correlations are reported, and this many rows are ample to show them.
 _MOST_ROWS = 2000
+_MOST_OUTPUTS, _MOST_REFITS = 200, 30
 _STRONG_IN_TIME, _STRONG_AT_LAG_0 = 0.2, 0.3
 # A residual variance below this share of the whole is rounding or approximation error.
 _EXPLAINED = 1e-5
@@ -29,22 +30,28 @@ class Residuals:
     """
 
     def __init__(self, design: Design, findings: Findings) -> None:
-        kept = np.argsort(np.isnan(design.Y).sum(axis=1), kind="stable")[:_MOST_ROWS]
-        self._design = replace(design, X=design.X[kept], Y=design.Y[kept], rows=design.rows[kept])
+        kept = _fullest_stretch(design.Y)
+        self._design = design.changed(Y=design.Y[kept], rows=design.rows[kept])
         self._findings = findings
         self._refits: dict[int, Floats] = {}
         self._earlier = _earlier_rows(self._design)
+        # Categories have no residuals, and effects with no candidate were not to be explained.
+        columns = [c for part in design.series.components for c, _ in part]
+        explained = np.asarray(design.allowed.any(axis=(0, 2)))[design.effect]
+        outputs = np.flatnonzero(explained & ~np.isin(columns, design.series.categorical))
         self._unexplained = np.zeros(len(design.effect))
         if findings.residuals is None:
-            self._own = self._refitted(np.arange(len(design.effect)))
+            self._outputs = outputs[spread_rows(len(outputs), _MOST_REFITS)]
+            self._own = self._refitted(self._outputs)
         else:
-            self._own = _standardised(findings.residuals[kept])
+            self._outputs = outputs[spread_rows(len(outputs), _MOST_OUTPUTS)]
+            self._own = _standardised(findings.residuals[kept][:, self._outputs])
             self._unexplained = np.nansum(findings.residuals[kept] ** 2, axis=0)
 
     def autocorrelated(self, level: float) -> dict[int, int]:
         """Return, for each output with autocorrelated residuals, the lag where that peaks."""
-        z = -float(ndtri(level / (2 * _LAGS * self._own.shape[1])))
-        suspects = np.flatnonzero(self._autocorrelation(self._own, z).any(axis=0))
+        z = -float(ndtri(level / (2 * _LAGS * max(len(self._outputs), 1))))
+        suspects = self._worst(self._autocorrelation(self._own, z))
         strong = self._autocorrelation(self._refitted(suspects), z)
         return {
             int(o): int(r.argmax()) + 1 for o, r in zip(suspects, strong.T, strict=True) if r.any()
@@ -52,14 +59,20 @@ class Residuals:
 
     def simultaneous(self, level: float) -> dict[tuple[int, int], float]:
         """Return the correlation of each pair of outputs whose residuals are dependent."""
-        z = -float(ndtri(level / (3 * self._own.shape[1] ** 2)))
-        suspects = np.flatnonzero(_dependence(self._own, z).any(axis=0))
+        z = -float(ndtri(level / (3 * max(len(self._outputs), 1) ** 2)))
+        suspects = self._worst(_dependence(self._own, z))
         errors = self._refitted(suspects)
         # Where the method left mostly misfit, what the polynomial leaves may be misfit too.
         left = np.array([np.nansum(self._refits[output] ** 2) for output in suspects.tolist()])
         errors[:, left < _MISFIT * self._unexplained[suspects]] = 0.0
         strong = np.triu(_dependence(errors, z))
         return {(int(suspects[a]), int(suspects[b])): strong[a, b] for a, b in np.argwhere(strong)}
+
+    def _worst(self, sizes: Floats) -> Ints:
+        """Return the outputs whose columns of `sizes` hold the largest entries above 0."""
+        largest = sizes.max(axis=0, initial=0)
+        ranked = np.argsort(-largest, kind="stable")[:_MOST_REFITS]
+        return np.asarray(self._outputs[np.sort(ranked[largest[ranked] > 0])])
 
     def _autocorrelation(self, errors: Floats, z: float) -> Floats:
         """Return the size of the strong autocorrelations, by lag and column, and 0 for others."""
@@ -89,14 +102,15 @@ def polynomial_residuals(design: Design, findings: Findings, output: int) -> Flo
     found, own = findings.links[cells], design.variable == effect
     priority = 4 * found + 2 * own + np.minimum(np.abs(findings.strength[cells]), 1)
     ranked = np.argsort(-priority, kind="stable")
-    gappy = np.isnan(design.X).mean(axis=0) > 0.1
-    ranked = ranked[((design.lag > 0) & (found | own | ~gappy))[ranked]]
-    ranked = ranked[: min(_MOST_CANDIDATES, len(y) // 8)]
-    rows = ~np.isnan(y) & ~np.isnan(design.X[:, ranked]).any(axis=1)
+    ranked = ranked[design.lag[ranked] > 0][: min(_MOST_CANDIDATES, len(y) // 8)]
+    X = design.causes(ranked)
+    kept = (found | own)[ranked] | (np.isnan(X).mean(axis=0) <= 0.1)
+    X, ranked = X[:, kept], ranked[kept]
+    rows = ~np.isnan(y) & ~np.isnan(X).any(axis=1)
     errors = np.full(len(y), np.nan)
     if rows.sum() < _FEWEST_ROWS:
         return errors
-    X = design.X[np.ix_(rows, ranked)]
+    X = X[rows]
     additive = np.column_stack([X, X**2, np.ones(len(X))])
     weights, _ = _least_squares(additive, y[rows])
     importance = np.abs(weights[:-1]).reshape(2, -1).sum(axis=0) + 0.2 * found[ranked]
@@ -113,6 +127,14 @@ def _least_squares(terms: Floats, y: Floats) -> tuple[Floats, Floats]:
     terms = terms / np.maximum(np.linalg.norm(terms, axis=0), 1e-12)
     weights = np.linalg.solve(terms.T @ terms + 1e-11 * np.eye(terms.shape[1]), terms.T @ y)
     return weights / np.sqrt(len(y)), y - terms @ weights
+
+
+def _fullest_stretch(Y: Floats) -> slice:
+    """Return the block of consecutive rows with the fewest gaps."""
+    blocks = [
+        slice(k, k + _MOST_ROWS) for k in range(0, max(len(Y) - _MOST_ROWS, 0) + 1, _MOST_ROWS)
+    ]
+    return min(blocks, key=lambda rows: np.count_nonzero(np.isnan(Y[rows])))
 
 
 def _earlier_rows(design: Design) -> Ints:

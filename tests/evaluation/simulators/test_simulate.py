@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 from gc_plugins import InputError
 from gc_plugins.evaluation import PAPER_SYSTEMS, Simulation, simulate, systems
 from gc_plugins.evaluation.benchmarks import published
-from gc_plugins.evaluation.simulators import plant
+from gc_plugins.evaluation.simulators import plant, random_systems
 from gc_plugins.evaluation.simulators.fixed_systems import FIXED_SYSTEMS
 
 # (series, lag order, links between series), from the paper's table and equations.
@@ -168,6 +168,9 @@ def test_the_plant_holds_its_set_points_and_its_graph_matches_its_data(mode):
         ("independent", {"autocorrelation": 1}, "between -1 and 1"),
         ("contemporaneous", {"n_series": 2, "colliders": True}, "at least 3"),
         ("contemporaneous", {"linear": "no"}, "linear must be"),
+        ("conditions", {"condition": "seasonal"}, "'season', 'season_driving'"),
+        ("sparse_var", {"weakest": 0.5}, "must not exceed"),
+        ("lorenz96", {"interval": 0}, "positive number"),
         ("ph_plant", {"mode": "manual"}, "'servo', 'regulatory'"),
     ],
 )
@@ -179,3 +182,14 @@ def test_bad_settings_are_named(name, options, message):
 def test_a_simulation_checks_its_shapes():
     with pytest.raises(InputError, match=r"\(5, 2\) and \(3, 3, 2\)"):
         Simulation(np.zeros((5, 2)), np.full((3, 3, 2), ""))
+    with pytest.raises(InputError, match="add up to 4"):
+        Simulation(np.zeros((5, 2)), np.full((2, 2, 2), ""), lengths=(2, 2))
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("random_nonlinear", {"tau_max": 3}), ("contemporaneous", {})]
+)
+def test_a_run_made_in_blocks_equals_one_made_step_by_step(name, options, monkeypatch):
+    plain = simulate(name, 1111, **options)
+    monkeypatch.setattr(random_systems, "BLOCK", 150)
+    assert np.array_equal(simulate(name, 1111, **options).data, plain.data)

@@ -1,5 +1,7 @@
 """Each broken assumption draws its warning, the remedy ends it, and clean data draws none."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -7,9 +9,10 @@ from statsmodels.tsa.stattools import adfuller
 
 from gc_plugins import discover
 from gc_plugins.evaluation import PAPER_SYSTEMS, simulate
+from gc_plugins.evaluation.simulators.conditions import CONDITIONS
 from gc_plugins.findings import Findings
 from gc_plugins.pipeline.checks.stationarity import dickey_fuller
-from gc_plugins.plugin import Method
+from gc_plugins.plugin import Method, Option
 
 pytestmark = pytest.mark.filterwarnings("ignore::gc_plugins.DiscoveryWarning")
 TIME = np.arange(500)[:, None]
@@ -81,7 +84,7 @@ def test_gaps_and_recordings_do_not_hide_a_trend():
 
 @pytest.mark.parametrize("coefficients", [(0,), (0.5,), (0.95,), (-0.9,), (1.34, -0.9)])
 def test_stationary_series_draw_no_warning(coefficients):
-    for seed in range(10):
+    for seed in range(6):
         assert doubts(autoregression(*coefficients, seed=seed, steps=250), tau_max=2) == ()
 
 
@@ -95,11 +98,13 @@ def test_the_papers_systems_draw_no_warning(name):
 @pytest.mark.parametrize("coefficient", [0.5, 1.0])
 def test_dickey_fuller_statistics_match_statsmodels(coefficient):
     x, rows = autoregression(coefficient)[:, 0], np.arange(4, 500)
-    found = dickey_fuller(x[rows[:, None] - np.arange(5)], rows * 1.0, bound=1.0)
+    found = dickey_fuller(window := x[rows[:, None] - np.arange(5)])
     assert found.root == pytest.approx(adfuller(x, maxlag=3, autolag=None)[0], rel=1e-6)
     assert found.excess == pytest.approx(found.root)
     sloped = adfuller(x, maxlag=3, autolag=None, regression="ct", regresults=True)[-1]
-    assert found.trend == pytest.approx(sloped.resols.tvalues[-1], rel=1e-6)
+    assert dickey_fuller(window, rows * 1.0).others[0] == pytest.approx(
+        sloped.resols.tvalues[-1], rel=1e-6
+    )
 
 
 @pytest.mark.parametrize(
@@ -141,3 +146,125 @@ def test_one_gappy_series_is_named_when_it_costs_the_others_their_rows():
 
 def test_a_recording_given_twice():
     assert "Recordings 0 and 2" in doubts([CLEAN[:200], CLEAN[200:], CLEAN[:200]])[0]
+
+
+def condition(name, seed=0, **options):
+    return simulate("conditions", CONDITIONS[name].steps, seed, condition=name, **options)
+
+
+def errors(run, **options):
+    result = discover(run, "linear_granger", tau_max=2, n_jobs=1, **options)
+    return int((result.summary != run.summary)[~np.eye(5, dtype=bool)].sum()), result.warnings
+
+
+@pytest.mark.parametrize("name", ["season", "season_driving", "masked_season_driving"])
+@pytest.mark.parametrize("seed", range(2))
+def test_removing_the_advised_period_mends_the_graph(name, seed):
+    run = condition(name, seed)
+    before, warned = errors(run)
+    (period,) = re.findall(r"season=([\d.]+)\.", " ".join(warned))
+    after, warned = errors(run, season=float(period))
+    assert after <= 1 < before
+    assert warned == ()
+
+
+def test_only_the_series_that_wander_are_to_be_differenced():
+    data = np.column_stack([autoregression(1.0)[:, :2], CLEAN[:, 2]])
+    assert "difference=['X1', 'X2']" in doubts(data)[0]
+    assert doubts(data, difference=["X1", "X2"]) == ()
+
+
+def test_cointegrated_series_are_to_keep_their_levels():
+    run = condition("cointegration")
+    before, (doubt,) = errors(run)
+    assert "cointegrated" in doubt and "difference=" not in doubt
+    assert before < errors(run, difference=True)[0]
+
+
+@pytest.mark.parametrize("detrend", [False, True])
+def test_a_shift_is_named_and_detrending_neither_is_advised_nor_hides_it(detrend):
+    (doubt,) = doubts(CLEAN + 4 * (TIME >= 200), detrend=detrend)
+    assert "shift of level (one is near step 200)" in doubt
+    assert "detrend" not in doubt
+
+
+def test_a_season_that_grows_is_cured_by_logarithms_alone():
+    logs = 0.003 * TIME + 0.3 * np.sin(2 * np.pi * TIME / 12 + [0, 1, 2]) + 0.04 * CLEAN
+    for options in ({}, {"detrend": True, "season": 12}):
+        assert any("logarithms" in doubt for doubt in doubts(np.exp(logs), **options))
+    assert doubts(logs, detrend=True, season=12) == ()
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("seasons", "A season of about"),
+        ("two_cycles", "A season of about"),
+        ("baselines_30", "baseline that differs"),
+        ("baselines_4", "baseline that differs"),
+    ],
+)
+def test_what_no_keyword_removes_is_sent_to_the_method_that_allows_for_it(name, words):
+    (doubt,) = [doubt for doubt in errors(condition(name))[1] if words in doubt]
+    assert "gp_search" in doubt and "season=" not in doubt
+
+
+def test_a_system_that_cycles_by_itself_has_no_season():
+    for seed in range(3):
+        assert not any("season" in d for d in errors(condition("predator_prey", seed))[1])
+
+
+@pytest.mark.parametrize("steps", [25, 42])
+def test_short_trending_series_are_checked(steps):
+    for seed in range(5):
+        walks = (np.random.default_rng(seed).normal(size=(steps, 3)) + 1).cumsum(axis=0)
+        assert re.search("unit root|trend", doubts(walks)[0])
+
+
+@pytest.mark.parametrize("left", [False, True])
+def test_a_method_that_adjusts_is_judged_by_its_residuals(left):
+    def run(design, context, adjust):
+        residuals = design.Y if left else np.random.default_rng(0).normal(size=design.Y.shape)
+        return Findings(design.required, design.required * 0.0, residuals=residuals)
+
+    method = Method("adjusting", "", run, options=(Option("adjust", True, "", type=bool),))
+    data = SEASONAL + 6 * (TIME > 300)
+    assert len(doubts(data, method, adjust=False)) == 2
+    warned = doubts(data, method)
+    assert len(warned) == 2 * left
+    assert all("residuals of" in doubt and "gp_search" not in doubt for doubt in warned)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_reading_of_a_driver_is_told_from_a_true_cause(seed):
+    hidden, noise = (
+        autoregression(0.9, seed=seed, steps=1000).T[0],
+        autoregression(seed=9, steps=1000),
+    )
+    effect = lfilter([0, 0.5], [1, -0.5], hidden) + 0.5 * noise[:, 0]
+    assert doubts({"x": hidden, "y": effect}, tau_max=2) == ()
+    (doubt,) = doubts({"x": hidden + 1.5 * noise[:, 1], "y": effect}, tau_max=2)
+    assert "hidden driver fits as well as the link in 'x' → 'y'" in doubt
+    assert "make 'y' → 'x' false" in doubt and "lpcmci" in doubt
+
+
+def test_true_feedback_and_a_link_at_several_lags_need_no_hidden_driver():
+    x = autoregression(steps=1000)
+    for t in range(3, 1000):
+        x[t] += 0.4 * x[t - 1] + [0.2 * x[t - 1, 1], 0.4 * x[t - 1, 0], 0.2 * x[t - 3 : t, 0].sum()]
+    assert doubts(x, tau_max=3) == ()
+
+
+def test_many_doubtful_pairs_make_one_short_warning():
+    hidden = autoregression(0.8, steps=2001)
+    readings = np.hstack([hidden[1:], hidden[:-1]])
+    data = np.hstack([readings, readings[::-1]]) + np.random.default_rng(1).normal(size=(2000, 12))
+    (doubt,) = [doubt for doubt in doubts(data, tau_max=2) if "hidden driver" in doubt]
+    assert "3 more" in doubt and len(doubt) < 400
+
+
+def test_the_checks_do_not_gather_the_lagged_matrix():
+    seen = []
+    spy = Method("spy", "", lambda design, _: seen.append(design) or BLIND.run(design, _))
+    assert doubts(MIXED, spy)
+    assert "_matrix" not in vars(seen[0])

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from gc_plugins._support.arrays import Bools, Floats, Ints
 
 _MEMORIES = (8, 64)  # the time constants of the moving levels, in steps
+_LONGEST_SEASON, _CYCLES, _CLEAR = 400, 12, 6.0
 _CLIP = 3.0  # standard deviations
 # A far peak must be this many times as high as any at lags that are out of reach.
-_STANDS_OUT = 1.4
+_STANDS_OUT = 1.75
 
 
 class Past:
@@ -77,12 +78,10 @@ class Past:
         A season or trend that two series share raises their correlogram at all distances, and a
         delay only at its own. So the lags out of reach, in both directions, set the bar.
         """
-        from scipy import fft
-
-        n, size = len(signal), 2 * (self._spectra.shape[1] - 1)
-        spectrum = fft.rfft(_bounded(signal).astype(np.float32), size)
+        n, size = len(signal), _padded(len(signal))
+        spectrum = np.fft.rfft(_bounded(signal).astype(np.float32), size)
         distance = np.minimum(np.arange(size), size - np.arange(size))
-        scores = np.square(fft.irfft(spectrum * self._spectra, size))
+        scores = np.square(np.fft.irfft(spectrum * self._spectra, size))
         scores /= np.maximum(n - distance, n / 4).astype(np.float32)
         bar = _STANDS_OUT**2 * scores[:, self.reach + 1 : -self.reach].max(axis=1, keepdims=True)
         scores = scores[:, : self.reach + 1]
@@ -91,10 +90,7 @@ class Past:
 
     @cached_property
     def _spectra(self) -> NDArray[np.complex64]:
-        from scipy import fft
-
-        size = 2 * fft.next_fast_len(len(self._step), real=True)
-        return np.asarray(fft.rfft(self._forms, size).conj())
+        return np.asarray(np.fft.rfft(self._forms, _padded(len(self._step))).conj())
 
     def _level(self, values: Floats, memory: int) -> Floats:
         """Return exponential moving averages that start afresh in each recording."""
@@ -105,16 +101,33 @@ class Past:
         return np.asarray(total * (1 - decay) / (1 - decay ** (self._step + 1)))
 
 
-def cycles(signal: Floats, count: int) -> list[float]:
-    """Return the frequencies, per step, of up to `count` clear peaks in the periodogram."""
-    n, size = len(signal), 1 << int(2 * len(signal)).bit_length()
-    power = np.abs(np.fft.rfft(signal, size)) ** 2 / (signal @ signal + 1e-300)
-    left, middle, right = power[:-2], power[1:-1], power[2:]
-    peaks = np.flatnonzero((middle > np.log(n) + 4) & (middle > left) & (middle >= right))
-    peaks = peaks[np.argsort(-middle[peaks])[:count]]
-    # The top of a parabola through the three highest points.
-    a, b, c = np.sqrt([left[peaks], middle[peaks], right[peaks]])
-    return list((peaks + 1 + (a - c) / (2 * (a - 2 * b + c))) / size)
+def find_season(residuals: Floats) -> tuple[list[Floats], int]:
+    """Look for a season in two ways.
+
+    Returns
+    -------
+    waves : list of ndarray
+        For a clear peak in the periodogram, sinusoids whose size and phase may drift.
+    period : int
+        The period at whose multiples the autocorrelations are clearly high, or 1. This finds a
+        season with many weak harmonics.
+    """
+    n, size = len(residuals), _padded(len(residuals))
+    power = np.abs(np.fft.rfft(residuals, size)) ** 2 / (residuals @ residuals + 1e-300)
+    waves = []
+    if power.max() > np.log(n) + 4:
+        wave = np.exp(2j * np.pi * power.argmax() / size * np.arange(n))
+        waves = [part * drift for part in (wave.real, wave.imag) for drift in (1, np.arange(n) / n)]
+    periods = np.arange(2, min(2 * n // 5, _LONGEST_SEASON) + 1)
+    multiples = np.minimum(np.outer(periods, np.arange(1, _CYCLES + 1)), n)
+    z = n * np.fft.irfft(power, size)[multiples].sum(axis=1) / (n - multiples).sum(axis=1) ** 0.5
+    return waves, int(periods[z.argmax()]) if z.max(initial=0.0) > _CLEAR else 1
+
+
+def _padded(n: int) -> int:
+    """Return a length of at least 2n for which the FFT is fast."""
+    unit = 1 << max(n.bit_length() - 3, 0)
+    return 2 * unit * -(-n // unit)
 
 
 def _persistence(values: Floats) -> Floats:

@@ -1,14 +1,14 @@
 """Which lagged values one effect needs: a sparse polynomial regression, found in a few rounds."""
 
 from itertools import product
-from math import log
+from math import lcm, log
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
 from gc_plugins._support.arrays import Bools, Floats
-from gc_plugins.numerics.lag_scan import Past, cycles
+from gc_plugins.numerics.lag_scan import Past, find_season
 from gc_plugins.numerics.products import rank_products
 from gc_plugins.numerics.sampling import spread_rows
 from gc_plugins.numerics.sweep import Sweep
@@ -19,13 +19,15 @@ Term = tuple[Value, ...]  # the product of these values, the deepest last
 FEWEST_ROWS = 15
 
 _LEVEL = 0.1  # among C series, a term at lag k enters if its p-value is below this over (C·k)²
+# Rows are weighted by their local variance, shrunk towards the whole, if that gains this factor.
+_WINDOW, _SHRINK, _UNEVEN = np.full(31, 1 / 31), 0.1, 1.4
 _ROUNDS, _SETTLED = 4, 0.03  # rounds end once one changes the residual variance by less than this
 _NOMINEES, _AT_LAG_1, _REFINED, _PAIRED = 8, 4, 4, 48
 _MOST_TERMS, _DEGREE, _PRODUCT_ROWS = 30, 4, 2000
 # The least shares of what the effect's last value leaves unexplained. To raise the order:
 _SHARE_SECOND, _SHARE_DEEPER = 0.01, 0.08
 # To stand alone, if the cause is new, if it acts nearer too or lies far, and for the effect itself:
-_SHARE_NEW, _SHARE_FURTHER, _SHARE_OWN = 3e-4, 0.02, 0.04
+_SHARE_NEW, _SHARE_FAR, _SHARE_FURTHER, _SHARE_OWN = 3e-4, 0.004, 0.02, 0.04
 _EXACT = 0.2  # a lag that leaves less than this of the residual variance counts, however small
 
 
@@ -80,10 +82,12 @@ class LagSearch:
     def __init__(self, past: Past, y: Floats, own: int, allowed: Bools, ceiling: int) -> None:
         self._past, self._own, self._allowed, self._ceiling = past, own, allowed, ceiling
         self._rows = self._known = ~np.isnan(y)
-        self._y = np.where(self._known, y, 0.0)
+        self._y, self._weights = np.where(self._known, y, 0.0), self._known.astype(float)
         lags = np.maximum(np.arange(past.reach + 1), 1)
         self._penalty = chdtri(1, _LEVEL / (len(allowed) * lags) ** 2)
         self._waves: list[Floats] = []
+        self._period = 1  # each phase of this many steps has its own mean
+        self._inflation = 1.0  # of the test statistics, by the rows that those means use up
         self._terms: list[Term] = []  # those in the model, the most useful first
         self._tried: list[Term] = []  # those that were in it at any order
         self._values: list[Value] = []
@@ -95,7 +99,7 @@ class LagSearch:
         self._select(self._candidates([]))
         self._settle([], self._product())
         if self._past.reach > self._ceiling:
-            bar = np.where(np.arange(len(self._allowed)) == self._own, _SHARE_OWN, _SHARE_FURTHER)
+            bar = np.array([self._least_share(self._past.reach, c) for c in range(len(self._allowed))])
             bar = np.maximum(0.6 * bar[:, None] * self._rows.sum(), self._penalty)
             scores = self._past.far(self._residuals) * self._allowed - bar
             scores[:, : self._ceiling + 1] = 0.0
@@ -107,7 +111,10 @@ class LagSearch:
         for _ in range(_ROUNDS):
             values, left = set(self._values), self._left[-1]
             self._select([*terms, *self._candidates(nominees)])
-            if set(self._values) == values or abs(self._left[-1] - left) <= _SETTLED * left:
+            added = [lag for lag, _ in set(self._values) - values]
+            small = abs(self._left[-1] - left) <= _SETTLED * left
+            # A deep value may only stand for one that lies deeper still.
+            if not added or (small and max(added) < self._ceiling):
                 return
 
     def _candidates(self, nominees: list[Value]) -> list[Term]:
@@ -115,9 +122,9 @@ class LagSearch:
         nominees = [*nominees, *_best(scores, _NOMINEES), *_best(scores[:, :2], _AT_LAG_1)]
         terms = [*self._tried, *((value,) * power for value in nominees for power in (1, 2))]
         for lag, series in [(1, self._own), *self._values]:
-            deeper = min(lag + 1, self._past.reach if lag > self._ceiling else self._ceiling)
-            beside = (k for k in (1, max(lag - 1, 0), lag, deeper) if self._allowed[series, k])
-            terms += [((k, series),) for k in beside]
+            deepest = min(lag + (1 if lag < 4 else 3), self._past.reach)
+            beside = (1, *range(max(lag - 1, 0), deepest + 1))
+            terms += [((k, series),) for k in beside if self._allowed[series, k]]
             terms += [((1, level),) for level in self._past.levels(series)]
         leading = self._values[:_REFINED]
         factors = [*self._terms[:_REFINED], *((v,) * power for v in leading for power in (1, 2))]
@@ -150,20 +157,27 @@ class LagSearch:
         for row, term in zip(Z[1 + len(self._waves) : -1], terms, strict=True):
             for value in term[1:]:
                 row *= table[value]
-        Z[:, ~self._rows] = 0.0
+        if self._period > 1:
+            phase, squares = np.arange(len(self._y)) % self._period, self._weights**2
+            size = np.bincount(phase, squares) + 1e-100
+            for row in Z[1:]:
+                row -= (np.bincount(phase, squares * row) / size)[phase]
+        Z *= self._weights
         return Z
 
     def _term_penalty(self, term: Term) -> float:
         """Beyond lag 1, a product also pays for the choice of each further factor."""
         lag = term[-1][0]
         choice = 2 * (len(set(term)) - 1) * log(len(self._allowed) * lag) if lag > 1 else 0.0
-        return float(self._penalty[lag] + choice)
+        return float(self._penalty[lag] + choice) * self._inflation
 
     def _select(self, terms: list[Term]) -> None:
-        for frequency in cycles(self._residuals, 3):
-            phase = 2 * np.pi * frequency * np.arange(len(self._y))
-            self._waves += [np.sin(phase), np.cos(phase)]
-        self._rows = self._complete_rows()
+        sinusoids, period = find_season(self._residuals)
+        self._waves += sinusoids
+        periods = (self._period, period, lcm(self._period, period))
+        self._period = max((p for p in periods if 5 * p <= 2 * self._rows.sum()), default=1)
+        self._reweight()
+        self._inflation = 1 / max(1 - (self._period - 1) / int(self._rows.sum()), 0.1)
         terms, waves = list(dict.fromkeys(terms)), len(self._waves)
         Z = self._columns(terms)
         sweep = Sweep(Z @ Z.T)
@@ -181,17 +195,30 @@ class LagSearch:
         values = dict.fromkeys(value for term in self._terms for value in term)
         self._values = [value for value in values if value[1] < len(self._allowed)]  # no levels
 
-    def _complete_rows(self) -> Bools:
-        """Leave out the rows where the model's values were filled in, as far as can be spared."""
+    def _reweight(self) -> None:
+        """Drop rows with filled values if they can be spared, and allow for uneven noise."""
         rows, least = self._known, max(self._known.sum() // 5, FEWEST_ROWS)
         for value in self._values:
             fewer = rows & self._past.known(value)
             rows = fewer if np.count_nonzero(fewer) >= least else rows
-        return rows
+        seen = rows & self._rows
+        squares = np.divide(self._residuals, self._weights, out=np.zeros(len(rows)), where=seen) ** 2
+        total, count = (np.convolve(a, _WINDOW)[len(_WINDOW) // 2 :][: len(a)] for a in (squares, seen))
+        local = (total + _SHRINK * squares.sum() / max(seen.sum(), 1) + 1e-100) / (count + _SHRINK)
+        precision = np.mean(1 / local[rows])
+        uneven = precision * local[rows].mean() > _UNEVEN
+        self._rows, self._weights = rows, rows / (np.sqrt(local * precision) if uneven else 1.0)
 
     def _fit(self, terms: list[Term]) -> "_Fit":
         Z = self._columns(terms)
         return _Fit(Z[:-1], Z[-1])
+
+    def _least_share(self, lag: int, series: int) -> float:
+        if series == self._own:
+            return _SHARE_OWN
+        if any(s == series and k < lag for k, s in self._values):
+            return _SHARE_FURTHER
+        return _SHARE_FAR if lag > self._ceiling else _SHARE_NEW
 
     def _judge(self) -> Needs:
         """Tell the lags that are called for from those that chance or misfit may have let in."""
@@ -206,15 +233,12 @@ class LagSearch:
             # Deep lags are rare, so here the level falls with a further k² up to lag 10.
             if lag <= 1 or chi2 < self._term_penalty(term) + 4 * log(min(lag, 10) / 2):
                 continue
-            before, after = self._left[lag - 1 : lag + 1]
+            before, after = self._left[lags[lags < lag].max(initial=1)], self._left[lag]
             share = min((before - after) / (reference + 1e-300), chi2 / self._rows.sum())
             exact = after < _EXACT * before
-            far = lag > self._ceiling
-            new = not far and not any(s == series and k < lag for k, s in self._values)
-            least = _SHARE_OWN if series == self._own else _SHARE_NEW if new else _SHARE_FURTHER
-            if not far and (exact or share >= (_SHARE_SECOND if lag == 2 else _SHARE_DEEPER)):
+            if lag <= self._ceiling and (exact or share >= (_SHARE_SECOND if lag == 2 else _SHARE_DEEPER)):
                 order = lag
-            if lag == order or share >= least:
+            if lag == order or share >= self._least_share(lag, series):
                 clear.append((lag, series))
 
         orders = np.minimum(np.arange(1, self._ceiling + 1), order)

@@ -7,6 +7,7 @@ from gc_plugins._support.arrays import Floats
 
 # A term, or the response, with less than this share of its variance left is spanned already.
 _SPANNED = 1e-8
+_CLEARLY = 2.0
 
 
 class Sweep:
@@ -49,16 +50,34 @@ class Sweep:
         return np.asarray(A[:-1, -1] ** 2 / pivots / (max(A[-1, -1], 0.0) + _SPANNED))
 
     def minimise(self, penalty: Floats, most: int) -> None:
-        """Add and drop terms while (n − k) log RSS + Σ penalty falls, with k ≤ `most` and n / 4."""
+        """Add, drop and swap terms while (n − k) log RSS + Σ penalty falls; k ≤ `most`, n / 4."""
         for _ in range(2 * most):
             k = np.count_nonzero(self.chosen)
             gain = (k + 2 - self._n) * np.log(np.maximum(1 - self.changes(), _SPANNED))
             gain -= np.where(self.chosen, -penalty, penalty)
             if k >= min(most, self._n // 4):
                 gain[~self.chosen] = 0.0
-            if gain[term := int(gain.argmax())] <= 0:
+            if gain[term := int(gain.argmax())] > 0:
+                self._toggle(term)
+            elif not (k and self._swap(penalty)):
                 return
-            self._toggle(term)
+
+    def _swap(self, penalty: Floats) -> bool:
+        """Put the best term in the place of a chosen one, if it does clearly better."""
+        A, chosen = self._A, np.flatnonzero(self.chosen)
+        rows = A[chosen]
+        ratios = rows / A.diagonal()[chosen, None]
+        pivots, products = A.diagonal() - rows * ratios, A[-1] - ratios * rows[:, -1:]
+        pivots[pivots < _SPANNED] = np.inf
+        left = np.maximum(products[:, -1:] - (products**2 / pivots)[:, :-1], 0.0) + _SPANNED
+        gain = (self._n - len(chosen)) * np.log((max(A[-1, -1], 0.0) + _SPANNED) / left)
+        gain += penalty[chosen, None] - np.where(self.chosen, np.inf, penalty)
+        out, term = divmod(int(gain.argmax()), len(penalty))
+        if gain[out, term] <= _CLEARLY:
+            return False
+        self._toggle(chosen[out])
+        self._toggle(term)
+        return True
 
     def _toggle(self, term: int) -> None:
         A = self._A

@@ -8,8 +8,7 @@ from gc_plugins.data.masks import with_mask_type
 from gc_plugins.data.preprocess import preprocess
 from gc_plugins.data.series import Series
 from gc_plugins.errors import collect_warnings, warn
-from gc_plugins.parallel import one_thread
-from gc_plugins.parallel.context import Context, running
+from gc_plugins.parallel import Context, one_thread
 from gc_plugins.pipeline.checks import trust
 from gc_plugins.pipeline.checks.filled import unfill
 from gc_plugins.pipeline.lagplan import plan_lags
@@ -167,8 +166,7 @@ def discover(
         warn(doubt)
     with collect_warnings() as doubts, one_thread():
         doubts += on_reading
-        with running(settings.context, chosen.run, len(series.names)):
-            result = _analyse(series, settings, allowances, doubts)
+        result = _analyse(series, settings, allowances, doubts)
     for doubt in doubts[len(on_reading) :]:
         warn(doubt)
     return result

@@ -74,7 +74,7 @@ class Design:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out all that can be gathered again."""
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return {f.name: vars(self)[f.name] for f in fields(self) if f.name in vars(self)}
 
     def changed(self, **changes: Any) -> "Design":
         """Work as ``dataclasses.replace`` does, but without gathering `X`."""
@@ -122,7 +122,7 @@ class Design:
                 self.X[np.ix_(self._all_rows if rows is None else rows, columns)]
             )
         at = self.rows if rows is None else self.rows[rows]
-        source, shifts = self._origin[:, columns]
+        source, shifts = self.origin[:, columns]
         values, step = self._standardised, self._step
         gathered = np.empty((len(source), len(at)))
         for shift in set(shifts.tolist()):
@@ -151,7 +151,7 @@ class Design:
         return self.series.step
 
     @cached_property
-    def _origin(self) -> Ints:
+    def origin(self) -> Ints:
         """For each column of `X`, its column of ``series.values`` and its steps back; (2, F)."""
         parts = self.series.components
         links = dict.fromkeys(zip(self.variable.tolist(), self.lag.tolist(), strict=True))
@@ -184,7 +184,7 @@ class Design:
         """Each column's place in a table of gaps as packed bits, or -1 if it has none."""
         holed = np.arange(len(self.lag))
         if "X" not in vars(self):
-            source, shifts = self._origin
+            source, shifts = self.origin
             early = shifts > self._step[self.rows].min(initial=len(self._step))
             holed = holed[np.isnan(self._standardised.sum(axis=1))[source] | early]
         place = np.full(len(self.lag), -1)

@@ -11,9 +11,9 @@ from gc_plugins.data.design import build_design
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, warn
-from gc_plugins.numerics.cao import cao_ratios
-from gc_plugins.numerics.lag_scan import Past
-from gc_plugins.numerics.lag_search import FEWEST_ROWS, LagSearch, Needs
+from gc_plugins.numerics.lags.cao import cao_ratios
+from gc_plugins.numerics.lags.scan import Past
+from gc_plugins.numerics.lags.search import FEWEST_ROWS, LagSearch, Needs
 from gc_plugins.pipeline.limits import MAX_GRAPH_CELLS
 from gc_plugins.plugin import Option
 
@@ -26,7 +26,7 @@ _MEANINGS = {
     "cao": "Cao's E1, the lowest of all series; near 1 means that the order suffices.",
 }
 _SPIKY = 3.0  # standard deviations per interquartile range
-_ROWS_PER_LAG, _PLENTY_OF_ROWS = 8, 200
+_ROWS_PER_LAG = 8
 _KEPT_AT_REACH = 0.55  # of the rows, so that even a method that loses twice the lag keeps some
 _STRETCHES, _STRETCH = 8, 4000  # the sample of long data
 _MOST_SCANNED = 4_000_000  # pairs of series, times lags
@@ -179,7 +179,7 @@ class _Sample:
                 )
             return int(enough.sum()), int(enough.sum())
         first = rows.max(initial=0)
-        needed = np.maximum(_ROWS_PER_LAG * lags, min(first / 3, _PLENTY_OF_ROWS))
+        needed = np.maximum(_ROWS_PER_LAG * lags, first / 3)
         ceiling = int(np.sum((enough & ((rows >= needed) | (lags == 1)))[:DEFAULT_CEILING]))
         reach = int(np.sum((rows >= _KEPT_AT_REACH * first) & (pairs * lags <= _MOST_SCANNED)))
         return ceiling, max(reach, ceiling) if ceiling == DEFAULT_CEILING else ceiling

@@ -7,7 +7,7 @@ from gc_plugins import DiscoveryWarning, InputError, discover
 from gc_plugins.data.series import Series
 from gc_plugins.errors import collect_warnings
 from gc_plugins.evaluation import simulate
-from gc_plugins.numerics.cao import cao_ratios
+from gc_plugins.numerics.lags.cao import cao_ratios
 from gc_plugins.pipeline.lags import choose_lag
 from gc_plugins.reading.ingest import as_series
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from gc_plugins._support.arrays import Bools, Floats
-from gc_plugins.numerics.lag_scan import Past, find_season
+from gc_plugins.numerics.lags.least_squares import OrthogonalFit, Sweep
+from gc_plugins.numerics.lags.scan import Past, find_season, subtract_phase_means
 from gc_plugins.numerics.products import rank_products
 from gc_plugins.numerics.sampling import spread_rows
-from gc_plugins.numerics.sweep import Sweep
 
 Value = tuple[int, int]  # a lag and a series
 Term = tuple[Value, ...]  # the product of these values, the deepest last
@@ -24,10 +24,12 @@ _WINDOW, _SHRINK, _UNEVEN = np.full(31, 1 / 31), 0.1, 1.4
 _ROUNDS, _SETTLED = 4, 0.03  # rounds end once one changes the residual variance by less than this
 _NOMINEES, _AT_LAG_1, _REFINED, _PAIRED = 8, 4, 4, 48
 _MOST_TERMS, _DEGREE, _PRODUCT_ROWS = 30, 4, 2000
+_SHARE_TERM = 0.003  # of the residual variance, for a term that brings in no new cause
 # The least shares of what the effect's last value leaves unexplained. To raise the order:
 _SHARE_SECOND, _SHARE_DEEPER = 0.01, 0.08
-# To stand alone, if the cause is new, if it acts nearer too or lies far, and for the effect itself:
+# To stand alone: for a new cause within the ceiling and beyond it, a known one, and the effect.
 _SHARE_NEW, _SHARE_FAR, _SHARE_FURTHER, _SHARE_OWN = 3e-4, 0.004, 0.02, 0.04
+_NOISY = 0.05  # residuals with less of the effect's variance may be mere misfit
 _EXACT = 0.2  # a lag that leaves less than this of the residual variance counts, however small
 
 
@@ -63,7 +65,7 @@ class LagSearch:
     Each round correlates the residuals with all allowed values, and runs a stepwise regression
     on the best of them, their squares, and products of those chosen before. Lags are admitted in
     order, so that a deep one must add to the best that nearer ones can do. Moving levels and
-    sinusoids compete too, lest deep lags enter only to follow a trend or a season.
+    seasonal terms are fitted too, lest deep lags enter only to follow a trend or a season.
 
     Parameters
     ----------
@@ -98,23 +100,26 @@ class LagSearch:
         """Search the near lags, and then any far ones that stand out."""
         self._select(self._candidates([]))
         self._settle([], self._product())
+        far = []
         if self._past.reach > self._ceiling:
-            bar = np.array([self._least_share(self._past.reach, c) for c in range(len(self._allowed))])
+            each = range(len(self._allowed))
+            bar = np.array([self._least_share(self._past.reach, c, True) for c in each])
             bar = np.maximum(0.6 * bar[:, None] * self._rows.sum(), self._penalty)
             scores = self._past.far(self._residuals) * self._allowed - bar
             scores[:, : self._ceiling + 1] = 0.0
             if far := _best(np.where(scores > 0, scores, -np.inf), _NOMINEES):
                 self._settle(far, [])
-        return self._judge()
+        return self._judge(far)
 
     def _settle(self, nominees: list[Value], terms: list[Term]) -> None:
         for _ in range(_ROUNDS):
             values, left = set(self._values), self._left[-1]
             self._select([*terms, *self._candidates(nominees)])
-            added = [lag for lag, _ in set(self._values) - values]
+            added = set(self._values) - values
             small = abs(self._left[-1] - left) <= _SETTLED * left
-            # A deep value may only stand for one that lies deeper still.
-            if not added or (small and max(added) < self._ceiling):
+            # A new cause at a deep lag may only stand for one that lies deeper still.
+            deep = any(value[0] >= self._ceiling and self._is_new(value) for value in added)
+            if not added or (small and not deep):
                 return
 
     def _candidates(self, nominees: list[Value]) -> list[Term]:
@@ -139,7 +144,7 @@ class LagSearch:
 
     def _product(self) -> list[Term]:
         """Nominate a pair that matters only as a product. Its factors show in the spread."""
-        values = _best(self._scan(np.abs(self._residuals)), _PAIRED)
+        values = _best(self._scan(self._sizes()), _PAIRED)
         values = list(dict.fromkeys([*values, *self._values]))
         if len(values) < 2:
             return []
@@ -158,10 +163,7 @@ class LagSearch:
             for value in term[1:]:
                 row *= table[value]
         if self._period > 1:
-            phase, squares = np.arange(len(self._y)) % self._period, self._weights**2
-            size = np.bincount(phase, squares) + 1e-100
-            for row in Z[1:]:
-                row -= (np.bincount(phase, squares * row) / size)[phase]
+            subtract_phase_means(Z[1:], self._weights**2, self._period)
         Z *= self._weights
         return Z
 
@@ -183,6 +185,10 @@ class LagSearch:
         sweep = Sweep(Z @ Z.T)
         lag = np.array([1] * waves + [max(term[-1][0], 1) for term in terms])
         penalty = np.array([2.0] * waves + [self._term_penalty(term) for term in terms])
+        # On long data much is significant that cannot matter. Only a new cause may be that weak.
+        plain = [t[0] == t[-1] and len(t) < 3 and self._is_new(t[0]) for t in terms]
+        floor = _SHARE_TERM * self._rows.sum() * ~np.array([False] * waves + plain)
+        penalty = np.maximum(penalty, floor)
         for order in sorted(set(lag.tolist())):
             sweep.minimise(np.where(lag <= order, penalty, np.inf), _MOST_TERMS + waves)
             self._left[order:] = sweep.variance
@@ -202,32 +208,62 @@ class LagSearch:
             fewer = rows & self._past.known(value)
             rows = fewer if np.count_nonzero(fewer) >= least else rows
         seen = rows & self._rows
-        squares = np.divide(self._residuals, self._weights, out=np.zeros(len(rows)), where=seen) ** 2
-        total, count = (np.convolve(a, _WINDOW)[len(_WINDOW) // 2 :][: len(a)] for a in (squares, seen))
+        squares = (
+            np.divide(self._residuals, self._weights, out=np.zeros(len(rows)), where=seen) ** 2
+        )
+        total, count = (
+            np.convolve(a, _WINDOW)[len(_WINDOW) // 2 :][: len(a)] for a in (squares, seen)
+        )
         local = (total + _SHRINK * squares.sum() / max(seen.sum(), 1) + 1e-100) / (count + _SHRINK)
         precision = np.mean(1 / local[rows])
         uneven = precision * local[rows].mean() > _UNEVEN
         self._rows, self._weights = rows, rows / (np.sqrt(local * precision) if uneven else 1.0)
 
-    def _fit(self, terms: list[Term]) -> "_Fit":
+    def _fit(self, terms: list[Term]) -> OrthogonalFit:
         Z = self._columns(terms)
-        return _Fit(Z[:-1], Z[-1])
+        return OrthogonalFit(Z[:-1], Z[-1])
 
-    def _least_share(self, lag: int, series: int) -> float:
-        if series == self._own:
-            return _SHARE_OWN
-        if any(s == series and k < lag for k, s in self._values):
-            return _SHARE_FURTHER
-        return _SHARE_FAR if lag > self._ceiling else _SHARE_NEW
+    def _sizes(self) -> Floats:
+        """Return the residuals' absolute values, centred on their rows."""
+        sizes = np.abs(self._residuals)
+        return np.asarray((sizes - sizes[self._rows].mean()) * self._rows)
 
-    def _judge(self) -> Needs:
+    def _spread(self) -> list[Value]:
+        """Return a value of another series that stands out in foretelling the noise's size."""
+        if self._left[-1] < _NOISY:
+            return []
+        scores = self._scan(self._sizes())
+        scores[[self._own, *(series for _, series in self._values)]] = -np.inf
+        return [
+            (lag, series)
+            for lag, series in _best(scores, 1)
+            if lag > 1
+            and scores[series, lag] > 1.5 * self._penalty[lag] + max(scores[series, 1], 0.0)
+            and self._past.far(self._sizes())[series, lag] > 0
+        ]
+
+    def _is_new(self, value: Value) -> bool:
+        """Tell whether this is another series, which the model holds at no nearer lag."""
+        lag, series = value
+        other = series != self._own and series < len(self._allowed)
+        return other and not any(s == series and k < lag for k, s in self._values)
+
+    def _least_share(self, lag: int, series: int, stood_out: bool) -> float:
+        if self._is_new((lag, series)) and (lag <= self._ceiling or stood_out):
+            return _SHARE_NEW if lag <= self._ceiling else _SHARE_FAR
+        return _SHARE_OWN if series == self._own else _SHARE_FURTHER
+
+    def _judge(self, far: list[Value]) -> Needs:
         """Tell the lags that are called for from those that chance or misfit may have let in."""
         terms = sorted(self._terms, key=lambda term: term[-1][0])
         lags = np.array([term[-1][0] for term in terms], dtype=np.intp)
+        clear = self._spread()
         if lags.max(initial=1) <= 1:
-            return Needs(self._values, [], 1, np.zeros(self._ceiling), np.zeros(self._ceiling), 1)
+            return Needs(
+                self._values, clear, 1, np.zeros(self._ceiling), np.zeros(self._ceiling), 1
+            )
         reference = self._fit([((1, self._own),)]).residuals[self._rows].var()
-        fit, order, clear = self._fit(terms), 1, []
+        fit, order = self._fit(terms), 1
         for term, chi2 in zip(terms, fit.robust_chi2()[-len(terms) :], strict=True):
             lag, series = term[-1]
             # Deep lags are rare, so here the level falls with a further k² up to lag 10.
@@ -236,9 +272,11 @@ class LagSearch:
             before, after = self._left[lags[lags < lag].max(initial=1)], self._left[lag]
             share = min((before - after) / (reference + 1e-300), chi2 / self._rows.sum())
             exact = after < _EXACT * before
-            if lag <= self._ceiling and (exact or share >= (_SHARE_SECOND if lag == 2 else _SHARE_DEEPER)):
+            if lag <= self._ceiling and (
+                exact or share >= (_SHARE_SECOND if lag == 2 else _SHARE_DEEPER)
+            ):
                 order = lag
-            if lag == order or share >= self._least_share(lag, series):
+            if lag == order or share >= self._least_share(lag, series, (lag, series) in far):
                 clear.append((lag, series))
 
         orders = np.minimum(np.arange(1, self._ceiling + 1), order)
@@ -250,35 +288,6 @@ class LagSearch:
         loo_order = int(np.argmax(loo >= loo.max() - errors)) + 1
         aic, loo = (scores[orders - 1] - scores[0] for scores in (aic, loo))
         return Needs(self._values, clear, order, aic, loo, loo_order)
-
-
-class _Fit:
-    """Least squares of `y` on the rows of `Z`, which are made orthonormal in turn."""
-
-    def __init__(self, Z: Floats, y: Floats) -> None:
-        gram = Z @ Z.T
-        gram += np.diag(1e-11 * gram.diagonal() + 1e-100)
-        self._Q, self._y = np.linalg.inv(np.linalg.cholesky(gram)) @ Z, y
-        self._weights = self._Q @ y
-        self.residuals = y - self._weights @ self._Q
-
-    def robust_chi2(self) -> Floats:
-        """Return Wald's statistic for each term given those before it, with HC3 errors."""
-        squares = self._Q**2
-        errors = self.residuals / np.maximum(1 - squares.sum(axis=0), 1e-6)
-        return np.asarray(self._weights**2 / (squares @ errors**2 + 1e-100))
-
-    def criteria(self, sizes: list[int], rows: Bools) -> tuple[Floats, Floats]:
-        """Return the AIC, and the rows' leave-one-out log densities, of the first so many terms."""
-        aic, densities = [], []
-        for size in sizes:
-            Q = self._Q[:size]
-            errors = (self._y - self._weights[:size] @ Q)[rows]
-            aic.append(len(errors) * np.log(np.mean(errors**2) + 1e-100) + 2 * size)
-            errors /= np.maximum(1 - np.einsum("ij,ij->j", Q, Q)[rows], 1e-6)
-            variance = np.mean(errors**2) + 1e-100
-            densities.append(-0.5 * (errors**2 / variance + np.log(variance)))
-        return np.array(aic), np.array(densities)
 
 
 def _best(scores: Floats, count: int) -> list[Value]:

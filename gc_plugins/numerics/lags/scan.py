@@ -124,6 +124,18 @@ def find_season(residuals: Floats) -> tuple[list[Floats], int]:
     return waves, int(periods[z.argmax()]) if z.max(initial=0.0) > _CLEAR else 1
 
 
+def subtract_phase_means(Z: Floats, weights: Floats, period: int) -> None:
+    """Take from each row of `Z`, in place, its weighted mean at each phase of `period`."""
+    whole = len(weights) - len(weights) % period
+    cycles, rest = Z[:, :whole].reshape(len(Z), -1, period), Z[:, whole:]
+    sums = np.einsum("kcp,cp->kp", cycles, weights[:whole].reshape(-1, period))
+    sums[:, : rest.shape[1]] += rest * weights[whole:]
+    phase = np.arange(len(weights)) % period
+    means = sums / (np.bincount(phase, weights) + 1e-100)
+    for row, mean in zip(Z, means, strict=True):
+        row -= mean.take(phase)
+
+
 def _padded(n: int) -> int:
     """Return a length of at least 2n for which the FFT is fast."""
     unit = 1 << max(n.bit_length() - 3, 0)

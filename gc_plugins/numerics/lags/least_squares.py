@@ -1,9 +1,9 @@
-"""Stepwise least squares on a Gram matrix, by the sweep operator (Goodnight 1979)."""
+"""Least squares from a Gram matrix: stepwise by the sweep operator, and term by term."""
 
 import numpy as np
 from scipy.linalg import blas
 
-from gc_plugins._support.arrays import Floats
+from gc_plugins._support.arrays import Bools, Floats
 
 # A term, or the response, with less than this share of its variance left is spanned already.
 _SPANNED = 1e-8
@@ -87,3 +87,32 @@ class Sweep:
         A[term, term] = -1 / pivot
         self.chosen[term] ^= True
         self.tried[term] = True
+
+
+class OrthogonalFit:
+    """Least squares of `y` on the rows of `Z`, which are made orthonormal in turn."""
+
+    def __init__(self, Z: Floats, y: Floats) -> None:
+        gram = Z @ Z.T
+        gram += np.diag(1e-11 * gram.diagonal() + 1e-100)
+        self._Q, self._y = np.linalg.inv(np.linalg.cholesky(gram)) @ Z, y
+        self._weights = self._Q @ y
+        self.residuals = y - self._weights @ self._Q
+
+    def robust_chi2(self) -> Floats:
+        """Return Wald's statistic for each term given those before it, with HC3 errors."""
+        squares = self._Q**2
+        errors = self.residuals / np.maximum(1 - squares.sum(axis=0), 1e-6)
+        return np.asarray(self._weights**2 / (squares @ errors**2 + 1e-100))
+
+    def criteria(self, sizes: list[int], rows: Bools) -> tuple[Floats, Floats]:
+        """Return the AIC, and the rows' leave-one-out log densities, of the first so many terms."""
+        aic, densities = [], []
+        for size in sizes:
+            Q = self._Q[:size]
+            errors = (self._y - self._weights[:size] @ Q)[rows]
+            aic.append(len(errors) * np.log(np.mean(errors**2) + 1e-100) + 2 * size)
+            errors /= np.maximum(1 - np.einsum("ij,ij->j", Q, Q)[rows], 1e-6)
+            variance = np.mean(errors**2) + 1e-100
+            densities.append(-0.5 * (errors**2 / variance + np.log(variance)))
+        return np.array(aic), np.array(densities)

@@ -1,0 +1,1 @@
+"""The rough search for each effect's causes, by which lags are chosen."""

@@ -46,11 +46,16 @@ def without_text(series: Series, method: str) -> Series:
     """Leave out the categories that have no numbers, for a method that needs numbers."""
     if not series.labels:
         return series
-    text = listing(series.names[column] for column in series.labels)
-    reason = f"{text} holds text, and {method} does not take categories"
     if len(series.labels) == len(series.names):
-        raise InputError(f"There is no series to analyse: {reason}. Use method='gp_search'.")
-    warn(f"Left out: {reason}.")
+        raise InputError(
+            f"All the series are text, and {method} does not take categories. Use "
+            "method='gp_search'."
+        )
+    for column in series.labels:
+        warn(
+            f"Column {series.names[column]!r} holds text, and was left out: {method} does not take "
+            "categories."
+        )
     return series.select([i for i in range(len(series.names)) if i not in series.labels])
 
 

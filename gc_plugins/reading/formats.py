@@ -6,6 +6,9 @@ import io
 import lzma
 import math
 import os
+import pickle
+import subprocess
+import sys
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -96,11 +99,7 @@ def _read_binary(raw: bytes, reading: Reading) -> tuple[object, Reading] | None:
     if raw.startswith(b"MATLAB 7.3"):
         raise InputError("The file is in MATLAB's format 7.3. Save it with save(..., '-v7').")
     if raw.startswith(b"MATLAB 5.0"):
-        from scipy.io import loadmat
-
-        with _opening("a .mat file"):
-            arrays = loadmat(file, simplify_cells=True)
-        return from_named_arrays(arrays, reading)
+        return from_named_arrays(_read_mat(raw), reading)
     if engine := _NETCDF.get(raw[:4]):
         return _read_netcdf(file, engine, reading)
     if raw.startswith(b"PAR1"):
@@ -123,6 +122,22 @@ def _read_npy(raw: bytes) -> Any:
     if not dtype.hasobject and math.prod(shape) * max(dtype.itemsize, 1) > len(raw):
         raise ValueError(f"it is too short for its shape {shape}")
     return np.load(io.BytesIO(raw), allow_pickle=False)
+
+
+def _read_mat(raw: bytes) -> Any:
+    """Load a .mat file in another process, since one wrong byte can crash SciPy's reader."""
+    script = (
+        "import io, pickle, sys; from scipy.io import loadmat; "
+        "held = loadmat(io.BytesIO(sys.stdin.buffer.read()), simplify_cells=True); "
+        "pickle.dump(held, sys.stdout.buffer)"
+    )
+    with _opening("a .mat file"):
+        done = subprocess.run([sys.executable, "-Pc", script], input=raw, capture_output=True)
+        if done.returncode:
+            raise ValueError(
+                done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "crash"
+            )
+        return pickle.loads(done.stdout)
 
 
 def _read_netcdf(source: Any, engine: str, reading: Reading) -> tuple[object, Reading]:

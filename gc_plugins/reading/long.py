@@ -1,6 +1,7 @@
 """Long tables, which have a row for each time and name, and their values in one column."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -39,7 +40,9 @@ def spread(
         keys = _find_keys(numbers, moment, free)
     elif not keys and len(free) == 2 and _VALUE.fullmatch(table.names[free[1]]):
         named = _NAME.fullmatch(table.names[free[0]]) and numbers.read(free[0])[1].all()
-        keys = [free[0]] if named and len(set(table.columns[free[0]])) < len(table) / 4 else []
+        sizes = set(Counter(table.columns[free[0]]).values()) if named else set()
+        # Without times, only equal lengths tell stacked series from a category and a series.
+        keys = [free[0]] if sizes and min(sizes) > 4 and (clock or len(sizes) == 1) else []
     if not keys:
         return None
     key = _combine([categories(table.columns[i])[0] for i in keys])
@@ -139,7 +142,9 @@ def _value_columns(
         measured = [i for i in measured if i in varied or _VALUE.fullmatch(table.names[i])]
     names = [table.labels[i] for i in keys]
     named = all(numbers.read(i)[1].any() or _NAME.fullmatch(table.names[i]) for i in keys)
-    if reading.name_column is not None or (named and len(measured) == 1) or not measured:
+    if not measured:
+        raise InputError(f"No column of numbers varies within the names in {listing(names)}.")
+    if reading.name_column is not None or (named and len(measured) == 1):
         return measured
     cures = [f"For separate series, give name_column={names if len(keys) > 1 else names[0]!r}."]
     if len(keys) == 1 and reading.run_column is None:

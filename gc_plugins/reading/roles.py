@@ -175,7 +175,8 @@ def _read(
     if not text.any():
         return values, ()
     notes, known, odd = _NOTES.fullmatch(label), values[~np.isnan(values)], set(cells[text])
-    coded = not len(known) or _CODES.search(label) or (text.sum() > len(known) and len(odd) > 1)
+    numerals = any(map(str.isdigit, "".join(set(cells[~text]))))  # yes and no have none
+    coded = not numerals or _CODES.search(label) or (text.sum() > len(known) and len(odd) > 1)
     coded = coded and len(np.unique(known)) <= max(len(odd), 10)
     if not (notes or coded or column in table.categorical):
         return numbers.require(column), ()

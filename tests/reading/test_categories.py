@@ -24,6 +24,7 @@ SKY = FRAME.assign(sky=np.array(["sun", "none", "fog"])[STATE])
     "data",
     [
         SKY,
+        FRAME.assign(sky=np.array(["yes", "maybe", "no"])[STATE]),
         SKY.astype({"sky": "category"}),
         io.StringIO(SKY.to_csv(index=False)),
         [io.StringIO(SKY[:41].to_csv(index=False)), io.StringIO(SKY[41:].to_csv(index=False))],
@@ -53,6 +54,10 @@ def test_other_methods_get_the_numbers_and_no_text():
 def test_identifiers_and_notes_are_always_left_out(text):
     with pytest.warns(DiscoveryWarning, match="'site' holds text"):
         assert as_series(FRAME.assign(site=text)).names == ("a", "b")
+
+
+def test_a_category_beside_one_series_is_no_long_table():
+    assert as_series({"code": SKY.sky, "value": SKY.a}).names == ("code", "value")
 
 
 def test_discover_and_compare_leave_text_out_for_a_method_without_categories():

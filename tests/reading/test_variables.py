@@ -57,12 +57,11 @@ def test_a_grid_is_refused_with_a_reduction_that_works(tmp_path):
     assert_array_equal(as_series(GRID.isel(lat=[0], lon=[1])).values[:, 0], A)
 
 
-@pytest.fixture(params=["npz", "mat"])
-def save(request, tmp_path):
+@pytest.fixture
+def save(tmp_path):
     def save(**arrays):
-        path = tmp_path / f"a.{request.param}"
-        np.savez(path, **arrays) if request.param == "npz" else savemat(path, arrays)
-        return path
+        np.savez(tmp_path / "a.npz", **arrays)
+        return tmp_path / "a.npz"
 
     return save
 
@@ -93,11 +92,22 @@ def test_arrays_are_picked_by_name(save):
         assert_array_equal(as_series(save(data=VALUES, graph=np.eye(3))).values, VALUES)
 
 
-def test_matlab_structs_and_cells(tmp_path):
-    savemat(tmp_path / "a.mat", {"log": {"a": A, "b": B}})
-    assert as_series(tmp_path / "a.mat").names == ("log.a", "log.b")
-    savemat(tmp_path / "a.mat", {"trials": np.array([VALUES[:25], VALUES[25:]], dtype=object)})
-    assert as_series(tmp_path / "a.mat").lengths == (25, 15)
+def test_matlab_vectors_structs_and_cells(tmp_path):
+    path, names = tmp_path / "a.mat", np.array(["p", "q"], dtype=object)
+    savemat(path, {"x": VALUES[:, :2].T, "names": names, "log": {"c": C}, "t": range(40), "fs": 9})
+    series = as_series(path)
+    assert series.names == ("p", "q", "log.c")
+    assert_array_equal(series.values, VALUES)
+    savemat(path, {"trials": np.array([VALUES[:25], VALUES[25:]], dtype=object)})
+    assert as_series(path).lengths == (25, 15)
+
+
+def test_a_mat_file_with_an_unknown_type_code_is_refused(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"x": VALUES})
+    doubles = np.array([9, VALUES.nbytes], dtype="i4").tobytes()
+    path.write_bytes(path.read_bytes().replace(doubles, b"\x37" + doubles[1:]))
+    with pytest.raises(InputError, match="damaged"):
+        as_series(path)
 
 
 def test_polars_frames():

@@ -132,9 +132,9 @@ class SeriesTests:
         chosen = search.grow(required, required, pool, threshold)
         # Causes that act only together cannot enter one by one.
         unplaced = linked[causes] & ~required & ~np.isin(causes, causes[chosen & ~required])
-        room = np.sum(chosen & ~required) < search.max_links
-        if room and unplaced.any() and search.test_together(unplaced, chosen) <= level:
-            factors = search.likeliest_factors(unplaced, chosen)
+        room = search.max_links - int(np.sum(chosen & ~required))
+        if room > 0 and unplaced.any() and search.test_together(unplaced, chosen) <= level:
+            factors = search.likeliest_factors(unplaced, chosen, room)
             chosen = search.prune(chosen | factors, required, threshold)
             chosen = search.grow(chosen, required, pool, threshold)
         chosen = search.prune(chosen, required, threshold)

@@ -16,9 +16,9 @@ _KEPT_FITS = 8
 _SAMPLE = LONG // 2
 # More rows would not overturn a p-value this small.
 _SETTLED = 1e-20
-# Pruning k links takes about k² kernel fits, so k² · rows is bounded, though never k below these.
-_MAX_WORK = 3e5
-_FEWEST_LINKS, _FEWEST_UNSETTLED = 10, 3
+# Pruning k links takes about k² kernel fits, so k² · rows is bounded, though 10 links always fit.
+_MAX_WORK, _FEWEST_LINKS = 3e5, 10
+_MAX_UNSETTLED = 4  # the links that all rows may add to those that the sample has settled
 
 
 class Stepwise:
@@ -51,9 +51,9 @@ class Stepwise:
         self._columns = [np.arange(start, end) for start, end in pairwise(starts)]
         self._fits: dict[bytes, Fit] = {}
         self._tests: dict[bytes, Floats] = {}
-        self._affordable = int((_MAX_WORK / len(y)) ** 0.5)
+        affordable = int((_MAX_WORK / len(y)) ** 0.5)
         linear = smoother.kernel is None
-        self.max_links = len(link) if linear else max(self._affordable, _FEWEST_LINKS)
+        self.max_links = len(link) if linear else max(affordable, _FEWEST_LINKS)
         self._sample = None
         if not linear and len(y) >= LONG:
             rows = spread_rows(len(y), _SAMPLE)
@@ -95,8 +95,7 @@ class Stepwise:
             clear = min(threshold, _SETTLED)
             grown = self._sample.grow(chosen, fixed, pool, clear)
             chosen = self._sample.prune(grown, chosen, clear)
-            unsettled = max(self._affordable, _FEWEST_UNSETTLED)
-            self.max_links = min(self.max_links, int(np.sum(chosen & ~fixed)) + unsettled)
+            self.max_links = min(self.max_links, int(np.sum(chosen & ~fixed)) + _MAX_UNSETTLED)
         chosen = chosen.copy()
         while (pool & ~chosen).any() and np.sum(chosen & ~fixed) < self.max_links:
             p_values, strength = self.test_each(pool & ~chosen, chosen)
@@ -118,13 +117,13 @@ class Stepwise:
             order = np.argsort(-p_values[weak], kind="stable")
             chosen[weak[order[: max(len(weak) // 3, 1)]]] = False
 
-    def likeliest_factors(self, links: Bools, given: Bools) -> Bools:
-        """Cut the marked links down to `max_links`, keeping those whose products explain most."""
-        if links.sum() <= self.max_links:
+    def likeliest_factors(self, links: Bools, given: Bools, room: int) -> Bools:
+        """Cut the marked links down to about `room`, keeping those whose products explain most."""
+        if links.sum() <= max(room, 2):
             return links
         columns = np.flatnonzero(links[self._link])
         U = centre(self._X[:, columns])
-        pairs = rank_products(U, self.fit(given).residuals, self.max_links // 2).pairs
+        pairs = rank_products(U, self.fit(given).residuals, max(room // 2, 1)).pairs
         return np.isin(np.arange(len(links)), self._link[columns[pairs]])
 
     def _added(self, links: Sequence[int] | Ints, given: Bools) -> Floats:

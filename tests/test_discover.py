@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from gc_plugins import DiscoveryWarning, Findings, InputError, Method, discover, warn
+from gc_plugins.data.design import Design
 from gc_plugins.data.series import Series
 from gc_plugins.pipeline import limits
 from gc_plugins.plugin import KEYWORDS
@@ -115,6 +116,9 @@ def test_a_method_cannot_alter_the_data(data, reach):
         (lambda f: replace(f, links=f.strength), "True or False"),
         (lambda f: replace(f, strength=f.strength * np.nan), "strength holds NaN"),
         (lambda f: replace(f, p_values=f.strength + 1), "between 0 and 1"),
+        (lambda f: replace(f, effect_sizes=f.strength - 2), "between -1 and 1"),
+        (lambda f: replace(f, minor=f.links), "both links and minor"),
+        (lambda f: replace(f, kinds={(0, 1, 1): "odd"}), "'odd', which is none of"),
         (lambda f: replace(f, shapes={(9, 0, 1): ([0.0], [0.0], [1.0])}), r"\(9, 0, 1\)"),
     ],
 )
@@ -137,6 +141,25 @@ def test_warnings_are_kept_and_raised_once_at_the_callers_line(data):
     assert discover(data, LAGGED, tau_max=1).warnings == ()
 
 
+def test_doubts_about_reading_come_before_the_work_and_only_once(data):
+    def count(design, context):
+        so_far.append(len(caught))
+        return link_all(design, context)
+
+    so_far, masked = [], Series(data, tuple(NAMES), (120,), mask=data > 2)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = discover(masked, replace(LAGGED, run=count), tau_max=1)
+    assert so_far == [1]
+    assert [str(w.message) for w in caught] == list(result.warnings)
+
+
+def test_the_pipeline_never_gathers_the_lagged_matrix(data, monkeypatch):
+    monkeypatch.setattr(Design, "_matrix", property(never_run))
+    data[50, 0] = np.nan
+    assert discover(data, LAGGED, stability=2, n_jobs=1).summary.all()
+
+
 def test_settings_and_rows_are_recorded(data):
     data[50, 0] = np.nan
     forbid = [("a", "c")]
@@ -145,7 +168,7 @@ def test_settings_and_rows_are_recorded(data):
     assert discover(data, "kpcr", var_names=NAMES, **result.options) == result
 
 
-def never_run(design, context):
+def never_run(*given):
     raise AssertionError("the job should have been refused")
 
 

@@ -5,26 +5,28 @@ import numpy as np
 from gc_plugins._support.arrays import Bools
 from gc_plugins._support.names import listing
 from gc_plugins.data.design import Design, Regression
-from gc_plugins.errors import warn
+from gc_plugins.errors import InputError, warn
 from gc_plugins.pipeline.lags import useful_links
 from gc_plugins.plugin import Method
 
-# Candidates that show nothing may together cost this share of an effect's rows.
-_SPARE = 0.5
+# Candidates are closed once they cost the first share of an effect's rows. Those that show
+# nothing may then together cost the second.
+_COSTLY, _SPARE = 0.5, 0.25
 # One that matters stays as long as this many rows are left for each such link.
 _ROWS_PER_LINK = 10
 
 
 def too_gappy(design: Design, method: Method) -> Bools:
-    """Mark, and warn of, the series with too few values for `method`, if any others have enough."""
+    """Mark, and warn of, the series with too few values for `method`; refuse if all are so."""
     known = np.full(design.n_series, len(design.rows))
     np.minimum.at(known, design.effect, np.count_nonzero(~np.isnan(design.Y), axis=0))
-    gappy = (known > 0) & (known < method.min_rows) & (known.max() >= method.min_rows)
-    if names := [design.names[i] for i in np.flatnonzero(gappy)]:
-        warn(
-            f"Too many gaps, and so left without links: {listing(names)}. {method.name} needs "
-            f"{method.min_rows} known time steps of each series."
-        )
+    gappy = (known > 0) & (known < method.min_rows) & (len(design.rows) >= method.min_rows)
+    if gappy.any():
+        names = listing(design.names[i] for i in np.flatnonzero(gappy))
+        need = f"{method.name} needs at least {method.min_rows} known time steps of each series"
+        if known.max() < method.min_rows:
+            raise InputError(f"Too many gaps in {names}: {need}. Give more data, or fill the gaps.")
+        warn(f"Too many gaps, and so left without links: {names}. {need}.")
     return np.asarray(gappy)
 
 
@@ -33,13 +35,13 @@ def close_costly_candidates(design: Design, method: Method) -> Design:
     if method.takes_gaps:
         return design
     known = np.count_nonzero(~np.isnan(design.Y), axis=0)
-    costly = [r for r in design.regressions() if len(r.rows) < (1 - _SPARE) * known[r.output]]
+    costly = [r for r in design.regressions() if len(r.rows) < (1 - _COSTLY) * known[r.output]]
     if not costly:
         return design
     useful = useful_links(design.series, design.allowed, [r.effect for r in costly])
     allowed = design.allowed.copy()
     for r in costly:
-        closed = ~_affordable(r, useful[r.effect], method.min_rows)
+        closed = ~_affordable(r, useful.get(r.effect, []), method.min_rows)
         allowed[r.causes[closed], r.effect, r.lags[closed]] = False
     closed = design.allowed & ~allowed
     if not closed.any():

@@ -128,12 +128,15 @@ def choose_lag(
 def useful_links(
     series: Series, allowed: Bools, effects: Iterable[int]
 ) -> dict[int, list[tuple[int, int]]]:
-    """Return each effect's ``(lag, cause)`` that a rough search finds, the most useful first."""
-    links: dict[int, list[tuple[int, int]]] = {effect: [] for effect in effects}
+    """Return each effect's ``(lag, cause)`` that a rough search finds, the most useful first.
+
+    An effect with too few rows to search is left out.
+    """
+    links: dict[int, list[tuple[int, int]]] = {}
     deepest = max(allowed.shape[2] - 1, 1)
     padded = np.pad(allowed, ((0, 0), (0, 0), (0, 1)))
-    for effect, needs in _Sample(series).search(padded, links, deepest, deepest):
-        links[effect] += needs.values
+    for effect, needs in _Sample(series).search(padded, effects, deepest, deepest):
+        links.setdefault(effect, []).extend(needs.values)
     return links
 
 
@@ -190,8 +193,9 @@ class _Sample:
         """Yield the needs of each component of `effects`, with its causes named by series."""
         past, owner = Past(self.causes, self.step, reach), self.owner.tolist()
         lags = np.minimum(np.arange(reach + 1), allowed.shape[2] - 1)
+        first = int(allowed[..., 1:].any())
         for output in np.flatnonzero(np.isin(self.owner, list(effects))).tolist():
-            y = np.where(self.step > 0, self.effects[output], np.nan)
+            y = np.where(self.step >= first, self.effects[output], np.nan)
             if np.count_nonzero(~np.isnan(y)) >= FEWEST_ROWS:
                 cells = allowed[self.owner, owner[output]][:, lags]
                 needs = LagSearch(past, y, output, cells, ceiling).run()

@@ -91,6 +91,8 @@ def _explained(targets: Bools, series: Series, knowledge: Knowledge, order: int)
     explained = targets | knowledge.required[:, targets, 0].any(axis=1)
     if knowledge.allowed[..., 0].any() and not targets.all():
         allowed = knowledge.allowed[..., : order + 1]
-        for links in useful_links(series, allowed, np.flatnonzero(targets).tolist()).values():
+        found = useful_links(series, allowed, np.flatnonzero(targets).tolist())
+        explained |= len(found) < targets.sum()  # too short to tell, and so quick in any case
+        for links in found.values():
             explained[[cause for lag, cause in links if lag == 0]] = True
     return np.asarray(explained)

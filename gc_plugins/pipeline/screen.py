@@ -222,8 +222,8 @@ def check_length(design: Design, method: Method) -> None:
         named = [design.names[i] for i in involved[gaps >= gaps.max() / 2]]
         raise InputError(
             f"Too many gaps: {demand}, or {needed} rows with no gap at any lag, and the gaps in "
-            f"{listing(named)} leave {len(worst.rows)} of {len(design.rows)}. Leave gappy series "
-            "out with columns=, fill the gaps, or lower tau_max."
+            f"{listing(named)} leave {len(worst.rows)} of {len(design.rows)}. Require fewer "
+            "links from them, leave them out with columns=, or fill the gaps."
         )
 
 
@@ -344,7 +344,7 @@ def _warn_of_isolated(full: Design, isolated: Bools) -> None:
         return
     blank = np.asarray(np.isnan(full.series.visible("xyz")).all(axis=0))
     empty = np.array([all(blank[c] for c, _ in part) for part in full.series.components], bool)
-    reasons = {"No values at all": empty, "Constant on the rows that are used": ~empty}
+    reasons = {"No values at all": empty, "Constant or missing on the rows that are used": ~empty}
     for reason, marked in reasons.items():
         if names := [full.names[i] for i in np.flatnonzero(marked & isolated)]:
             warn(f"{reason}, and so left without links: {listing(names)}.")

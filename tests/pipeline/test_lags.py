@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from gc_plugins import DiscoveryWarning, InputError, discover
 from gc_plugins.data.series import Series
@@ -22,6 +23,10 @@ def choose(data, criterion, **options):
 
 def noise(steps, n_series):
     return np.random.default_rng(0).standard_normal((steps, n_series))
+
+
+def persistent(values, memory):
+    return lfilter([1], [1, -memory], values, axis=0)
 
 
 def henon(steps):
@@ -63,10 +68,11 @@ def test_sees_a_pure_product(criterion):
 
 @by_fit
 def test_all_rows_count(criterion):
-    data = noise(10_000, 2)
-    data[2:, 1] += 0.06 * data[:-2, 0]
+    data = noise(20_000, 2)
+    data[4:, 1] += 0.045 * data[:-4, 0]
     assert choose(data[:500], criterion).tau_max == 1
-    assert choose(data, criterion).tau_max == 2
+    choice = choose(data, criterion)
+    assert (choice.order, choice.delays) == (1, ((0, 1, 4),))
 
 
 @by_fit
@@ -79,12 +85,88 @@ def test_the_henon_map_has_order_two(criterion):
     assert choose(henon(600), criterion).tau_max == 2
 
 
-def test_effects_that_share_a_piece_keep_their_own_rows():
+def test_a_product_is_seen_among_many_series_and_beside_a_gap():
     data = noise(200, 18)
     data[3:, 17] += 2 * data[:-3, 0] * data[1:-2, 5]
     masked = data.copy()
     masked[-1, 16] = np.nan  # a gap in this effect alone
     assert [choose(each, "aic", ceiling=4).tau_max for each in (data, masked)] == [3, 3]
+
+
+@pytest.mark.parametrize("delay", [12, 25, 100])
+@pytest.mark.parametrize("effect", [np.positive, np.square], ids=["line", "even"])
+@pytest.mark.parametrize("memory", [0.0, 0.9])
+def test_a_far_delay_is_found_and_opened_alone(delay, effect, memory):
+    data = persistent(noise(1000, 3), memory)
+    data[delay:, 1] += persistent(0.7 * effect(data[:-delay, 0] / data[:, 0].std()), memory)
+    choice = choose(data, "aic")
+    assert (choice.order, choice.delays, choice.reach) == (1, ((0, 1, delay),), 200)
+
+
+def test_a_delay_costs_only_its_own_effect_the_first_rows():
+    x, y, z = np.random.default_rng(0).standard_t(3, size=(3, 400))
+    y[100:] += x[:-100]
+    result = discover({"x": x, "y": y, "z": z}, "linear_granger", require=[("x", "z")])
+    assert np.argwhere(result.graph != "").tolist() == [[0, 1, 100], [0, 2, 1]]
+    assert dict(result.diagnostics["rows_used"]) == {"x": 399, "y": 300, "z": 399}
+    assert result.options["tau_max"] == (1, 100)
+    selection = result.diagnostics["lag_selection"]
+    assert [selection[key] for key in ("chosen", "order", "ceiling", "reach")] == [100, 1, 10, 180]
+    assert selection["delays"] == ({"cause": "x", "effect": "y", "lag": 100},)
+
+
+def test_a_forbidden_pair_does_not_deepen_the_lag():
+    data = noise(400, 2)
+    data[30:, 1] += data[:-30, 0]
+    with collect_warnings():
+        assert discover(data, "linear_granger", forbid=[(0, 1)]).tau_max == 1
+
+
+TIME = np.arange(1000)[:, None]
+SHARED = {
+    "sinusoid": 3 * np.sin(2 * np.pi * TIME / 29.5 + [0, 1, 2]),
+    "growing season": TIME / 100 * (1 + np.sin(2 * np.pi * TIME / 12 + [0, 1, 2]) / 2),
+    "weekly profile": 2 * noise(168, 1)[np.add(TIME, [0, 40, 90]) % 168, 0],
+    "spikes": 8.0 * (np.add(TIME, [0, 15, 33]) % 50 == 0),
+    "trend": TIME * [0.01, -0.02, 0.005],
+    "shift": 5.0 * (TIME > [400, 430, 470]),
+}
+
+
+@pytest.mark.parametrize("name", SHARED)
+def test_what_series_share_in_time_neither_opens_lags_nor_hides_a_delay(name):
+    own = persistent(np.random.default_rng(1).standard_normal((1000, 3)), 0.5)
+    assert choose(own + SHARED[name], "aic").tau_max == 1
+    own[25:, 2] += own[:-25, 0]
+    assert (0, 2, 25) in choose(own + SHARED[name], "aic").delays
+
+
+def test_baselines_of_recordings_do_not_deepen_the_lag():
+    runs = noise(3000, 3).reshape(100, 30, 3) + 2 * noise(100, 3)[::-1, None]
+    assert choose(list(runs), "aic").order == 1
+
+
+def test_a_lag_that_explains_next_to_nothing_is_left_out():
+    data = lfilter([1], [1, -0.9, 0, 0, 0, 0, -0.03], noise(20_000, 1), axis=0)
+    assert choose(data, "aic").tau_max == 1
+
+
+def test_a_cause_of_the_spread_gets_its_lag():
+    data = noise(1000, 3)
+    data[4:, 1] *= np.exp(data[:-4, 0] / 2)
+    assert choose(data, "aic").delays == ((0, 1, 4),)
+
+
+def test_the_numbering_of_categories_does_not_matter():
+    codes = np.random.default_rng(0).integers(5, size=400)
+    effect = noise(400, 1)[:, 0] + 2 * np.roll(codes == 2, 3)
+
+    def choice(numbers):
+        values = np.column_stack([np.array(numbers)[codes], effect])
+        return choose(Series(values, ("c", "y"), (400,), categorical=(0,)), "aic")
+
+    assert choice([0, 1, 2, 3, 4]) == choice([3, 0, 4, 1, 2])
+    assert choice([0, 1, 2, 3, 4]).tau_max == 3
 
 
 def test_cao_matches_its_definition():

@@ -91,6 +91,20 @@ def test_a_copys_shape_is_in_its_own_units():
     assert_allclose(shapes[2, 1, 1].mean, 3 - 2 * shapes[2, 0, 1].mean)
 
 
+def test_a_falling_copy_reverses_sizes_and_kinds():
+    def rising(design, context):
+        links = design.allowed & (np.arange(3) == 1)
+        kinds = dict.fromkeys(map(tuple, np.argwhere(links).tolist()), "rising")
+        minor = design.allowed & ~links
+        return Findings(links, links * 0.5, effect_sizes=links * 0.4, kinds=kinds, minor=minor)
+
+    result = discover({"a": A, "copy": -2 * A, "b": B}, Method("up", "", rising), tau_max=2)
+    signs = np.outer([1, -1, 1], [1, -1, 1])
+    assert_allclose(result.effect_matrix[..., 1], 0.4 * signs)
+    assert ((result.links.kind == "falling") == (result.links.effect_size < 0)).all()
+    assert result.minor_links.lag.tolist() == [2] * 9
+
+
 def test_the_stated_minimum_is_exact():
     with pytest.raises(InputError, match=r"at least 13 time steps.*has 12"):
         discover(NOISE[:12], ALL, tau_max=3)

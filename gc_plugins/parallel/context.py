@@ -4,12 +4,12 @@ import math
 import os
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from collections.abc import Callable, Generator, Iterable
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field
 from functools import cache
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from gc_plugins.errors import DiscoveryWarning, InputError, warn
 from gc_plugins.parallel.backends import (
@@ -190,12 +190,6 @@ def count_processes(context: Context) -> int:
         return 1
     n_jobs = int(context.n_jobs or -1)
     return n_jobs if n_jobs > 0 else max(_cores() + 1 + n_jobs, 1)
-
-
-@contextmanager
-def running(context: Context, function: Callable[..., Any], n_targets: int) -> Iterator[None]:
-    """Frame a whole run."""
-    yield
 
 
 @cache

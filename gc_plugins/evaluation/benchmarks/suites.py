@@ -132,6 +132,14 @@ def _hard_systems() -> list[Simulated]:
     return [*weak, *chaos, *_conditions(True), *_conditions(False)]
 
 
+def _many_candidates() -> list[Simulated]:
+    return [
+        Simulated("sparse_var", 2000, {"n_series": 8}, group="weak links"),
+        Simulated("stochastic_nonlinear", 250, tau_max=10, group="deep lags"),
+        Simulated("synergistic_collider", 100, tau_max=10, group="deep lags"),
+    ]
+
+
 _GP_SYSTEMS = (
     *("confounder", "mediator", "synergistic_collider"),
     *("five_nonlinear", "twenty_nonlinear"),
@@ -223,5 +231,5 @@ SUITES = {
         in_all=False,
     ),
     "ablation": _ablation("gp_search", "search.tuning", _hard_systems),
-    "ablation_sic": _ablation("gp_sic", "sic.tuning", list),
+    "ablation_sic": _ablation("gp_sic", "sic.tuning", _many_candidates),
 }

@@ -64,6 +64,11 @@ class Option:
         Bounds on numbers.
     exclusive : bool, default False
         Whether the bounds themselves are refused.
+
+    Examples
+    --------
+    >>> Option("alpha", 0.05, "The level.", type=float, minimum=0, maximum=1).describe_values()
+    'a number (at least 0 and at most 1)'
     """
 
     name: str

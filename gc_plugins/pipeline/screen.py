@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins._support.names import listing
-from gc_plugins.data.design import Design, Regression, build_design, find_copies, rows_behind
+from gc_plugins.data.design import Design, Regression, build_design, rows_behind
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.findings import Findings, Shape
+from gc_plugins.numerics.copies import find_copies
 from gc_plugins.numerics.sampling import spread_rows
 from gc_plugins.pipeline.gaps import close_costly_candidates, too_gappy
 from gc_plugins.plugin import Method

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gc_plugins.data.design import build_design, find_copies
+from gc_plugins.data.design import build_design
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
+from gc_plugins.numerics.copies import find_copies
 
 
 def awkward_design():

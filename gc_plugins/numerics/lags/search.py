@@ -29,7 +29,7 @@ _SHARE_TERM = 0.003  # of the residual variance, for a term that brings in no ne
 _SHARE_SECOND, _SHARE_DEEPER = 0.01, 0.08
 # To stand alone: for a new cause within the ceiling and beyond it, a known one, and the effect.
 _SHARE_NEW, _SHARE_FAR, _SHARE_FURTHER, _SHARE_OWN = 3e-4, 0.004, 0.02, 0.04
-_NOISY = 0.05  # residuals with less of the effect's variance may be mere misfit
+_NOISY = 0.3  # residuals with less of the effect's variance may be mere misfit
 _EXACT = 0.2  # a lag that leaves less than this of the residual variance counts, however small
 
 
@@ -87,6 +87,8 @@ class LagSearch:
         self._y, self._weights = np.where(self._known, y, 0.0), self._known.astype(float)
         lags = np.maximum(np.arange(past.reach + 1), 1)
         self._penalty = chdtri(1, _LEVEL / (len(allowed) * lags) ** 2)
+        # Deep lags are rare, so to count, a value must pass a level that falls with a further k².
+        self._bar = self._penalty + 4 * np.log(np.minimum(lags, 10) / 2)
         self._waves: list[Floats] = []
         self._period = 1  # each phase of this many steps has its own mean
         self._inflation = 1.0  # of the test statistics, by the rows that those means use up
@@ -229,18 +231,18 @@ class LagSearch:
         return np.asarray((sizes - sizes[self._rows].mean()) * self._rows)
 
     def _spread(self) -> list[Value]:
-        """Return a value of another series that stands out in foretelling the noise's size."""
+        """Return the values that foretell the noise's size far better than their other lags."""
         if self._left[-1] < _NOISY:
             return []
-        scores = self._scan(self._sizes())
-        scores[[self._own, *(series for _, series in self._values)]] = -np.inf
-        return [
-            (lag, series)
-            for lag, series in _best(scores, 1)
-            if lag > 1
-            and scores[series, lag] > 1.5 * self._penalty[lag] + max(scores[series, 1], 0.0)
-            and self._past.far(self._sizes())[series, lag] > 0
-        ]
+        scores = np.maximum(self._scan(self._sizes()), 0.0)
+        lags = scores.argmax(axis=1)
+        distant = np.abs(np.arange(self._ceiling + 1) - lags[:, None]) > 2
+        bar = self._bar[lags] + 2 * (scores * distant).max(axis=1)
+        # Misfit shows best in the model's own causes, and less well in theirs.
+        scores[self._own] = 0.0
+        rival = scores[[series for lag, series in self._values if lag <= 2]].max(initial=0.0)
+        found = np.flatnonzero((scores.max(axis=1) > np.maximum(bar, rival)) & (lags > 1))
+        return [(int(lags[series]), series) for series in found.tolist()]
 
     def _is_new(self, value: Value) -> bool:
         """Tell whether this is another series, which the model holds at no nearer lag."""
@@ -266,8 +268,7 @@ class LagSearch:
         fit, order = self._fit(terms), 1
         for term, chi2 in zip(terms, fit.robust_chi2()[-len(terms) :], strict=True):
             lag, series = term[-1]
-            # Deep lags are rare, so here the level falls with a further k² up to lag 10.
-            if lag <= 1 or chi2 < self._term_penalty(term) + 4 * log(min(lag, 10) / 2):
+            if lag <= 1 or chi2 < self._term_penalty(term) + self._bar[lag] - self._penalty[lag]:
                 continue
             before, after = self._left[lags[lags < lag].max(initial=1)], self._left[lag]
             share = min((before - after) / (reference + 1e-300), chi2 / self._rows.sum())

@@ -16,7 +16,6 @@ from gc_plugins.discoverers.sic.tuning import DEFAULT, Tuning
 from gc_plugins.discoverers.sic.unpenalised import by_lengthscale
 from gc_plugins.errors import InputError, warn
 from gc_plugins.findings import Findings, Selection
-from gc_plugins.numerics.gp import GaussianProcess
 from gc_plugins.parallel import Context
 
 
@@ -87,7 +86,7 @@ def _select(settings: Settings, keep_all: bool, regression: Regression) -> tuple
     X, y, link, tuning = regression.X, regression.y, regression.link, settings.tuning
     required, penalty = regression.required | keep_all, link_penalties(link, len(y), tuning)
     if settings.paper and not keep_all:
-        fit = telescope(GaussianProcess(X, y, engine=settings.engine), link, penalty * ~required)
+        fit = telescope(X, y, link, penalty * ~required, settings.engine)
         return by_lengthscale(fit, regression), False
     search = optimise(X, y, link, required, settings.engine, tuning)
     size = largest_by_link(search.fit.relevance, link) * tuning.max_lengthscale**2

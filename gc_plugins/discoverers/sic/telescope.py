@@ -7,13 +7,11 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.discoverers.sic.model import Fit
-from gc_plugins.numerics.gp import GaussianProcess
+from gc_plugins.numerics.gp import EXACT_LIMIT, GaussianProcess
 
 # All from Murphy and Benavoli (2026). The bounds hold for lengthscales and the noise variance.
 OMEGAS = np.geomspace(100, 1e-5, 50)
 LOG_BOUNDS = (np.log(0.01), np.log(1e4))
-
-_STOP = {"ftol": 1e-6, "gtol": 1e-2}
 
 
 class SmoothL0(NamedTuple):
@@ -40,7 +38,7 @@ class SmoothL0(NamedTuple):
         return float(self.weight @ (size / total)), slope[self.link]
 
 
-def telescope(gp: GaussianProcess, link: Ints, penalty: Floats) -> Fit:
+def telescope(X: Floats, y: Floats, link: Ints, penalty: Floats, engine: str) -> Fit:
     """Follow the maximum of the penalised likelihood from ω = 100 to 10⁻⁵.
 
     All parameters start at 1. Which local maximum is reached depends on the optimiser, and
@@ -48,6 +46,11 @@ def telescope(gp: GaussianProcess, link: Ints, penalty: Floats) -> Fit:
     Inputs that end at the upper bound are taken out of the fit.
     """
     from scipy.optimize import minimize
+
+    # The path crosses plateaus at long lengthscales. A low-rank factor or a looser tolerance
+    # would stop there, and lose true links on nearly noiseless data.
+    exact = engine == "auto" and len(y) <= EXACT_LIMIT
+    gp = GaussianProcess(X, y, engine="exact" if exact else engine)
 
     @lru_cache(maxsize=1)  # each stage starts where the last one ended
     def likelihood(*theta: float) -> tuple[float, Floats, float]:
@@ -64,6 +67,6 @@ def telescope(gp: GaussianProcess, link: Ints, penalty: Floats) -> Fit:
     bounds = [LOG_BOUNDS] * len(theta)
     for omega in OMEGAS:
         norm = SmoothL0(link, penalty, omega)
-        theta = minimize(loss, theta, (norm,), "L-BFGS-B", jac=True, bounds=bounds, options=_STOP).x
+        theta = minimize(loss, theta, (norm,), "L-BFGS-B", jac=True, bounds=bounds).x
     live = theta[:-1] < LOG_BOUNDS[1] - 1
     return Fit.at(gp, np.exp(-2 * theta[:-1]) * live, float(np.exp(theta[-1])))

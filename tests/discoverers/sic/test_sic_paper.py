@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from gc_plugins import discover
+from gc_plugins import discover, simulate
 from gc_plugins.discoverers.sic.telescope import SmoothL0
 
 pytestmark = pytest.mark.filterwarnings("ignore::gc_plugins.DiscoveryWarning")
@@ -36,6 +36,13 @@ def test_the_telescope_stops_in_local_maxima_that_the_default_leaves():
         for variant in ("paper", "default")
     )
     assert default <= 1 and paper >= 3
+
+
+def test_the_telescope_crosses_the_plateau_of_a_noiseless_map():
+    data = simulate("sync_1way_intermediate", 250, 1000).data
+    others = [(i, j) for i in range(3) for j in (0, 2)]
+    result = discover(data, "gp_sic", tau_max=1, variant="paper", forbid=others, n_jobs=1)
+    assert result.summary[:, 1].tolist() == [True, True, False]
 
 
 def test_penalty_is_the_papers_smooth_norm():

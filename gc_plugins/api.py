@@ -7,6 +7,7 @@ from gc_plugins.data.categories import for_method
 from gc_plugins.data.masks import with_mask_type
 from gc_plugins.data.preprocess import preprocess
 from gc_plugins.data.series import Series
+from gc_plugins.discoverers.search.measure import with_effect_sizes
 from gc_plugins.errors import collect_warnings, warn
 from gc_plugins.parallel import Context, one_thread
 from gc_plugins.pipeline.checks import trust
@@ -195,6 +196,8 @@ def _analyse(
     check_length(design, method)
 
     findings = screened.run(lambda design: run_method(method, design, context, options))
+    if method.sized:
+        findings = with_effect_sizes(design, findings)
     trust.check(design, findings, method, options.get("adjust") is True)
     shares = None
     if settings.replicates:

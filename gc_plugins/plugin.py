@@ -150,6 +150,8 @@ class Method:
         effect most of its rows are closed, unless a first search shows them to matter.
     takes_categories : bool, default False
         Whether it treats the columns in ``design.series.categorical`` as categories.
+    sized : bool, default False
+        Whether `discover` is to add effect sizes and kinds, by fitting the links that it finds.
     check : callable, optional
         ``check(options)`` runs before any work, and raises `InputError` if the options cannot be
         served, for instance because a package is missing.
@@ -171,6 +173,7 @@ class Method:
     min_rows: int = 10
     takes_gaps: bool = False
     takes_categories: bool = False
+    sized: bool = False
     check: Callable[[Mapping[str, Any]], None] | None = None
     memory: Callable[[int, int, Mapping[str, Any]], float] | None = None
 

@@ -1,4 +1,4 @@
-"""Student-t noise, as Gaussian noise whose rows have weights (a variational bound)."""
+"""Student-t noise, as Gaussian noise whose rows have weights."""
 
 import math
 from typing import NamedTuple
@@ -6,68 +6,39 @@ from typing import NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Floats
-from gc_plugins.numerics.gp_posterior import Gaussian
+from gc_plugins.numerics.sampling import spread_rows
 
 _DEGREES = np.array([2.0, 3.0, 5.0, 10.0])
+_SAMPLE = 4000
 
 
-class Tails(NamedTuple):
-    """The noise's degrees of freedom, and each row's expected precision relative to the scale."""
+class Student(NamedTuple):
+    """The degrees of freedom ν, each row's weight (ν + 1) / (ν + e²/s²), and the log density."""
 
     degrees: float
     weights: Floats
-
-    @classmethod
-    def gaussian(cls, n: int) -> "Tails":
-        """Return Gaussian noise for `n` rows."""
-        return cls(math.inf, np.ones(n))
-
-    @property
-    def heavy(self) -> bool:
-        """Whether the noise is Student-t."""
-        return math.isfinite(self.degrees)
-
-    def correction(self) -> float:
-        """Return what turns the weighted Gaussian log likelihood into a bound on Student's."""
-        if not self.heavy:
-            return 0.0
-        half, shape = self.degrees / 2, (self.degrees + 1) / 2
-        constant = math.lgamma(shape) - math.lgamma(half) + half * math.log(half)
-        constant += shape * (1 - math.log(shape))
-        return float((half * (np.log(self.weights) - self.weights) + constant).sum())
-
-    def reweighted(self, errors: Floats, scale: float) -> "Tails":
-        """Return the best weights for the given squared errors and squared scale."""
-        return Tails(self.degrees, (self.degrees + 1) / (self.degrees + errors / scale))
+    log_density: float
 
 
-def squared_errors(model: Gaussian) -> Floats:
-    """Return each row's expected squared noise under the posterior."""
-    uncertainty = model.noise * (1 - model.noise * model.precision_diagonal())
-    return model.residuals**2 + np.maximum(uncertainty, 0.0)
+def fit_student(squares: Floats, penalty: float) -> Student:
+    """Fit Student's t to squared errors if it gains `penalty` over a Gaussian, and else that."""
+    n, variance = len(squares), float(squares.mean())
+    gaussian = Student(math.inf, np.ones(n), -0.5 * n * (math.log(2 * math.pi * variance) + 1))
+    excess_kurtosis = float(squares @ squares) / (n * variance**2) - 3
+    if math.isinf(penalty) or excess_kurtosis < math.sqrt(24 / n):
+        return gaussian
+    some, nu = squares[spread_rows(n, _SAMPLE)], _DEGREES[:, None]
+    scale = np.full_like(nu, 2 * np.median(some))
+    for _ in range(5):
+        weights = 1 / (nu + some / scale)
+        scale = (weights @ some / weights.sum(axis=1))[:, None]
+    best = max(zip(_DEGREES, scale[:, 0], strict=True), key=lambda at: _log_density(some, *at))
+    log_density = _log_density(squares, *best) - penalty
+    if log_density < gaussian.log_density:
+        return gaussian
+    return Student(float(best[0]), (best[0] + 1) / (best[0] + squares / best[1]), log_density)
 
 
-def best_student(errors: Floats, floor: float) -> tuple[Tails, float, float]:
-    """Fit a Student-t distribution to squared errors.
-
-    Returns
-    -------
-    tails : Tails
-    scale : float
-        The squared scale, at least `floor`.
-    gain : float
-        The log likelihood gained over a Gaussian.
-    """
-    nu = _DEGREES[:, None]
-    scale = np.full_like(nu, max(2 * float(np.median(errors)), floor))
-    for _ in range(6):
-        weights = (nu + 1) / (nu + errors / scale)
-        scale = np.maximum((weights @ errors / weights.sum(axis=1))[:, None], floor)
-    norm = [math.lgamma((v + 1) / 2) - math.lgamma(v / 2) for v in _DEGREES]
-    density = -0.5 * (np.log(np.pi * nu * scale) + (nu + 1) * np.log1p(errors / (nu * scale)))
-    variance = max(float(errors.mean()), floor)
-    gaussian = -0.5 * (math.log(2 * math.pi * variance) + errors.mean() / variance)
-    gains = len(errors) * (density.mean(axis=1) + norm - gaussian)
-    k = int(gains.argmax())
-    best = float(scale[k, 0])
-    return Tails(float(_DEGREES[k]), errors).reweighted(errors, best), best, float(gains[k])
+def _log_density(squares: Floats, nu: float, scale: float) -> float:
+    norm = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(math.pi * nu * scale)
+    return float(len(squares) * norm - (nu + 1) / 2 * np.log1p(squares / (nu * scale)).sum())

@@ -14,7 +14,7 @@ from gc_plugins.findings import Findings, Shape
 from gc_plugins.parallel import Context, one_thread
 from gc_plugins.plugin import Method
 
-_KINDS = ("rising", "falling", "curved", "joint", "changing", "spread")
+_KINDS = ("rising", "falling", "curved", "joint", "changing", "spread", "categorical")
 
 
 def run_method(

@@ -53,7 +53,14 @@ def test_all_of_tigramites_keywords_and_keys(run):
     for key in ("graph", "p_matrix", "val_matrix"):
         assert (ours[key].shape, ours[key].dtype) == (expected[key].shape, expected[key].dtype)
     (ignored,) = [message for message in said if message.startswith("Ignored")]
-    acting = {"selected_links", "link_assumptions", "tau_min", "tau_max"}
+    acting = {
+        "selected_links",
+        "link_assumptions",
+        "tau_min",
+        "tau_max",
+        "alpha_level",
+        "fdr_method",
+    }
     assert {name for name in settings if name in ignored} == set(settings) - acting
 
 

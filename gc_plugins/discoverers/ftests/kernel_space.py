@@ -78,7 +78,14 @@ def kernel_method(
     """Declare a kernel test, with its `own` options beside the shared ones."""
     options = (*level_options("bonferroni"), *own, _CUT, _ENGINE)
     return Method(
-        name, description, run, options=options, p_values=True, min_rows=20, memory=_memory
+        name,
+        description,
+        run,
+        options=options,
+        p_values=True,
+        min_rows=20,
+        memory=_memory,
+        sized=True,
     )
 
 

@@ -44,5 +44,6 @@ def gc_plugins_methods() -> list[Method]:
             options=level_options("bonferroni"),
             p_values=True,
             memory=_memory,
+            sized=True,
         )
     ]

@@ -118,5 +118,6 @@ def gc_plugins_methods() -> list[Method]:
             lag_criterion="cao",
             min_rows=20,
             memory=_memory,
+            sized=True,
         )
     ]

@@ -33,5 +33,6 @@ def gc_plugins_methods() -> list[Method]:
             options=(ENGINE,),
             lag_criterion="loo",
             memory=fit_memory,
+            sized=True,
         )
     ]

@@ -66,5 +66,6 @@ def gc_plugins_methods() -> list[Method]:
             p_values=True,
             lag_criterion="loo",
             memory=fit_memory,
+            sized=True,
         )
     ]

@@ -35,5 +35,6 @@ def gc_plugins_methods() -> list[Method]:
             lag_criterion="loo",
             check=check_options,
             memory=fit_memory,
+            sized=True,
         )
     ]

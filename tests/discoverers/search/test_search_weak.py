@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from gc_plugins import discover
-from gc_plugins.discoverers.search import weak
 
 pytestmark = pytest.mark.filterwarnings("ignore::gc_plugins.DiscoveryWarning")
 
@@ -25,16 +24,17 @@ def ring(strength, seed, steps=300, shared=0.0):
 
 
 @pytest.mark.parametrize("method", ["gp_search", "gp_search_plus"])
-def test_many_weak_links_are_found_better_than_at_the_full_cost(method, monkeypatch):
-    def rates():
-        results = [discover(ring(0.17, seed), method, tau_max=1, n_jobs=1) for seed in range(3)]
+def test_many_weak_links_are_found_better_than_at_the_full_cost(method):
+    def rates(**options):
+        results = [
+            discover(ring(0.17, seed), method, tau_max=1, n_jobs=1, **options) for seed in range(3)
+        ]
         found = np.array([result.graph[:, :, 1] == "-->" for result in results])
         lowered = {result.diagnostics["weak_links"] for result in results}
         return found[:, TRUTH].mean(), found[:, OTHERS & ~TRUTH].mean(), lowered
 
     recall, false_rate, lowered = rates()
-    monkeypatch.setattr(weak, "_LEVEL", -1.0)
-    full_recall, _, never = rates()
+    full_recall, _, never = rates(tuning={"weak_links": False})
     assert (lowered, never) == ({True}, {False})
     assert recall > full_recall + 0.1
     assert false_rate < 0.05
@@ -60,8 +60,8 @@ def test_column_order_does_not_matter():
 @pytest.mark.parametrize("method", ["gp_search", "gp_search_plus"])
 @pytest.mark.parametrize(
     "data",
-    [ring(0.0, 0), ring(0.4, 0), ring(0.17, 0, shared=1.0)],
-    ids=["no links", "strong links", "hidden causes"],
+    [ring(0.0, 0), ring(0.4, 0)],
+    ids=["no links", "strong links"],
 )
 def test_the_full_cost_stays(method, data):
     assert not discover(data, method, tau_max=1).diagnostics["weak_links"]

@@ -1,0 +1,1 @@
+"""What `adjust` allows for: time, recordings, hidden factors, spread and noisy sensors."""

@@ -1,0 +1,165 @@
+"""Trends, seasons and shifts of level: nominated from a series, and chosen by the score."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from gc_plugins._support.arrays import Floats
+from gc_plugins.data.design import Design
+from gc_plugins.discoverers.search.model.candidates import Candidates
+from gc_plugins.discoverers.search.model.fitting import linear_model
+from gc_plugins.discoverers.search.model.target import Target
+from gc_plugins.discoverers.search.model.terms import Term, time_features
+from gc_plugins.numerics.sampling import spread_rows
+
+SLOW = (Term("trend"), Term("drift"))
+SEASONAL = ("season", "harmonics", "modulation")
+
+# These bound the work.
+_ROUNDS = 4
+_PEAKS = 3
+_SHARED = 8
+_SHORTEST = 20
+_SAMPLE = 20_000
+_PADDING = 4
+
+
+def find_time_terms(candidates: Candidates, target: Target) -> tuple[Term, ...]:
+    """Return the functions of time that a target needs beside its own past."""
+    own = (candidates.variable == target.effect) & (candidates.lag > 0)
+    alone = replace(target, allowed=own, required=np.zeros_like(own))
+    found: tuple[Term, ...] = ()
+    for _ in range(_ROUNDS):
+        steps, y = candidates.step[target.known], target.y[target.known]
+        level = y - _fitted(found, steps, y, steps, candidates.duration)
+        course = np.bincount(steps, level) / np.maximum(np.bincount(steps), 1)
+        nominees = offered(target, found, [*_seasons(course), *_shifts(course)])
+        model = linear_model(candidates, replace(alone, time_terms=nominees), found)
+        before, found = found, tuple(term for term in model.terms if not term.columns)
+        if set(found) <= set(before):
+            break
+    return found
+
+
+def offered(
+    target: Target, found: Sequence[Term], nominees: Sequence[Term] = ()
+) -> dict[Term, float]:
+    """Return the functions of time that a target may use, with their penalties.
+
+    A nominee pays for the search for its period or step. A term that is known to be in the data
+    is cheap, as are its relatives, or series that have it too would act as its proxies.
+    """
+    if not target.tuning.time_terms:
+        return {}
+    least, choice = target.tuning.time_penalty, 0.5 * float(np.log(target.n))
+    penalties = dict.fromkeys(SLOW, least + choice) | dict.fromkeys(nominees, least + 2 * choice)
+    for term in found:
+        relatives = (
+            [Term(kind, (), term.at) for kind in SEASONAL] if term.kind in SEASONAL else SLOW
+        )
+        penalties |= dict.fromkeys([term, *relatives], target.tuning.known_time)
+    return penalties
+
+
+def shared_terms(found: Sequence[tuple[Term, ...]]) -> tuple[Term, ...]:
+    """Return the terms that every target is offered: the commonest."""
+    counts = Counter(term for terms in found for term in terms)
+    return tuple(sorted(counts, key=lambda term: (-counts[term], term))[:_SHARED])
+
+
+def without_time_terms(design: Design, found: dict[int, tuple[Term, ...]]) -> Design | None:
+    """Take each column's functions of time out of the series; None if that changes little."""
+    series, values, most = design.series, None, 0.0
+    for column, terms in found.items():
+        if terms:
+            values = series.values.copy() if values is None else values
+            known = ~np.isnan(series.visible("xyz")[:, column])
+            y = (series.values[known, column] - design.center[column]) / design.scale[column]
+            part = _fitted(terms, series.step[known], y, series.step, max(series.lengths))
+            values[:, column] -= design.scale[column] * (part - part[known].mean())
+            most = max(most, float(part[known].var()))
+    return (
+        design.changed(series=replace(series, values=values))
+        if values is not None and most > 0.1
+        else None
+    )
+
+
+def _fitted(
+    terms: Sequence[Term], steps: np.ndarray, y: Floats, at: np.ndarray, duration: int
+) -> Floats:
+    """Fit a constant and the terms by least squares, and evaluate the fit at some steps."""
+    if not terms:
+        return np.full(len(at), y.mean())
+
+    def basis(steps: np.ndarray) -> Floats:
+        return np.concatenate(
+            [np.ones((1, len(steps))), *(time_features(t, steps, duration) for t in terms)]
+        )
+
+    rows = spread_rows(len(y), _SAMPLE)
+    F = basis(steps[rows])
+    slopes = np.linalg.solve(F @ F.T + 1e-9 * len(rows) * np.eye(len(F)), F @ y[rows])
+    return np.concatenate(
+        [slopes @ basis(part) for part in np.array_split(at, len(at) // _SAMPLE + 1)]
+    )
+
+
+def _seasons(course: Floats) -> list[Term]:
+    """Nominate the periods at which the periodogram stands out from its surroundings."""
+    n = len(course)
+    if n < _SHORTEST:
+        return []
+    time = np.linspace(-1, 1, n)
+    course = course - time * (time @ course) / (time @ time)
+    size = fft.next_fast_len(_PADDING * n, real=True)
+    taper = np.minimum(1, 2 * (1 - np.abs(time)))
+    power = np.abs(fft.rfft(course * np.sin(np.pi / 2 * taper) ** 2, size)) ** 2 + 1e-300
+    edges = (
+        np.unique(
+            np.geomspace(8 * _PADDING, len(power) + 8 * _PADDING, 2 * int(np.log(n)) - 3).astype(
+                int
+            )
+        )
+        - 8 * _PADDING
+    )
+    medians = [
+        np.partition(band, len(band) // 2)[len(band) // 2] for band in np.split(power, edges[1:-1])
+    ]
+    background = np.exp(
+        np.interp(np.arange(len(power)), (edges[1:] + edges[:-1]) / 2, np.log(medians))
+    ) / np.log(2)
+    mirrored = np.log(np.append(power, power[-2]))
+    at = np.arange(int(1.5 * size / n), len(power))
+    at = at[(mirrored[at] > mirrored[at - 1]) & (mirrored[at] >= mirrored[at + 1])]
+    # A peak among the longest periods has no surroundings, and counts by its share of the power.
+    at = at[
+        (power[at] / background[at] > np.log(n) + 2) | (power[at] * _PADDING > 0.25 * power.sum())
+    ]
+    terms = []
+    for k in at[np.argsort(-power[at] / background[at] ** 0.5)[:_PEAKS]].tolist():
+        left, top, right = mirrored[k - 1 : k + 2]
+        period = size / (k + 0.5 * (left - right) / (left - 2 * top + right))
+        # A whole period is preferred if it drifts by under a twentieth of a cycle in all.
+        period = round(period) if abs(n / period - n / round(period)) < 0.05 else period
+        terms += [Term(kind, (), float(period)) for kind in SEASONAL]
+    return terms
+
+
+def _shifts(course: Floats) -> list[Term]:
+    """Nominate the steps at which means over windows of several widths differ most."""
+    n, steps = len(course), set()
+    if n < _SHORTEST:
+        return []
+    sums, at = np.concatenate([[0.0], course.cumsum()]), np.arange(3, n - 2)
+    for width in {n, n // 8, n // 32 + 1, 3}:
+        before, after = np.minimum(at, width), np.minimum(n - at, width)
+        jump = (sums[at + after] - sums[at]) / after - (sums[at] - sums[at - before]) / before
+        jump = np.abs(jump) / np.sqrt(1 / before + 1 / after)
+        for _ in range(_PEAKS if width < n else 1):
+            steps.add(int(at[k := jump.argmax()]))
+            jump[max(k - width, 0) : k + width] = 0
+    return [Term("shift", (), float(step)) for step in sorted(steps)]

@@ -1,0 +1,151 @@
+"""Fitting one target: a few rounds of nominating terms, searching them and reweighting rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gc_plugins._support.arrays import Floats
+from gc_plugins.data.design import Design
+from gc_plugins.discoverers.search.model.candidates import Candidates
+from gc_plugins.discoverers.search.model.noise import Noise, fit_noise
+from gc_plugins.discoverers.search.model.pool import Pool
+from gc_plugins.discoverers.search.model.screening import nominate
+from gc_plugins.discoverers.search.model.stepwise import Stepwise
+from gc_plugins.discoverers.search.model.target import Target
+from gc_plugins.discoverers.search.model.terms import Term
+from gc_plugins.numerics.gram import Fit
+
+# These bound the work.
+ROUNDS = 4
+_MOST_LINES = 120
+_WITHIN_REACH = 1.0
+_NEARLY_NOISELESS = 0.02
+
+
+class Model(NamedTuple):
+    """A target's fitted model. It is light enough to send between processes.
+
+    Attributes
+    ----------
+    target : Target
+    terms : dict of Term to float
+        The terms with their variances.
+    ranked : list of int
+        The columns that they use, the most important first.
+    noise : Noise
+    residuals, errors : ndarray of shape (n,)
+        What the fit leaves, and what it would if each row were left out.
+    score : float
+        The leave-one-out log density less the penalties, which compares scales of the target.
+    rejected : dict of Term to float
+        What each other term of the last pool would add to the score, before its links' penalties.
+    """
+
+    target: Target
+    terms: dict[Term, float]
+    ranked: list[int]
+    noise: Noise
+    residuals: Floats
+    errors: Floats
+    score: float
+    rejected: dict[Term, float]
+
+    def residuals_in_units(self, design: Design) -> Floats:
+        """Return the residuals where the target is known, in the units of ``design.Y``."""
+        target = self.target
+        y, original = target.y[target.known], design.Y[target.known, target.output]
+        if target.log_jacobian is None:
+            return np.asarray(self.residuals[target.known] * original.std())
+        order = np.argsort(y)
+        return np.asarray(
+            original - np.interp(y - self.residuals[target.known], y[order], original[order])
+        )
+
+    def pool(self, candidates: Candidates) -> tuple[Pool, Fit]:
+        """Return the pool of the model's own terms, and their fit."""
+        pool = Pool(candidates, self.target, self.terms, self.noise.weights)
+        return pool, pool.fit(self.terms, tune=2)
+
+
+def fit_target(
+    views: Sequence[Candidates], target: Target, start: Sequence[Term] = (), rounds: int = ROUNDS
+) -> Model:
+    """Return the best model of a target: on its own scale or a warped one, and on any view."""
+    forms = [form for form in (target, target.warped()) if form is not None]
+    forms = [replace(form, view=view) for form in forms for view in range(len(views))]
+    models = [linear_model(views[form.view], form, start) for form in forms]
+    if len(models) > 1:
+        best = max(model.score for model in models)
+        close = [model for model in models if model.score > best - _WITHIN_REACH * target.n]
+        models, rounds = [refine(views[m.target.view], m, 1) for m in close], rounds - 1
+    model = max(models, key=lambda model: model.score)
+    return refine(views[model.target.view], model, rounds)
+
+
+def linear_model(candidates: Candidates, target: Target, start: Sequence[Term]) -> Model:
+    """Search the lines alone, from `start` and those that stand out in one regression on all.
+
+    That start catches causes that act only together, such as a difference of two similar series.
+    """
+    columns = np.flatnonzero(target.allowed)
+    if len(columns) > _MOST_LINES:
+        own = np.isin(candidates.variable[columns], (target.effect, -1))
+        columns = columns[own | target.required[columns]]
+    noise, lines = Noise.plain(target), [target.line(candidates, c) for c in columns.tolist()]
+    pool = Pool(candidates, target, [*lines, *start, *target.time_terms], noise.weights)
+    prior = {pool.index[term]: 1.0 for term in start}
+    prior |= dict.fromkeys(np.flatnonzero(candidates.source[columns] < 0).tolist(), 1.0)
+    if 0 < len(lines) <= pool.gram.n / 3:
+        full = Fit(pool.gram, dict.fromkeys([*range(len(lines)), *prior], 1e6))
+        variances = full.mean**2 * (pool.gram.n / full.misfit)
+        gains = (0.5 * variances / full.covariance.diagonal())[: len(lines)]
+        clear = np.flatnonzero(gains > target.link_penalties[candidates.link[columns]] + 2)
+        prior |= {k: 1e6 * variances[k] for k in clear.tolist()}
+    return best_model(pool, {pool.terms[k]: v for k, v in prior.items()})
+
+
+def refine(candidates: Candidates, model: Model, rounds: int) -> Model:
+    """Nominate, search and reweight until the model settles."""
+    target = model.target
+    for _ in range(rounds):
+        weights = model.noise.weights
+        pull = weights * model.residuals
+        pull = pull / np.sqrt(pull @ model.residuals / target.n + 1e-300)
+        nominees = nominate(candidates, target, pull, weights, list(model.terms), model.ranked)
+        terms = [*model.terms, *nominees, *_joint_terms(model), *target.time_terms]
+        pool = Pool(candidates, target, terms, weights)
+        before, model = model, best_model(pool, model.terms)
+        moved = np.abs(model.noise.weights - weights).mean()
+        if model.terms.keys() == before.terms.keys() and moved < 0.1:
+            break
+    return model
+
+
+def best_model(pool: Pool, start: Mapping[Term, float]) -> Model:
+    """Search a pool, then pass over the rows for the residuals, and fit the noise to them."""
+    search = Stepwise(pool)
+    fit = search.climb({pool.index[term]: v for term, v in start.items()})
+    gains = search.gains(fit.remainder(), fit.blocks.tolist())[0].tolist() if pool.terms else []
+    rejected = {term: gain for term, gain in zip(pool.terms, gains, strict=True) if gain > -np.inf}
+    candidates, target, terms = pool.candidates, pool.target, pool.variances(fit)
+    columns = sorted({c for term in terms for c in term.columns if candidates.source[c] >= 0})
+    ranked = sorted(columns, key=lambda c: -fit.loss(pool.holding(fit, [candidates.link[c]])))
+    residuals, errors = pool.residuals(fit)
+    imputed = []
+    if candidates.imputer is not None and ranked:
+        imputed = list(np.isnan(candidates.design.causes(candidates.source[ranked[:6]])).T)
+    noise = fit_noise(target, errors, imputed)
+    score = noise.log_density + (target.log_jacobian or 0.0) - pool.penalty(fit.blocks.tolist())
+    return Model(target, terms, ranked, noise, residuals, errors, score, rejected)
+
+
+def _joint_terms(model: Model) -> list[Term]:
+    """Nominate joint kernels where a sum's own error is large beside the noise."""
+    interacting = any(len(term.columns) > 1 for term in model.terms)
+    noise = float(model.noise.weights @ model.residuals**2) / model.target.n
+    if not (model.target.tuning.joint and interacting and noise < _NEARLY_NOISELESS):
+        return []
+    sizes = range(2, min(len(model.ranked), 3) + 1)
+    return [Term("joint", tuple(sorted(model.ranked[:k])), 1.5) for k in sizes]

@@ -1,0 +1,177 @@
+"""Nominating terms for the pool, by rough tests of the residuals against every candidate."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from gc_plugins._support.arrays import Floats
+from gc_plugins.discoverers.search.model.candidates import Block, Candidates
+from gc_plugins.discoverers.search.model.target import Target
+from gc_plugins.discoverers.search.model.terms import Term, features
+from gc_plugins.numerics.products import rank_products
+from gc_plugins.numerics.sampling import spread_rows
+
+HINGES = (0.025, 0.06, 0.15, 0.85, 0.94, 0.975)
+
+# These bound the work: how many nominees there are, and from how many they are picked.
+_ALL_LINES, _LINES = 120, 40
+_FEWEST, _MOST = 3, 10
+_FACTORS, _PRODUCT_ROWS = 80, 4000
+_BINS = 16
+_PERIODS = 40
+
+
+def nominate(
+    candidates: Candidates,
+    target: Target,
+    pull: Floats,
+    weights: Floats,
+    model: Sequence[Term],
+    ranked: list[int],
+) -> list[Term]:
+    """List the terms that are worth a place in the pool.
+
+    Parameters
+    ----------
+    candidates : Candidates
+    target : Target
+    pull : ndarray of shape (n,)
+        The residuals times their weights, scaled so that Σ pull · f has the variance Σ weight · f².
+    weights : ndarray of shape (n,)
+    model : sequence of Term
+        The terms of the present model.
+    ranked : list of int
+        Its columns, the most important first.
+    """
+    tuning, block = target.tuning, candidates.sample
+    columns = np.flatnonzero(target.allowed)
+    real = target.allowed & (candidates.source >= 0)
+    linear, bowed = np.zeros((2, len(real)))
+    for each in candidates.blocks():
+        linear += each.warped @ pull[each.rows]
+        bowed += each.squared @ pull[each.rows]
+    linear, bowed = linear**2 / target.n, bowed**2 / target.n
+    pull, weights = pull[block.rows], weights[block.rows]
+    curved = real & candidates.curved
+    stepped = _binned(block, pull, weights) * curved
+    chance = 2 * np.log(len(columns) + 1)
+
+    shaped = {*_leading(bowed * curved, chance), *_leading(stepped - _BINS / 2, 2 * chance)}
+    shaped |= {c for c in ranked[:_MOST] if curved[c]}
+    terms = [Term("curve", (c,)) for c in sorted(shaped) if tuning.curves]
+    if tuning.ripples:
+        terms += [Term("ripple", (c,)) for c in _largest(stepped - 2.5 * _BINS, 2)]
+    if tuning.hinges:
+        terms += _best([Term("hinge", (c,), at) for c in shaped for at in HINGES], block, pull)
+    suspects = size_statistics(block, pull) * real
+    if tuning.products:
+        terms += _products(block, pull, suspects + linear * real, ranked)
+    if tuning.triples:
+        terms += _triples(block, pull, _largest(suspects - chance, 4), model, real)
+    if tuning.changes:
+        terms += _changes(block, pull, weights, real & (candidates.variable != target.effect))
+
+    if len(columns) > _ALL_LINES:
+        own = columns[np.isin(candidates.variable[columns], (target.effect, -1))]
+        columns = np.union1d(own, _largest(linear * target.allowed, _LINES)).astype(np.intp)
+    lined = {*columns.tolist(), *(c for term in (*model, *terms) for c in term.columns)}
+    lines = [
+        target.line(candidates, c)
+        for c in sorted(lined | {*np.flatnonzero(target.required).tolist()})
+    ]
+    heavy = [c for c in {*shaped, *ranked} if candidates.warp.rate[c]]
+    return [
+        *lines,
+        *(Term(kind, (c,)) for c in sorted(heavy) for kind in ("line", "warped line")),
+        *terms,
+    ]
+
+
+def size_statistics(block: Block, residuals: Floats) -> Floats:
+    """Test whether each column governs the size of the residuals; χ² with two degrees.
+
+    Each factor of a product does, even where no column or pair predicts their sign.
+    """
+    size = np.sqrt(np.abs(residuals))
+    known = size > 0
+    size = (size - size.sum() / max(known.sum(), 1)) * known
+    return np.asarray(
+        ((block.warped @ size) ** 2 + (block.squared @ size) ** 2) / (size @ size + 1e-300)
+    )
+
+
+def _largest(values: Floats, count: int) -> list[int]:
+    """Return the places of the largest values, if they are positive, largest first."""
+    top = np.argsort(-values, kind="stable")[:count]
+    return [int(k) for k in top if values[k] > 0]
+
+
+def _leading(values: Floats, chance: float) -> list[int]:
+    """Return the places of the few largest values, and of more if they exceed chance."""
+    return _largest(values, min(max(int((values > chance).sum()), _FEWEST), _MOST))
+
+
+def _best(terms: list[Term], block: Block, pull: Floats) -> list[Term]:
+    """Keep the few terms of one feature each that have the largest score statistics."""
+    if not terms:
+        return []
+    F = np.concatenate([features(term, block) for term in terms])
+    size = np.einsum("ij,ij->i", F, F) - F.sum(axis=1) ** 2 / F.shape[1]
+    return [terms[k] for k in _largest((F @ pull) ** 2 / (size + 1e-9), _FEWEST)]
+
+
+def _binned(block: Block, pull: Floats, weights: Floats) -> Floats:
+    """Sum, over equal bins of each column, how far the squared mean residual exceeds chance."""
+    bins = block.bins(_BINS)
+    sums, sizes = (bins @ pull).reshape(-1, _BINS), (bins @ weights).reshape(-1, _BINS)
+    return np.asarray((sums**2 / (sizes + 1e-12)).sum(axis=1) + 0.5 * (sizes == 0).sum(axis=1))
+
+
+def _products(block: Block, pull: Floats, interest: Floats, ranked: list[int]) -> list[Term]:
+    parents = ranked[:_MOST]
+    columns = np.array(list(dict.fromkeys([*ranked, *_largest(interest, _FACTORS)])), dtype=np.intp)
+    rows = spread_rows(len(pull), _PRODUCT_ROWS)
+    forms = np.concatenate([block.warped[columns], block.squared[parents]])
+    owner = np.concatenate([columns, parents]).astype(np.intp)
+    found = rank_products(
+        (forms if len(rows) == len(pull) else forms[:, rows]).T, pull[rows, None], 3 * _MOST
+    )
+    pairs, chi2 = np.sort(owner[found.pairs[0]], axis=1), found.chi2[0]
+    chi2 = chi2 * (pairs[:, 0] != pairs[:, 1])
+    # A pair is judged against the number of those with as many parents in them.
+    fresh = 2 - np.isin(pairs, ranked).sum(axis=1)
+    excess = chi2 - (1 + fresh) * np.log(len(columns) + 1)
+    count = min(max(int((excess > 2).sum()), 2 * _FEWEST), 2 * _MOST)
+    picked = [k for k in np.argsort(-excess, kind="stable")[:count] if chi2[k] > 0]
+    nominees = [*map(tuple, pairs[picked].tolist()), *combinations(sorted(ranked[:_FEWEST]), 2)]
+    return [Term("product", pair) for pair in nominees]
+
+
+def _triples(
+    block: Block, pull: Floats, suspects: list[int], model: Sequence[Term], real: np.ndarray
+) -> list[Term]:
+    """Nominate products of three columns that all govern the residuals' size."""
+    triples = [Term("triple", triple) for triple in combinations(sorted(suspects), 3)]
+    return _best(triples, block, pull)
+
+
+def _changes(block: Block, pull: Floats, weights: Floats, usable: np.ndarray) -> list[Term]:
+    """Nominate the slopes that change most, by the cumulative sums of their scores over time."""
+    owner = block.owner
+    if owner.duration < 2 * _PERIODS or not usable.any():
+        return []
+    periods = block.periods(_PERIODS)
+    X = block.straight
+    scores = (periods @ (X * pull).T).cumsum(axis=0)
+    share = (periods @ (X * X * weights).T).cumsum(axis=0) + 1e-9
+    total, share = share[-1], share[:-1] / share[-1]
+    chi2 = (scores[:-1] - share * scores[-1]) ** 2 / (total * (share * (1 - share) + 0.02))
+    terms = []
+    for c in _largest(chi2.max(axis=0) * usable - 2 * np.log(usable.sum() * _PERIODS), 2):
+        score = np.bincount(block.step, X[c] * pull).cumsum()
+        size = np.bincount(block.step, X[c] ** 2 * weights).cumsum()
+        part = size / size[-1]
+        step = ((score - part * score[-1]) ** 2 / (part * (1 - part) + 0.02)).argmax() + 1
+        terms.append(Term("change", (c,), float(step)))
+    return terms

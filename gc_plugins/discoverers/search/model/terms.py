@@ -1,0 +1,183 @@
+"""The terms that a model is a sum of, and their features."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins.discoverers.search.model.candidates import Block
+from gc_plugins.numerics.bases import bumps, spline
+
+_SEGMENTS = 10
+_RIPPLE_SEGMENTS = 28
+_CENTRES = 48
+_MEMORY = 5
+_HARMONICS = 12
+_CACHED_CELLS = 20_000_000
+
+
+class Term(NamedTuple):
+    """A function of some candidate columns, or of time if there are none.
+
+    Attributes
+    ----------
+    kind : str
+    columns : tuple of int
+    at : float
+        A hinge's quantile, the step of a shift or change, or a season's period.
+    """
+
+    kind: str
+    columns: tuple[int, ...] = ()
+    at: float = 0.0
+
+
+def features(term: Term, block: Block) -> Floats:
+    """Return a term's features on a block of rows, shape (size, n)."""
+    if term.kind == "line":
+        return block.straight[term.columns[0], None]
+    if term not in block.features:
+        if len(block.features) * _SEGMENTS * len(block.rows) > _CACHED_CELLS:
+            block.features.clear()
+        if term.columns:
+            block.features[term] = _OF_COLUMNS[term.kind](term, block)
+        else:
+            block.features[term] = time_features(term, block.step, block.owner.duration)
+    return np.asarray(block.features[term])
+
+
+def _warped_line(term: Term, block: Block) -> Floats:
+    return block.warped[term.columns[0], None]
+
+
+def _curve(term: Term, block: Block) -> Floats:
+    """A cubic P-spline in u."""
+
+    def basis(at: Block) -> Floats:
+        return spline(at.position(term.columns[0]), _SEGMENTS).T
+
+    return _beyond_lines(term, block, basis)
+
+
+def _ripple(term: Term, block: Block) -> Floats:
+    """B-splines with independent coefficients, for a function too narrow for a curve."""
+    return np.asarray(3 * bumps(block.position(term.columns[0]), _RIPPLE_SEGMENTS).T)
+
+
+def _hinge(term: Term, block: Block) -> Floats:
+    """How far u lies beyond a quantile: a cause that acts only at its extremes."""
+    owner, (column,) = block.owner, term.columns
+    if term not in owner.bases:
+        rank = int(term.at * len(owner.sample.rows))
+        owner.bases[term] = np.partition(owner.sample.warped[column], rank)[rank]
+    beyond = block.warped[column, None] - owner.bases[term]
+    return np.asarray(np.maximum(beyond if term.at > 0.5 else -beyond, 0.0))
+
+
+def _square(term: Term, block: Block) -> Floats:
+    return block.squared[term.columns[0], None]
+
+
+def _memory(term: Term, block: Block) -> Floats:
+    """The size of a column's last few values, each counting half as much as the next."""
+    owner, columns = block.owner, [*term.columns]
+    past = [owner.design.causes(owner.source[columns], block.rows, k).T for k in range(_MEMORY)]
+    sizes = np.abs(np.concatenate(past) - owner.mean[columns]) / owner.sd[columns]
+    return np.asarray(0.5 ** np.arange(_MEMORY) @ np.nan_to_num(np.minimum(sizes, 4), nan=0.8))[
+        None
+    ]
+
+
+def _product(term: Term, block: Block) -> Floats:
+    (u, v), (q, r) = block.warped[[*term.columns]], 0.5 * block.squared[[*term.columns]]
+    return np.array([u * v, q * v, u * r, q * r])
+
+
+def _triple(term: Term, block: Block) -> Floats:
+    return np.asarray(block.warped[[*term.columns]].prod(axis=0, keepdims=True))
+
+
+def _joint(term: Term, block: Block) -> Floats:
+    """Nyström features of a squared-exponential kernel over all the term's columns."""
+    owner, columns, key = block.owner, [*term.columns], (term, "centres")
+
+    def kernel(A: Floats, B: Floats) -> Floats:
+        distances = (A * A).sum(axis=0)[:, None] + (B * B).sum(axis=0) - 2 * A.T @ B
+        return np.asarray(np.exp(distances / (-2 * term.at**2 * len(columns))))
+
+    if key not in owner.bases:
+        centres = _farthest_points(owner.sample.warped[columns], _CENTRES)
+        values, axes = np.linalg.eigh(kernel(centres, centres))
+        kept = values > 1e-11 * values[-1]
+        owner.bases[key] = centres, (axes[:, kept] / np.sqrt(values[kept])).T
+    centres, whitening = owner.bases[key]
+    return _beyond_lines(term, block, lambda at: whitening @ kernel(centres, at.warped[columns]))
+
+
+def _farthest_points(points: Floats, count: int) -> Floats:
+    points = points[:, :: max(points.shape[1] // 1000, 1)]
+    distance, picked = (points * points).sum(axis=0), []
+    for _ in range(count):
+        picked.append(distance.argmax())
+        distance = np.minimum(distance, ((points - points[:, picked[-1], None]) ** 2).sum(axis=0))
+    return points[:, picked]
+
+
+def _change(term: Term, block: Block) -> Floats:
+    """A line whose slope changes at one step."""
+    return np.asarray(block.straight[term.columns[0], None] * np.sign(block.step - term.at + 0.5))
+
+
+def _beyond_lines(term: Term, block: Block, basis: Callable[[Block], Floats]) -> Floats:
+    """Take the constant and the lines out of a basis, and turn it to its principal axes."""
+
+    def stacked(at: Block) -> Floats:
+        return np.concatenate([np.ones((1, len(at.rows))), at.warped[[*term.columns]], basis(at)])
+
+    owner, F, k = block.owner, stacked(block), len(term.columns) + 1
+    if term not in owner.bases:
+        S = F if block is owner.sample else stacked(owner.sample)
+        G = S @ S.T / S.shape[1]
+        slopes = np.linalg.solve(G[:k, :k] + 1e-12 * np.eye(k), G[:k, k:])
+        values, axes = np.linalg.eigh(G[k:, k:] - G[k:, :k] @ slopes)
+        scale = values.sum() ** -0.5 if values.sum() > 1e-10 else 0.0
+        owner.bases[term] = scale * np.concatenate([-slopes @ axes, axes]).T
+    return np.asarray(owner.bases[term] @ F)
+
+
+_OF_COLUMNS: dict[str, Callable[[Term, Block], Floats]] = {
+    "warped line": _warped_line,
+    "curve": _curve,
+    "ripple": _ripple,
+    "hinge": _hinge,
+    "square": _square,
+    "memory": _memory,
+    "product": _product,
+    "triple": _triple,
+    "joint": _joint,
+    "change": _change,
+}
+
+
+def time_features(term: Term, step: Ints, duration: int) -> Floats:
+    """Return the features of a function of time at the given steps of a recording."""
+    position = step / max(duration - 1, 1)
+    centred = 12**0.5 * (position - 0.5)
+    if term.kind == "trend":
+        return np.asarray(centred[None])
+    if term.kind == "drift":
+        # A smooth function: a parabola, and cosines with the spectrum of a smoothing spline.
+        k = np.arange(3, _SEGMENTS + 3)[:, None]
+        return np.concatenate([[centred**2 - 1], np.cos(np.pi * k * position) * (2.5 / k) ** 2])
+    if term.kind == "shift":
+        return (step >= term.at)[None].astype(float)
+    highest = max(min(int(term.at / 2 + 1e-9), _HARMONICS), 1)
+    orders = {"season": (1, 1), "harmonics": (min(2, highest), highest)}
+    first, last = orders.get(term.kind, (1, min(highest, 3)))
+    k = np.arange(first, last + 1)[:, None]
+    angle = k * (2 * np.pi / term.at * step)
+    waves = np.concatenate([np.cos(angle), np.sin(angle)]) * np.tile((first / k) ** 0.5, (2, 1))
+    if term.kind == "modulation":
+        return np.concatenate([waves * centred, waves * (0.3 * (centred**2 - 1))])
+    return np.asarray(waves)

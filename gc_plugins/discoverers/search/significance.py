@@ -1,0 +1,77 @@
+"""Score tests of every candidate column, conditioned as PCMCI's MCI step is."""
+
+import numpy as np
+from scipy.special import stdtr
+
+from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins.data.design import Design
+from gc_plugins.discoverers.search.model.candidates import Block
+from gc_plugins.discoverers.search.model.pool import Pool
+from gc_plugins.numerics.gram import Fit
+
+# How the level is shared between the test of a line and that of a square.
+_LINE_SHARE = 0.7
+
+
+class ScoreTests:
+    """Tests of three probes of each column: its line, its innovation and its square.
+
+    The innovation is what the cause's own parents leave unexplained. Testing it, given the
+    target's parents, conditions on the parents of both.
+
+    Parameters
+    ----------
+    pool : Pool
+    fit : Fit
+        The target's model; any model tested later must be part of it.
+    columns : ndarray of shape (k,)
+    innovations : Design
+        The design of the series' innovations.
+    """
+
+    def __init__(self, pool: Pool, fit: Fit, columns: Ints, innovations: Design) -> None:
+        self._pool, self._fit, self._columns, self._innovations = pool, fit, columns, innovations
+        self._cross = np.zeros((len(pool.gram.block), 3 * len(columns)))
+        self._score, self._size, self._actual = np.zeros((3, 3 * len(columns)))
+
+    def add(self, block: Block, F: Floats, residuals: Floats) -> None:
+        """Take in a block of rows, with the model's centred features and its residuals."""
+        pool, columns = self._pool, self._columns
+        weights, owner = pool.weights[block.rows], block.owner
+        line = (block.straight if pool.target.log_jacobian is None else block.warped)[columns]
+        if "innovations" not in block.features:
+            block.features["innovations"] = self._innovations.causes(owner.source, block.rows).T
+        fresh = block.features["innovations"][columns]
+        # An indicator, or a value whose parents are not known, is tested as it is.
+        fresh = np.where(np.isnan(fresh) | ~np.isnan(owner.levels[columns, None]), 0 * line, fresh)
+        T = np.concatenate([line, fresh + 0.05 * line, block.squared[columns]])
+        T -= pool.intercepts(T, block)
+        self._cross[self._fit.features] += (F * weights) @ T.T
+        self._score += T @ (weights * residuals)
+        T *= T
+        self._size += T @ weights
+        self._actual += T @ (weights * residuals) ** 2
+
+    def against(self, fit: Fit) -> tuple[Floats, Floats, Floats]:
+        """Test the columns given a model; return z for lines and innovations, and the p-values."""
+        full, n = self._fit, fit.gram.n
+        cross = self._cross[fit.features] * fit.sd[:, None]
+        score = self._score + (full.sd * full.mean) @ self._cross[full.features] - fit.mean @ cross
+        left = self._size - ((fit.root @ cross) ** 2).sum(axis=0)
+        # The sandwich estimate of the noise that each probe meets, as a share of the model's.
+        noise = (self._actual + 1e-300) / (self._size + 1e-300) * (fit.misfit / full.misfit)
+        freedom = max(n - len(fit.features), 2)
+        z = score / np.sqrt(
+            np.maximum(left, 1e-9 * self._size) * noise * self._pool.target.n / freedom + 1e-300
+        )
+        line, innovation, square = z.reshape(3, -1)
+        p_line, p_square = 2 * stdtr(freedom, -np.abs([innovation, square]))
+        curved = self._size.reshape(3, -1)[2] > 0
+        p = np.minimum(combine(p_line, 1 / _LINE_SHARE), combine(p_square, 1 / (1 - _LINE_SHARE)))
+        return line, innovation, np.where(curved, p, p_line)
+
+
+def combine(least: Floats, count: Floats | float) -> Floats:
+    """Return Šidák's p-value for the least of `count` p-values; 1 if there are none."""
+    p = -np.expm1(count * np.log1p(-np.minimum(least, 1 - 1e-16)))
+    return np.where(np.asarray(count) > 0, np.maximum(p, 1e-300), 1.0)

@@ -1,0 +1,139 @@
+"""The passes over all targets that gp_search and gp_search_plus are made of."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gc_plugins._support.arrays import Floats
+from gc_plugins.data.design import Design
+from gc_plugins.discoverers.search.allowances import clock
+from gc_plugins.discoverers.search.allowances.baselines import with_baselines
+from gc_plugins.discoverers.search.allowances.factors import Factors, find_factors, may_have_factors
+from gc_plugins.discoverers.search.allowances.spread import spread_model, with_spread
+from gc_plugins.discoverers.search.evidence import Evidence, weigh
+from gc_plugins.discoverers.search.model.candidates import Candidates
+from gc_plugins.discoverers.search.model.fitting import Model, fit_target, linear_model, refine
+from gc_plugins.discoverers.search.model.target import Target, targets_of
+from gc_plugins.discoverers.search.model.terms import Term
+from gc_plugins.discoverers.search.tuning import Tuning
+from gc_plugins.parallel import Context
+
+Task = tuple[Target, tuple[Term, ...]]
+
+
+class Problem(NamedTuple):
+    """What the search works on.
+
+    Attributes
+    ----------
+    views : tuple of Candidates
+        The candidates as measured and, if that differs, less their functions of time.
+    tasks : list of (Target, tuple of Term)
+        Each target that has candidates, and the functions of time that it starts with.
+    shocks : ndarray of shape (K, n)
+        What a first, linear fit leaves of each output.
+    factors : Factors or None
+    """
+
+    views: tuple[Candidates, ...]
+    tasks: list[Task]
+    shocks: Floats
+    factors: Factors | None
+
+
+def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) -> Problem:
+    """Lay out the targets, with what must be allowed for in time and across series."""
+    candidates = Candidates(design)
+    targets = list(targets_of(candidates, penalty, tuning))
+    if tuning.baselines:
+        targets = with_baselines(candidates, targets)
+    first = context.map(partial(_first_look, candidates), targets, label="trends and seasons")
+    found, shocks = [terms for terms, _ in first], np.zeros((len(design.effect), candidates.n))
+    for target, (_, residuals) in zip(targets, first, strict=True):
+        shocks[target.output] = residuals
+    factors = find_factors(design, shocks) if tuning.factors and may_have_factors(design) else None
+    if factors is not None:
+        candidates = Candidates(design, factors.columns)
+        targets = [factors.offered_to(t, candidates) for t in targets]
+    parts = [column for part in design.series.components for column, _ in part]
+    own = {
+        parts[t.output]: terms for t, terms in zip(targets, found, strict=True) if not t.discrete
+    }
+    views = [candidates]
+    if (adjusted := clock.without_time_terms(design, own)) is not None:
+        views.append(Candidates(adjusted, candidates.factors))
+    shared = clock.shared_terms(found)
+    tasks = [
+        (replace(target, time_terms=clock.offered(target, [*terms, *shared])), terms)
+        for target, terms in zip(targets, found, strict=True)
+        if design.allowed[:, target.effect].any()
+    ]
+    return Problem(tuple(views), tasks, shocks, factors)
+
+
+def _first_look(candidates: Candidates, target: Target) -> tuple[tuple[Term, ...], Floats]:
+    terms = clock.find_time_terms(candidates, target) if target.tuning.time_terms else ()
+    lagged = (candidates.lag > 0) & (target.allowed | (candidates.variable == target.effect))
+    model = linear_model(
+        candidates,
+        replace(
+            target,
+            allowed=lagged,
+            required=target.required & lagged,
+            time_terms=clock.offered(target, terms),
+        ),
+        terms,
+    )
+    return terms, model.residuals
+
+
+def fit_all(problem: Problem, context: Context) -> list[Model]:
+    """Find each target's best model."""
+    return context.map(partial(_fit, problem.views), problem.tasks, label="targets")
+
+
+def _fit(views: Sequence[Candidates], task: Task) -> Model:
+    return fit_target(views, *task)
+
+
+def refit_all(
+    problem: Problem, models: Sequence[Model], penalty: float, context: Context
+) -> list[Model]:
+    """Go on with each search, under a lower penalty for lagged links."""
+    return context.map(partial(_refit, problem.views, penalty), models, label="weak links")
+
+
+def _refit(views: Sequence[Candidates], penalty: float, model: Model) -> Model:
+    candidates, penalties = views[model.target.view], model.target.link_penalties.copy()
+    np.minimum.at(penalties, candidates.link[candidates.lag > 0], penalty)
+    return refine(
+        candidates, model._replace(target=replace(model.target, link_penalties=penalties)), 2
+    )
+
+
+def weigh_all(problem: Problem, models: Sequence[Model], context: Context) -> list[Evidence]:
+    """Weigh the evidence on each target's mean and, where there is any, on its spread."""
+    design, shocks = problem.views[0].design, problem.shocks.copy()
+    for model in models:
+        shocks[model.target.output] = model.residuals
+    values = np.full(design.series.values.shape, np.nan)
+    parts = [part for parts in design.series.components for part in parts]
+    for (column, shift), shock in zip(parts, shocks, strict=True):
+        values[design.rows - shift, column] = shock
+    innovations = design.changed(
+        series=replace(design.series, values=values),
+        center=0 * design.center,
+        scale=1 + 0 * design.scale,
+    )
+    return context.map(partial(_weigh, problem.views, innovations), models, label="evidence")
+
+
+def _weigh(views: Sequence[Candidates], innovations: Design, model: Model) -> Evidence:
+    candidates = views[model.target.view]
+    evidence = weigh(candidates, model, innovations)
+    if model.target.tuning.spread and (spread := spread_model(candidates, model)) is not None:
+        return with_spread(evidence, weigh(candidates, spread, innovations), model.target)
+    return evidence

@@ -1,0 +1,190 @@
+"""Bayesian regression on blocks of features, from their Gram matrix alone.
+
+The model is y = Σ_t F_t β_t + ε, with β_t ~ N(0, σ² v_t I) and ε ~ N(0, σ² I). With
+C = I + Σ_t v_t F_t F_tᵀ and σ² at its best value, the log marginal likelihood is
+−n/2 · log(yᵀC⁻¹y / n) − ½ log |C|, up to a constant. Nothing here costs anything in n.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from gc_plugins._support.arrays import Floats, Ints
+
+# A block's variance is chosen from these ratios of signal to noise along its best-known axis.
+_SIGNAL_TO_NOISE = np.logspace(0, 10, 21)[:, None]
+_COARSE = _SIGNAL_TO_NOISE[[0, 2, 4, 6, 8, 11, 15]]
+# What is left of a feature that the model spans, as a share of n, is rounding error.
+_ROUNDING = 1e-11
+_LEAST_VARIANCE, _MOST_VARIANCE = 0.1, 1e11  # times 1/n
+
+
+class Gram:
+    """The sufficient statistics [F y]ᵀ[F y] of a regression.
+
+    Parameters
+    ----------
+    matrix : ndarray of shape (P + 1, P + 1)
+        The target comes last. Features should be of about unit size.
+    sizes : ndarray of shape (T,)
+        The number of features in each block.
+    n : float
+        The number of rows, less any degrees of freedom that were already taken out.
+    """
+
+    def __init__(self, matrix: Floats, sizes: Ints, n: float) -> None:
+        self.matrix, self.sizes, self.n = matrix, sizes, n
+        self.starts = np.cumsum(sizes) - sizes
+        self.block = np.repeat(np.arange(len(sizes)), sizes)
+
+    def features(self, blocks: Ints) -> Ints:
+        """List the features of some blocks, in their order."""
+        sizes = self.sizes[blocks]
+        offsets = np.repeat(self.starts[blocks] - sizes.cumsum() + sizes, sizes)
+        return np.asarray(offsets + np.arange(len(offsets)))
+
+
+class Remainder(NamedTuple):
+    """What a model leaves of the target and of every feature, to which blocks can be added.
+
+    Attributes
+    ----------
+    gram : Gram
+    factor : ndarray of shape (m, P + 1)
+        Z, such that [F y]ᵀC⁻¹[F y] is the Gram matrix less ZᵀZ.
+    quality, sparsity : ndarray of shape (P + 1,)
+        The last column and the diagonal of that matrix (Tipping and Faul, 2003).
+    """
+
+    gram: Gram
+    factor: Floats
+    quality: Floats
+    sparsity: Floats
+
+    def estimate_gains(self) -> Floats:
+        """Estimate what each block would add to the log likelihood, as if it were orthogonal."""
+        gram, least = self.gram, _ROUNDING * self.gram.n
+        sparsity = np.maximum(self.sparsity[:-1], least)
+        explained = self.quality[:-1] ** 2 / sparsity * (sparsity > least)
+        signal = _COARSE * (sparsity / np.maximum.reduceat(sparsity, gram.starts)[gram.block])
+        explained = np.add.reduceat(explained * signal / (1 + signal), gram.starts, axis=1)
+        log_det = np.add.reduceat(np.log1p(signal), gram.starts, axis=1)
+        return np.asarray(self._gains(explained, log_det).max(axis=0))
+
+    def add(self, block: int) -> tuple[float, float, "Remainder"]:
+        """Add a block by a Cholesky update; return its gain, its variance and what is then left."""
+        gram, least = self.gram, _ROUNDING * self.gram.n
+        span = slice(gram.starts[block], gram.starts[block] + gram.sizes[block])
+        rows = gram.matrix[span] - self.factor[:, span].T @ self.factor
+        if len(rows) == 1:
+            sparsity = rows[0, span]
+        else:
+            sparsity, axes, _ = lapack.dsyevd(rows[:, span])
+            rows = axes.T @ rows
+        quality = rows[:, -1] * (sparsity > least)
+        sparsity = np.maximum(sparsity, least)
+        variances = np.minimum(_SIGNAL_TO_NOISE / sparsity[-1], _MOST_VARIANCE / gram.n)
+        growth = 1 + variances * sparsity
+        gains = self._gains((variances / growth) @ quality**2, np.log(growth).sum(axis=1))
+        best = gains.argmax()
+        rows *= np.sqrt(variances[best] / growth[best])[:, None]
+        left = Remainder(
+            gram,
+            np.concatenate([self.factor, rows]),
+            self.quality - rows[:, -1] @ rows,
+            self.sparsity - (rows * rows).sum(axis=0),
+        )
+        return float(gains[best]), float(variances[best, 0]), left
+
+    def _gains(self, explained: Floats, log_det: Floats) -> Floats:
+        share = np.minimum(explained / max(self.quality[-1], 1e-300), 1 - 1e-9)
+        return np.asarray(-0.5 * (self.gram.n * np.log1p(-share) + log_det))
+
+
+class Fit:
+    """The posterior of the model with some blocks.
+
+    Parameters
+    ----------
+    gram : Gram
+    variances : mapping of int to float
+        The blocks, each with its v.
+    tune : int, default 0
+        The most fixed-point updates of the variances to make (MacKay, 1992).
+
+    Attributes
+    ----------
+    blocks, variances : ndarray of shape (k,)
+    features, owner : ndarray of shape (m,)
+        The features in the Gram matrix, and the place of each one's block in `blocks`.
+    sd, mean : ndarray of shape (m,)
+        √v, and the posterior mean of the coefficients in those units.
+    root, covariance : ndarray of shape (m, m)
+        R and RᵀR: the posterior covariance in those units, over σ².
+    misfit, log_likelihood : float
+        yᵀC⁻¹y, and the log marginal likelihood.
+    """
+
+    def __init__(self, gram: Gram, variances: Mapping[int, float], tune: int = 0) -> None:
+        self.gram, k = gram, len(variances)
+        self.blocks = np.fromiter(variances, np.intp, k)
+        self.features = gram.features(self.blocks)
+        self.owner = np.repeat(np.arange(k), gram.sizes[self.blocks])
+        self._rows = gram.matrix[self.features]
+        self._square = self._rows[:, self.features]
+        self._solve(np.fromiter(variances.values(), float, k))
+        for _ in range(tune if k else 0):
+            before = self.log_likelihood
+            determined = np.bincount(self.owner, 1 - (self.root * self.root).sum(axis=0))
+            signal = np.bincount(self.owner, self.mean**2) * (gram.n / self.misfit)
+            self._solve(self.variances * signal / np.maximum(determined, 1e-9))
+            if self.log_likelihood - before < 0.1:
+                break
+
+    def _solve(self, variances: Floats) -> None:
+        n, m = self.gram.n, len(self.owner)
+        self.variances = np.minimum(np.maximum(variances, _LEAST_VARIANCE / n), _MOST_VARIANCE / n)
+        self.sd = sd = np.sqrt(self.variances)[self.owner]
+        self.root, log_det = self._square * sd * sd[:, None], 0.0
+        if m:
+            self.root.flat[:: m + 1] += 1
+            lower, _ = lapack.dpotrf(self.root.T, lower=True, overwrite_a=True)
+            log_det = 2 * float(np.log(lower.diagonal()).sum())
+            self.root, _ = lapack.dtrtri(lower, lower=True, overwrite_c=True)
+        projection = self.root @ (sd * self._rows[:, -1])
+        self.mean = projection @ self.root
+        total = float(self.gram.matrix[-1, -1])
+        self.misfit = max(total - float(projection @ projection), 1e-14 * total)
+        self.log_likelihood = -0.5 * (n * math.log(self.misfit / n) + log_det)
+
+    @property
+    def prior(self) -> dict[int, float]:
+        """The blocks with their variances."""
+        return dict(zip(self.blocks.tolist(), self.variances.tolist(), strict=True))
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return np.asarray(self.root.T @ self.root)
+
+    def remainder(self) -> Remainder:
+        """Return what the model leaves of the target and of all features."""
+        matrix = self.gram.matrix
+        Z = (self.root * self.sd) @ self._rows
+        return Remainder(
+            self.gram, Z, matrix[-1] - Z[:, -1] @ Z, matrix.diagonal() - (Z * Z).sum(axis=0)
+        )
+
+    def loss(self, dropped: Ints) -> float:
+        """Return the log likelihood lost without some of the m features (Savage and Dickey)."""
+        if len(dropped) == 1:
+            variance = self.covariance[dropped[0], dropped[0]]
+            lost, log_det = self.mean[dropped[0]] ** 2 / variance, math.log(variance)
+        else:
+            block, mean = self.covariance[dropped][:, dropped], self.mean[dropped]
+            lower, solved, _ = lapack.dposv(block, mean, lower=True)
+            lost, log_det = solved @ mean, 2 * np.log(np.abs(lower.diagonal()) + 1e-300).sum()
+        return 0.5 * (self.gram.n * math.log1p(abs(lost) / self.misfit) + float(log_det))

@@ -19,6 +19,7 @@ from gc_plugins.pipeline.scope import settle_scope
 from gc_plugins.pipeline.screen import check_length, screen
 from gc_plugins.pipeline.settings import Settings, given, method_options
 from gc_plugins.pipeline.stability import count_replicates, link_stability
+from gc_plugins.plugin import KEYWORDS as KEYWORDS  # it has been importable from here
 from gc_plugins.plugin import Method
 from gc_plugins.reading.ingest import as_series
 from gc_plugins.registry import get_method, read_data

@@ -281,8 +281,8 @@ class PCMCI(PCMCIAdapter):
     >>> data = np.random.default_rng(0).normal(size=(500, 2))
     >>> data[1:, 1] -= data[:-1, 0]
     >>> results = PCMCI(DataFrame(data), ParCorr()).run_pcmci(tau_max=1)
-    >>> print(results["graph"][0, 1, 1])
-    -->
+    >>> print(results["graph"][0, 1, 1], results["val_matrix"][0, 1, 1].round(1))
+    --> -0.7
     """
 
     _signed = True

@@ -82,7 +82,8 @@ class Findings:
     effect_sizes : ndarray of the shape of `links`, optional
         Signed sizes in [-1, 1], as `Result.effect_matrix` defines them.
     kinds : mapping of (cause, effect, lag) to str, optional
-        How each link acts: "rising", "falling", "curved", "joint", "changing" or "spread".
+        How each link acts: "rising", "falling", "curved", "joint", "changing", "spread" or
+        "categorical".
     minor : ndarray of bool, of the shape of `links`, optional
         Links that are real in the data but too small to count. None of them is in `links`.
     marks : ndarray of str, of the shape of `links`, optional
@@ -284,5 +285,6 @@ def _partial_residuals(
             rest = design.scale[parts[effect][0][0]] * residuals[sample, output]
         for cell, x in causes.items():
             pairs = np.column_stack([x, fits[cell] + rest])
-            points[cell] = pairs[np.isfinite(pairs).all(axis=1)][:count]
+            fitted = (x >= shapes[cell].x[0]) & (x <= shapes[cell].x[-1])
+            points[cell] = pairs[fitted & np.isfinite(pairs[:, 1])][:count]
     return points

@@ -104,7 +104,8 @@ class Result:
         Signed sizes in [-1, 1], symmetric at lag 0: the root of the share of the effect's
         otherwise unexplained variance that the link explains, negative for a falling link.
     kinds : mapping of (cause, effect, lag) to str, optional
-        How each link acts: "rising", "falling", "curved", "joint", "changing" or "spread".
+        How each link acts: "rising", "falling", "curved", "joint", "changing", "spread" or
+        "categorical".
     minor_graph : array of str, of the shape of `graph`, optional
         The marks of links that show in the data but are too small to count.
     minor_p_values : mapping of (cause, effect, lag) to float, optional

@@ -26,6 +26,7 @@ KINDS = {
     "curved": "The effect rises over part of the cause's range, and falls over another.",
     "joint": "The cause acts together with another, so its direction depends on that one.",
     "changing": "The link changed during the recording.",
+    "categorical": "The cause or the effect holds categories, which have no order to rise in.",
     "spread": "The cause acts on how widely the effect varies, and not on its level.",
 }
 

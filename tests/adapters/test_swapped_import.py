@@ -10,12 +10,8 @@ from tigramite.data_processing import DataFrame
 from tigramite.independence_tests.gsquared import Gsquared
 from tigramite.independence_tests.parcorr import ParCorr
 
-from gc_plugins import InputError, methods
+from gc_plugins import InputError
 from gc_plugins.adapters.tigramite import PCMCI, PCMCIAdapter
-
-needs_sizes = pytest.mark.skipif(
-    not methods()["gp_search"]["p_values"], reason="gp_search gives no sizes or p-values yet"
-)
 
 
 def test_the_signature_is_tigramites_and_then_the_method():
@@ -27,7 +23,6 @@ def test_the_signature_is_tigramites_and_then_the_method():
         PCMCI(DataFrame(chain()), ParCorr)
 
 
-@needs_sizes
 def test_val_matrix_holds_signed_sizes_and_the_adapters_holds_strengths():
     frame = DataFrame(chain(400))
     with doubts() as said:
@@ -56,7 +51,6 @@ def test_the_test_serves_whatever_needs_one(kind):
     np.testing.assert_array_equal(*(output["window_results"]["graph"] for output in windows))
 
 
-@needs_sizes
 def test_a_level_can_only_remove_links_of_the_default_method():
     pcmci = PCMCI(DataFrame(chain()), ParCorr())
     p = pcmci.run_pcmci(tau_max=2)["p_matrix"]
@@ -76,7 +70,6 @@ def test_an_explicit_tau_min_of_0_is_searched_or_warned_of():
     assert any("lag 0, which linear_granger does not search" in message for message in said)
 
 
-@needs_sizes
 def test_a_test_for_categories_makes_their_numbering_irrelevant():
     data = np.random.default_rng(0).integers(5, size=(300, 2))
     data[1::2, 1] = data[:-1:2, 0]

@@ -273,11 +273,12 @@ def _run_suites(wanted: Sequence[str], flags: Mapping[str, Any]) -> str:
     reproduce.check_weights(weights, cases)
     store = Store(as_path(flags["folder"]))
     seeds = whole_numbers("seeds", SEEDS if flags["seeds"] is None else flags["seeds"])
+    methods = [name for name, _ in flags["methods"]]
     entries = reproduce.plan_suites(
         names,
         cases,
         seeds,
-        methods=[name for name, _ in flags["methods"]],
+        methods=methods,
         systems=[name for name, _ in flags["systems"]],
         steps=flags["steps"],
     )
@@ -287,7 +288,7 @@ def _run_suites(wanted: Sequence[str], flags: Mapping[str, Any]) -> str:
     shown = seeds if tuning else range(REPORTED_SEEDS)
     benches = {name: reproduce.read_suite(name, cases, store, shown, weights) for name in names}
     if flags["page"] is not None:
-        reproduce.update_page(Page(as_path(flags["page"]), "Benchmarks"), benches)
+        reproduce.update_page(Page(as_path(flags["page"]), "Benchmarks"), benches, methods)
         return f"Wrote {', '.join(names)} to {flags['page']}."
     parts = (f"## {SUITES[n].title}\n\n{reproduce.render(n, b)}" for n, b in benches.items())
     return "\n\n".join(parts)

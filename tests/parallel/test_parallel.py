@@ -217,7 +217,7 @@ def test_a_users_own_pool_works_and_closes_quietly_after_ours():
         from concurrent.futures import ProcessPoolExecutor
         from gc_plugins.parallel import Context, stop_workers
         def task(_):
-            return Context(16).map(abs, [-1, -2]), len(psutil.Process().children())
+            return Context(16, progress=False).map(abs, [-1, -2]), len(psutil.Process().children())
         assert 2 <= task(0)[1] <= 4  # a worker for each item, and joblib's resource trackers
         with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
             assert list(pool.map(task, "a")) == [([1, 2], 0)]

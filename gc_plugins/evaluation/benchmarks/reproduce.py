@@ -101,10 +101,11 @@ def render(name: str, bench: Benchmark, methods: Sequence[str] | None = None) ->
     return "\n\n".join(parts)
 
 
-def update_page(page: Page, benches: Mapping[str, Benchmark]) -> None:
+def update_page(page: Page, benches: Mapping[str, Benchmark], only: Sequence[str] = ()) -> None:
     """Rewrite each block that has cells, and the suite's row in any block named ``summary``.
 
     A block ``SUITE: A, B`` holds the methods A and B, and the block ``SUITE`` all the others.
+    Given methods in `only`, the blocks that hold none of them are passed over.
     """
     for name, bench in benches.items():
         blocks = {
@@ -114,6 +115,8 @@ def update_page(page: Page, benches: Mapping[str, Benchmark]) -> None:
         _check_known("method", apart, _labels(name))
         blocks[name] = [method for method in _labels(name) if method not in apart]
         for block, methods in blocks.items():
+            if only and block in page.names and not set(only) & set(methods):
+                continue
             absent, old = (
                 [m for m in methods if m not in set(bench.cells["method"])],
                 page.get(block),

@@ -104,9 +104,13 @@ def test_a_page_is_refreshed_method_by_method(tmp_path):
         bench = made_up({"gp_search": {"p": [0.9]}}, "fpr")
         reproduce.update_page(Page(path, ""), {"independent": bench})
     assert str(caught[-1].message).endswith("for want of current cells of pcmci.")
+    bench = made_up(
+        {"gp_search": {"p": [0.9]}, "pcmci": {"p": [0.9]}, "kpcr": {"p": [0.03]}}, "fpr"
+    )
+    reproduce.update_page(Page(path, ""), {"independent": bench}, only=["kpcr"])
     summary, rest, kept, alone = map(Page(path, "").get, names)
     assert summary.splitlines()[2:] == ["| Independent series | False pairs | 1.0% | 10.0% |"]
-    assert rest.endswith("| p | 1.0% (1) | 10.0% (1) |") and alone.endswith("| p | 2.0% (1) |")
+    assert rest.endswith("| p | 1.0% (1) | 10.0% (1) |") and alone.endswith("| p | 3.0% (1) |")
     assert kept == "| old |"
 
 

@@ -1,7 +1,5 @@
 """The exact GP: one Cholesky factor, one inverse, and no n×n×d tensor."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy.linalg import blas, lapack
 
@@ -46,18 +44,9 @@ class ExactPosterior(Posterior):
                 return np.asarray(factor)
         raise np.linalg.LinAlgError("The kernel matrix is not positive definite.")
 
-    @cached_property
-    def _inverse(self) -> Floats:
-        """The lower triangle of C⁻¹, with zeros above."""
-        return np.asarray(lapack.dpotri(self._factor, lower=1)[0])
-
     def solve(self, B: Floats) -> Floats:
         """Return C⁻¹ B."""
         return np.asarray(lapack.dpotrs(self._factor, B, lower=1)[0])
-
-    def precision_diagonal(self) -> Floats:
-        """Return the diagonal of C⁻¹."""
-        return self._inverse.diagonal()
 
     def kernel_times(self, B: Floats) -> Floats:
         """Return K B."""

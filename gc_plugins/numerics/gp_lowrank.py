@@ -75,14 +75,6 @@ class FeatureModel(Gaussian):
         shared = self._F.T @ white
         return white.T @ white - shared.T @ self.covariance @ shared
 
-    @cached_property
-    def _leverage(self) -> Floats:
-        return np.asarray(np.einsum("ij,ij->i", self._gain, self._F))
-
-    def precision_diagonal(self) -> Floats:
-        """Return the diagonal of C⁻¹."""
-        return np.maximum(1 - self._leverage, 1e-12) / self.noise
-
     def predict_features(self, features: Floats) -> tuple[Floats, Floats]:
         """Return the mean and standard deviation of F β for new rows of F."""
         variance = np.einsum("ij,ij->i", features @ self.covariance, features)

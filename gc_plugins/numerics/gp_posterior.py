@@ -72,10 +72,6 @@ class Gaussian(ABC):
         """Return the diagonal of Bᵀ C⁻¹ B."""
         return np.asarray(np.einsum("ij,ij->j", B, self.solve(B)))
 
-    @abstractmethod
-    def precision_diagonal(self) -> Floats:
-        """Return the diagonal of C⁻¹."""
-
     @property
     def log_likelihood(self) -> float:
         """The log marginal likelihood (Rasmussen and Williams, 2006, eq. 5.8)."""
@@ -85,11 +81,6 @@ class Gaussian(ABC):
     def residuals(self) -> Floats:
         """The observations less the posterior mean."""
         return self.noise * self.alpha
-
-    def leave_one_out(self) -> Floats:
-        """Return each row's log density given the others (ibid., eq. 5.10 to 5.12)."""
-        precision = self.precision_diagonal()
-        return np.asarray(0.5 * (np.log(precision) - self.alpha**2 / precision - LOG_2PI))
 
 
 class Posterior(Gaussian):

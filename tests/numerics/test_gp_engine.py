@@ -71,15 +71,6 @@ def test_gradient_matches_finite_differences(engine, max_rank):
 
 
 @pytest.mark.parametrize("engine", ["exact", "low_rank"])
-def test_leave_one_out_matches_refitting(engine):
-    X, y = sample(60)
-    scores = GaussianProcess(X, y, engine=engine).posterior(HYPER).leave_one_out()
-    mean, sd = sklearn_gp(X[1:], y[1:], HYPER, optimizer=None).predict(X[:1], return_std=True)
-    expected = -0.5 * ((y[0] - mean[0]) / sd[0]) ** 2 - np.log(sd[0] * np.sqrt(2 * np.pi))
-    assert scores[0] == pytest.approx(expected, abs=0.01)
-
-
-@pytest.mark.parametrize("engine", ["exact", "low_rank"])
 @pytest.mark.parametrize("noise", [0.2, 0.01])
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_sklearn_cannot_improve_on_newtons_optimum(engine, noise):

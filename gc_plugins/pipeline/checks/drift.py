@@ -60,6 +60,9 @@ def check_drift(design: Design, findings: Findings, adjusted: bool, level: float
     blamed = {*walks, *tied}
     blamed |= {k for k, diagnosis in found.items() if diagnosis.terms or diagnosis.baselines}
     if adjusted:
+        # What `season=` leaves of a growing season hides in false links, and not in residuals.
+        uneven = {k: d for k, d in found.items() if d.at("growth") and not d.at("season")}
+        _seasons(design, uneven, adjusted=False)
         found, errors = {}, np.full(len(step), np.nan)
         for k in sorted(blamed) if findings.residuals is not None else ():
             errors[design.rows] = np.asarray(findings.residuals)[:, k]
@@ -165,7 +168,7 @@ def _seasons(design: Design, found: Diagnoses, adjusted: bool) -> None:
     sizes = listing((f"{period:.5g}" for period in sorted(shared)), quote=False)
     remedy = _DOUBT if adjusted else _ADJUST
     if grows := any(found[k].at("growth") for k in sharing):
-        remedy = f"If it grows with the level, analyse the logarithms. {remedy}"
+        remedy = "If it grows with the level, analyse the logarithms of the series."
     elif len(shared) == 1 and span >= _FEWEST_CYCLES * longest:
         remedy = f"Unless the series drive that cycle themselves, remove it with season={sizes}."
     warn(

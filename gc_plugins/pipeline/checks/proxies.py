@@ -8,7 +8,6 @@ ends all of these signs at once, the data cannot tell a -> b from h -> a and h -
 """
 
 from itertools import combinations_with_replacement, product
-from math import comb
 
 import numpy as np
 from scipy.special import chdtri
@@ -44,7 +43,8 @@ def proxy_links(
     pairs: dict[tuple[int, int], int] = {}
     for a, b, lag in links[usable[links[:, :2]].all(axis=1)].tolist():
         pairs.setdefault((a, b), lag)
-    each = level / max(comb(design.n_series, 2), 1)
+    # A variance cannot be negative, so the test is one-sided. More series offer more pairs.
+    each = 2 * level / max(design.n_series - 1, 1) ** 2
     values, step = series.visible("xyz"), series.step
     rows = design.rows[spread_rows(len(design.rows), _MOST_ROWS)]
     found = []

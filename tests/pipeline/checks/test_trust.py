@@ -192,6 +192,7 @@ def test_a_season_that_grows_is_cured_by_logarithms_alone():
     logs = 0.003 * TIME + 0.3 * np.sin(2 * np.pi * TIME / 12 + [0, 1, 2]) + 0.04 * CLEAN
     for options in ({}, {"detrend": True, "season": 12}):
         assert any("logarithms" in doubt for doubt in doubts(np.exp(logs), **options))
+    assert "logarithms" in doubts(np.exp(logs), "gp_search", **options)[0]
     assert doubts(logs, detrend=True, season=12) == ()
 
 

@@ -153,7 +153,7 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
         """
         passed = _bind(Original.run_pcmci, args, kwargs)
         method = self.method
-        if not method.lag0 and any(np.array_equal(passed.get(k, 1), 0) for k in _LAG_LIMITS):
+        if not method.lag0 and 0 in (np.asarray(passed.get(k)).tolist() for k in _LAG_LIMITS):
             method = get_method(method.lag0_form or method)
         self.results = self._run(method, passed, "alpha_level")
         self.all_parents = self.return_parents_dict(self.results["graph"], self.val_matrix)

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -40,9 +39,6 @@ def case(name="case", family="f"):
 
 @pytest.mark.parametrize("name", SUITES)
 def test_every_suite_can_be_planned_and_rendered(name):
-    tuning = {"ablation": "search", "ablation_sic": "sic"}.get(name)
-    if tuning and not find_spec(f"gc_plugins.discoverers.{tuning}.tuning"):
-        pytest.skip("the method lists no ablations")
     suite = SUITES[name]
     entries = plan(suite.problems([case()])[:1], suite.contenders(), [0])
     scores = dict.fromkeys([*SCORES, "flagged", "p_below_0.05"], 0.25)

@@ -96,7 +96,7 @@ def _misfit(models: Sequence[Model]) -> float:
     E2 = E * E
     across = ((E @ E.T) ** 2 / (E2 @ E2.T + 1e-300))[np.triu_indices(len(E), 1)]
     # Intercepts for short recordings correlate the residuals in time by themselves.
-    lags = range(1, 1 if models[0].target.groups[-1] > E.shape[1] / 50 else _RESIDUAL_LAGS + 1)
+    lags = range(1, 1 if max(m.target.groups[-1] for m in models) > E.shape[1] / 50 else _RESIDUAL_LAGS + 1)
     along = np.array(
         [
             (E[:, k:] * E[:, :-k]).sum(axis=1) ** 2

@@ -2,78 +2,66 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh
 
-from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.discoverers.search.model.candidates import Candidates
 from gc_plugins.discoverers.search.model.target import Target
 
 _RATIOS = np.logspace(-2.5, 2, 10)  # of the baselines' variance to the noise's
 _SHORT = 12
 # These bound the work.
-_MOST_COLUMNS = 300
+_OTHER_COLUMNS = 10
 _ITERATIONS = 60
 
 
 def with_baselines(candidates: Candidates, targets: Sequence[Target]) -> list[Target]:
-    """Give each recording its own intercept in every target, if the score calls for it."""
-    design = candidates.design
+    """Give each recording its own intercept, in the targets whose score calls for it.
+
+    If most do, all get them, or their baselines' faint traces would pass for links.
+    """
+    design, tuning = candidates.design, targets[0].tuning
     opens = np.diff(design.series.recording[design.rows], prepend=-1) != 0
-    groups = np.cumsum(opens) - 1
-    if not 1 < opens.sum() <= candidates.n / 2:
+    groups, length = np.cumsum(opens) - 1, 1 / opens.mean()
+    if not groups[-1] or length < 2:
         return list(targets)
+    # Whole recordings if a block of rows holds many, and otherwise a sample of each.
+    many = candidates.block_rows > 100 * length
+    rows = np.arange(min(candidates.n, candidates.block_rows)) if many else candidates.sample.rows
     lagged = np.flatnonzero(candidates.lag > 0)
-    wide = len(lagged) > min(_MOST_COLUMNS, (candidates.n - opens.sum()) / 4)
-    # Whole recordings, as many as fit in a block of rows, or else every so many rows of each.
-    rows = np.arange(candidates.n)
-    rows = (
-        rows[: candidates.block_rows]
-        if opens[: candidates.block_rows].sum() > 100
-        else candidates.sample.rows
-    )
-    X, excess = candidates.block(rows).straight, 0.0
-    for target in targets:
-        own = lagged[candidates.variable[lagged] == target.effect]
-        gain = _gain(
-            X[own if wide else lagged],
-            X[own[-1:]],
-            target.y[rows],
-            target.known[rows],
-            groups[rows],
-        )
-        excess += max(gain - target.tuning.time_penalty, 0.0)
-    if excess < targets[0].tuning.time_penalty + np.log(len(targets)):
-        return list(targets)
-    if opens.mean() > 1 / _SHORT:
+    X, Y = candidates.block(rows).straight[lagged], np.array([t.y[rows] for t in targets])
+    known = np.array([target.known[rows] for target in targets])
+    own = [candidates.variable[lagged] == target.effect for target in targets]
+    gains = np.array([_gain(X, *each, groups[rows]) for each in zip(own, Y, known, strict=True)])
+    needed = gains > targets[0].link_penalty + tuning.time_penalty
+    needed |= np.median(gains) > tuning.time_penalty
+    changes: dict[str, Any] = {"groups": groups}
+    if length < _SHORT:
         # In a short recording, the residuals' sizes depend on each other through its mean.
-        targets = [
-            replace(t, tuning=replace(t.tuning, local_scale=False, spread=False)) for t in targets
-        ]
-    if wide or opens[rows].sum() < 2 * (len(lagged) + len(targets)):
-        return [replace(target, groups=groups) for target in targets]
-    Y = np.array([target.y[rows] for target in targets])
-    slopes = _correction(
-        X[lagged], Y, np.all([t.known[rows] for t in targets], axis=0), groups[rows]
-    )
-    # The correction is itself an estimate, and the more uncertain the shorter the recordings.
-    inflation = 1 + targets[0].tuning.panel_inflation / (1 / opens.mean() - 1)
-    shifts = np.concatenate(
-        [slopes.T @ block.straight[lagged] for block in candidates.blocks()], axis=1
-    )
+        changes["tuning"] = replace(tuning, local_scale=False, spread=False)
+    shifts = np.zeros((len(targets), 1))
+    if needed.any() and 2 * (len(X) + len(Y)) < len(rows) / length:
+        slopes = _correction(X, Y, known.all(axis=0), groups[rows])
+        shifts = np.hstack([slopes.T @ block.straight[lagged] for block in candidates.blocks()])
+        # The correction is itself an estimate, and the more uncertain the shorter the recordings.
+        changes["inflation"] = 1 + tuning.panel_inflation / (length - 1)
     return [
-        replace(target, groups=groups, y=target.y + shift * target.known, inflation=inflation)
-        for target, shift in zip(targets, shifts, strict=True)
+        replace(target, y=target.y + shift * target.known, **changes) if wanted else target
+        for target, shift, wanted in zip(targets, shifts, needed, strict=True)
     ]
 
 
-def _gain(X: Floats, first: Floats, y: Floats, known: np.ndarray, groups: Ints) -> float:
+def _gain(X: Floats, own: Bools, y: Floats, known: Bools, groups: Ints) -> float:
     """Return the likelihood that random intercepts add to a linear model.
 
     They may depend on each recording's first value (Wooldridge, 2005), which they helped to make.
     """
     _, starts, group = np.unique(groups, return_index=True, return_inverse=True)
+    first, left = X[own][-1:], y - np.linalg.lstsq(X[own].T, y, rcond=None)[0] @ X[own]
+    X = X[np.argsort(np.where(own, -np.inf, -np.abs(X @ left)))[: own.sum() + _OTHER_COLUMNS]]
     Z = np.concatenate([np.ones((1, len(y))), X, first[:, starts[group]], y[None]]) * known
     sums, n = np.add.reduceat(Z, starts, axis=1), known.sum()
     G, counts = Z @ Z.T + 1e-7 * (n + 1) * np.eye(len(Z)), sums[0]
@@ -89,7 +77,7 @@ def _gain(X: Floats, first: Floats, y: Floats, known: np.ndarray, groups: Ints) 
     return float(best - log_likelihood(G[np.ix_(plain, plain)]))
 
 
-def _correction(X: Floats, Y: Floats, complete: np.ndarray, groups: Ints) -> Floats:
+def _correction(X: Floats, Y: Floats, complete: Bools, groups: Ints) -> Floats:
     """Return what the slopes within recordings lack, for each column and target.
 
     A recording's mean holds its later values, which its noise has moved, so those slopes are

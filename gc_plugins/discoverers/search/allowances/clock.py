@@ -18,6 +18,7 @@ from gc_plugins.numerics.sampling import spread_rows
 SLOW = (Term("trend"), Term("drift"))
 SEASONAL = ("season", "harmonics", "modulation")
 
+_COMMON = 1 / 3
 # These bound the work.
 _ROUNDS = 4
 _PEAKS = 3
@@ -64,10 +65,12 @@ def offered(
     return penalties
 
 
-def shared_terms(found: Sequence[tuple[Term, ...]]) -> tuple[Term, ...]:
-    """Return the terms that every target is offered: the commonest."""
+def shared_terms(found: Sequence[tuple[Term, ...]]) -> list[Term]:
+    """Return the terms that every target is offered: the commonest, of kinds that many need."""
     counts = Counter(term for terms in found for term in terms)
-    return tuple(sorted(counts, key=lambda term: (-counts[term], term))[:_SHARED])
+    series = Counter(kind for terms in found for kind in {t.kind in SEASONAL for t in terms})
+    common = [term for term in counts if series[term.kind in SEASONAL] >= _COMMON * len(found)]
+    return sorted(common, key=lambda term: (-counts[term], term))[:_SHARED]
 
 
 def without_time_terms(design: Design, found: dict[int, tuple[Term, ...]]) -> Design | None:

@@ -32,7 +32,7 @@ def allowances(
         )
         for phrase, series in sorted(found.items())
     ]
-    if models[0].target.groups[-1]:
+    if any(model.target.groups[-1] for model in models):
         phrases.append("a baseline for each recording")
     if n_factors:
         phrases.append(f"{n_factors} hidden factor{'s' * (n_factors > 1)}")

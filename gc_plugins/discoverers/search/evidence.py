@@ -1,6 +1,6 @@
 """What a fitted model says about each candidate link, and about each pair as a whole."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from gc_plugins.discoverers.search.model.fitting import Model
 from gc_plugins.discoverers.search.model.pool import Pool
 from gc_plugins.discoverers.search.significance import ScoreTests, combine
 from gc_plugins.numerics.gram import Fit
+
+Cell = tuple[int, int, int]
 
 
 class Evidence(NamedTuple):
@@ -179,3 +181,51 @@ def _compare(
         np.maximum(uneven, 1) * np.maximum(serial, 1) if tuning.sandwich else np.ones(len(rivals))
     )
     return plain / (plain + unexplained + 1e-300), excess * model.noise.overstatement
+
+
+class Tables(NamedTuple):
+    """The fields of `Evidence` for all effects, indexed ``[cause, effect, lag]`` or by pair."""
+
+    gain: Floats
+    pair_gain: Floats
+    penalty: Floats
+    fitted: Bools
+    size: Floats
+    p: Floats
+    pair_p: Floats
+    effects: dict[Cell, Effect]
+
+
+def tabulate(
+    shape: tuple[int, ...], models: Sequence[Model], evidence: Sequence[Evidence]
+) -> Tables:
+    """Put the evidence together. Of a series' components or categories, the best speaks for it."""
+    tables = Tables(
+        np.full(shape, -np.inf),
+        np.full(shape[:2], -np.inf),
+        np.ones(shape),
+        np.zeros(shape, dtype=bool),
+        np.zeros(shape),
+        np.ones(shape),
+        np.ones(shape[:2]),
+        {},
+    )
+    parts = np.bincount([model.target.effect for model in models])
+    for model, found in zip(models, evidence, strict=True):
+        j = model.target.effect
+        gain, choice = found.gain - np.log(parts[j]), np.log(parts[j])
+        better = gain > tables.gain[:, j]
+        for table, values in (
+            (tables.gain, gain),
+            (tables.penalty, found.penalty),
+            (tables.fitted, found.fitted),
+            (tables.size, found.size),
+        ):
+            table[:, j][better] = values[better]
+        tables.pair_gain[:, j] = np.maximum(tables.pair_gain[:, j], found.pair_gain - choice)
+        tables.p[:, j] = np.minimum(tables.p[:, j], combine(found.p, parts[j]))
+        tables.pair_p[:, j] = np.minimum(tables.pair_p[:, j], combine(found.pair_p, parts[j]))
+        tables.effects.update(
+            {(i, j, lag): e for (i, lag), e in found.effects.items() if better[i, lag]}
+        )
+    return tables

@@ -70,14 +70,16 @@ def run(
         tasks = [(offering(t, problem.views[0], before[:, t.effect]), s) for t, s in problem.tasks]
         problem = problem._replace(tasks=tasks)
     models = stages.fit_all(problem, context)
-    evidence = stages.weigh_all(problem, models, context)
-    needed = thresholds(models, evidence, constants)
+    tables = stages.weigh_all(problem, models, context)
+    needed = thresholds(models, tables, constants)
     lenient = penalty * needed.penalty
-    weak = problem.factors is None and lenient < max(m.target.link_penalty for m in models)
+    weak = problem.factors is None and any(
+        lenient[m.target.effect] < m.target.link_penalty for m in models
+    )
     if weak:
         models = stages.refit_all(problem, models, lenient, context)
-        evidence = stages.weigh_all(problem, models, context)
-    findings, noisy = decide(problem, models, evidence, needed.bar, min_effect, constants)
+        tables = stages.weigh_all(problem, models, context)
+    findings, noisy = decide(problem, models, tables, needed.bar, min_effect, constants)
 
     n_factors = 0 if problem.factors is None else problem.factors.weights.shape[1]
     diagnostics = {"hidden_factors": n_factors, "weak_links": weak, **findings.diagnostics}

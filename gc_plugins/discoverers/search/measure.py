@@ -6,12 +6,11 @@ import numpy as np
 
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.gp_common import retuned
-from gc_plugins.discoverers.search.evidence import weigh
+from gc_plugins.discoverers.search.evidence import tabulate, weigh
 from gc_plugins.discoverers.search.model.candidates import Candidates
 from gc_plugins.discoverers.search.model.fitting import linear_model, refine
 from gc_plugins.discoverers.search.model.target import targets_of
 from gc_plugins.discoverers.search.tuning import DEFAULT, UNADJUSTED
-from gc_plugins.discoverers.search.verdict import tabulate
 from gc_plugins.findings import Findings
 
 

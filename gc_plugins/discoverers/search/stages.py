@@ -13,7 +13,7 @@ from gc_plugins.discoverers.search.allowances import clock
 from gc_plugins.discoverers.search.allowances.baselines import with_baselines
 from gc_plugins.discoverers.search.allowances.factors import Factors, find_factors, may_have_factors
 from gc_plugins.discoverers.search.allowances.spread import spread_model, with_spread
-from gc_plugins.discoverers.search.evidence import Evidence, weigh
+from gc_plugins.discoverers.search.evidence import Evidence, Tables, tabulate, weigh
 from gc_plugins.discoverers.search.model.candidates import Candidates
 from gc_plugins.discoverers.search.model.fitting import Model, fit_target, linear_model, refine
 from gc_plugins.discoverers.search.model.target import Target, targets_of
@@ -100,21 +100,22 @@ def _fit(views: Sequence[Candidates], task: Task) -> Model:
 
 
 def refit_all(
-    problem: Problem, models: Sequence[Model], penalty: float, context: Context
+    problem: Problem, models: Sequence[Model], penalties: Floats, context: Context
 ) -> list[Model]:
-    """Go on with each search, under a lower penalty for lagged links."""
-    return context.map(partial(_refit, problem.views, penalty), models, label="weak links")
+    """Go on with each search, under its effect's lower penalty for lagged links."""
+    return context.map(partial(_refit, problem.views, penalties), models, label="weak links")
 
 
-def _refit(views: Sequence[Candidates], penalty: float, model: Model) -> Model:
-    candidates, penalties = views[model.target.view], model.target.link_penalties.copy()
-    np.minimum.at(penalties, candidates.link[candidates.lag > 0], penalty)
-    return refine(
-        candidates, model._replace(target=replace(model.target, link_penalties=penalties)), 2
-    )
+def _refit(views: Sequence[Candidates], lower: Floats, model: Model) -> Model:
+    candidates, target = views[model.target.view], model.target
+    if lower[target.effect] >= target.link_penalty:
+        return model
+    penalties = target.link_penalties.copy()
+    np.minimum.at(penalties, candidates.link[candidates.lag > 0], lower[target.effect])
+    return refine(candidates, model._replace(target=replace(target, link_penalties=penalties)), 2)
 
 
-def weigh_all(problem: Problem, models: Sequence[Model], context: Context) -> list[Evidence]:
+def weigh_all(problem: Problem, models: Sequence[Model], context: Context) -> Tables:
     """Weigh the evidence on each target's mean and, where there is any, on its spread."""
     design, shocks = problem.views[0].design, problem.shocks.copy()
     for model in models:
@@ -128,7 +129,8 @@ def weigh_all(problem: Problem, models: Sequence[Model], context: Context) -> li
         center=0 * design.center,
         scale=1 + 0 * design.scale,
     )
-    return context.map(partial(_weigh, problem.views, innovations), models, label="evidence")
+    evidence = context.map(partial(_weigh, problem.views, innovations), models, label="evidence")
+    return tabulate(design.allowed.shape, models, evidence)
 
 
 def _weigh(views: Sequence[Candidates], innovations: Design, model: Model) -> Evidence:

@@ -4,123 +4,105 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, pdtrc
+from scipy.special import pdtrc
 
 from gc_plugins._support.arrays import Floats
-from gc_plugins.discoverers.search.evidence import Evidence
+from gc_plugins.discoverers.search.evidence import Tables
 from gc_plugins.discoverers.search.model.fitting import Model
 from gc_plugins.discoverers.search.tuning import Tuning
 
-_CHANCE = 0.09  # an absent link gains more than g with a probability of about this times exp(−g)
-_LEAST_GAIN = 1.5  # below this, that law fails and gains say nothing
+# Measured on independent series: an absent link gains more than g ≥ 1.5 with a probability of
+# about 0.09 exp(−g), and the median of the absent pairs' gains stays below 0.3.
+_CHANCE, _LEAST_GAIN, _NULL_MEDIAN = 0.09, 1.5, 0.3
 _WEAK_BAND = 13.0  # about three standard errors
-_LEVEL = 0.01
-_MISFIT = 3.5  # standard errors
-_RESIDUAL_LAGS = 5
+_LEVEL, _STANDARD_ERRORS = 0.01, 2.6
 _PRIOR_PAIRS = 6
+_RESIDUAL_LAGS = 5
 _ROWS = 100_000
 
 
 class Thresholds(NamedTuple):
-    """Two levels of gain in log likelihood.
+    """Two levels of gain in log likelihood, for each effect; both have the shape (N,).
 
     Attributes
     ----------
-    penalty : float
-        The most that a lagged link needs to be told from chance; infinite if few links are weak.
-    bar : float
-        What a pair needs to be told from the side effects of a model that does not quite fit.
+    penalty : ndarray
+        What tells a lagged link from chance, if that is less than the full penalty.
+    bar : ndarray
+        What tells a pair from the side effects of stronger links.
     """
 
-    penalty: float
-    bar: float
+    penalty: Floats
+    bar: Floats
 
 
-def thresholds(models: Sequence[Model], evidence: Sequence[Evidence], tuning: Tuning) -> Thresholds:
-    """Set both levels from the gains of all pairs."""
-    others = [
-        np.arange(len(e.pair_gain)) != m.target.effect
-        for m, e in zip(models, evidence, strict=True)
-    ]
-    by_target = [
-        e.pair_gain[o & np.isfinite(e.pair_gain)] for e, o in zip(evidence, others, strict=True)
-    ]
-    gains = np.concatenate(by_target)
+def thresholds(models: Sequence[Model], tables: Tables, tuning: Tuning) -> Thresholds:
+    """Set both levels from the gains of all pairs (eq. 13 to 15)."""
+    others = ~np.eye(len(tables.gain), dtype=bool)
+    by_pair = np.where(others, tables.pair_gain, -np.inf)
+    gains, strongest = by_pair[np.isfinite(by_pair)], by_pair.max(axis=0)
     full = float(np.mean([model.target.link_penalty for model in models]))
-    strongest = [g.max() for g in by_target if len(g) and g.max() > full]
-    bar = 0.0
-    if strongest and tuning.minor_links and _misfit(models) > _MISFIT:
-        # Most pairs are unlinked, so the median gain is an empirical null (Efron, 2004).
-        null = max(float(np.median(np.append(gains, np.zeros(_PRIOR_PAIRS)))) - tuning.null0, 0.0)
-        bar = min(
-            tuning.minor_share * float(np.median(strongest)),
-            full * (1 + tuning.null_inflation * null),
-        )
-    if (gains > full).sum() < tuning.found or not tuning.weak_links:
-        return Thresholds(np.inf, bar)
-    tested = sum(int(np.isfinite(e.gain[o]).sum()) for e, o in zip(evidence, others, strict=True))
-    return Thresholds(max(_lenient_penalty(gains, tested, tuning), bar), bar)
+    bar = np.zeros(len(strongest))
+    if (strongest > full).any() and tuning.minor_links:
+        scale = np.sqrt(np.median(strongest[strongest > full]) * np.maximum(strongest, 1))
+        # Most pairs are unlinked, so their median gain is an empirical null (Efron, 2004).
+        null = max(float(np.median(np.append(gains, np.zeros(_PRIOR_PAIRS)))) - _NULL_MEDIAN, 0)
+        if _misfit(models) > _STANDARD_ERRORS:
+            bar = np.minimum(tuning.minor_share * scale, full * (1 + tuning.null_inflation * null))
+        else:
+            bar = np.minimum(tuning.minor_share * scale / 2, full)
+    lenient = np.inf
+    if (gains > full).sum() > 1 and tuning.weak_links:
+        lenient = _lenient_penalty(gains, int(np.isfinite(tables.gain[others]).sum()), tuning)
+    penalty = np.maximum(lenient, bar)
+    # A bar that is no higher than the penalty has done its work there.
+    return Thresholds(penalty, bar * (bar > full))
 
 
 def _lenient_penalty(gains: Floats, tested: int, tuning: Tuning) -> float:
-    """Return the penalty that lets in one chance link for so many weak ones.
+    """Return the penalty that lets in one chance link for so many weak ones (eq. 13).
 
     This is a false discovery rate (Benjamini and Hochberg, 1995) taken over weak links alone, since
     strong ones are no sign that others lie just below the threshold.
     """
     scale = _CHANCE * tested
     least = max(float(np.log(scale)), _LEAST_GAIN)
-    weak, chance = (
-        int(((gains > least) & (gains < least + _WEAK_BAND)).sum()),
-        scale * np.exp(-least),
-    )
+    weak = int(((gains > least) & (gains < least + _WEAK_BAND)).sum())
+    chance = scale * np.exp(-least)
     if not weak or pdtrc(weak - 1, chance) > _LEVEL:
         return np.inf
-    return max(float(np.log(scale * tuning.weak_per_false / (weak - chance))), tuning.least)
+    return max(float(np.log(scale * tuning.weak_per_false / (weak - chance))), _LEAST_GAIN)
 
 
 def _misfit(models: Sequence[Model]) -> float:
     """Return by how many standard errors the residuals correlate, across series or in time."""
-    # The categories of one series correlate by construction, so one stands for them.
+    # The categories of one series correlate by construction, so one of them speaks for all.
     kept = {model.target.effect: model for model in models}.values()
     E = np.array([(m.residuals * np.sqrt(m.noise.weights))[:_ROWS] for m in kept])
-    E = np.clip(
-        E
-        / np.sqrt(
-            (E * E).sum(axis=1, keepdims=True) / np.maximum((E != 0).sum(axis=1, keepdims=True), 1)
-            + 1e-300
-        ),
-        -3,
-        3,
-    )
     E2 = E * E
     across = ((E @ E.T) ** 2 / (E2 @ E2.T + 1e-300))[np.triu_indices(len(E), 1)]
     # Intercepts for short recordings correlate the residuals in time by themselves.
-    lags = range(1, 1 if max(m.target.groups[-1] for m in models) > E.shape[1] / 50 else _RESIDUAL_LAGS + 1)
-    along = np.array(
-        [
-            (E[:, k:] * E[:, :-k]).sum(axis=1) ** 2
-            / ((E2[:, k:] * E2[:, :-k]).sum(axis=1) + 1e-300)
-            for k in lags
-        ]
-    )
+    short = max(model.target.groups[:_ROWS][-1] for model in models) > E.shape[1] / 50
+    products = (E[:, k:] * E[:, :-k] for k in range(1, 0 if short else _RESIDUAL_LAGS + 1))
+    along = np.array([P.sum(axis=1) ** 2 / ((P * P).sum(axis=1) + 1e-300) for P in products])
     # Wilson and Hilferty's normal approximation to a mean of χ².
-    return max(
-        [0.0, *((np.cbrt(c.mean()) - 1) * np.sqrt(4.5 * c.size) for c in (across, along) if c.size)]
-    )
+    scores = [(np.cbrt(c.mean()) - 1) * np.sqrt(4.5 * c.size) for c in (across, along) if c.size]
+    return float(max(scores, default=0.0))
 
 
-def hub_odds(gain: Floats, needed: Floats) -> Floats:
-    """Return the log prior odds of each pair, from how many other series its cause drives.
+def hub_odds(pair_gain: Floats, cap: float) -> Floats:
+    """Return each pair's log prior odds, from the evidence on its cause's other effects (eq. 16).
 
-    The numbers of effects are taken as negative binomial, with a shape fitted by moments. Where
-    they vary no more than by chance, the odds are even.
+    The causes' mean gains are shrunk towards each other as by James and Stein, so the odds are
+    even unless some series drive clearly more than others.
     """
-    linked = expit(np.clip(gain - needed + 1, -30, 30))
-    np.fill_diagonal(linked, 0.0)
-    counts = linked.sum(axis=1)
-    mean, excess = counts.mean(), counts.var() - counts.mean()
-    if excess <= 0:
-        return np.zeros_like(gain)
-    shape = mean**2 / excess
-    return np.asarray(np.log((counts[:, None] - linked + shape) / (mean + shape)))
+    tested = np.isfinite(pair_gain) & ~np.eye(len(pair_gain), dtype=bool)
+    counts = np.maximum(tested.sum(axis=1, keepdims=True), 1)
+    gains = np.where(tested, np.clip(pair_gain, 0, cap), 0.0)
+    if np.median(counts) < _PRIOR_PAIRS or not gains.any():
+        return np.zeros_like(gains)
+    means, mean = gains.sum(axis=1, keepdims=True) / counts, gains[tested].mean()
+    between = float((counts * (means - mean) ** 2).mean())
+    trust = max(1 - 2 * float((gains - means)[tested].var()) / (between + 1e-300), 0.0)
+    others = (means * counts - gains) / np.maximum(counts - 1, 1)
+    return np.asarray(np.log1p(trust * (others / mean - 1)))

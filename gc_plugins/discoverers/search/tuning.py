@@ -22,9 +22,6 @@ class Tuning:
     serial_allowance: float = 1.2
     panel_inflation: float = 2.0
     weak_per_false: float = 6.0
-    least: float = 1.5
-    found: int = 2
-    null0: float = 0.3
     minor_share: float = 0.33
     null_inflation: float = 8.0
     curves: bool = True

@@ -1,7 +1,6 @@
 """From the evidence on all targets to a graph."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,92 +9,47 @@ from gc_plugins.data.design import Design
 from gc_plugins.discoverers.gp_common import link_strength
 from gc_plugins.discoverers.search.allowances.sensors import filters_noise
 from gc_plugins.discoverers.search.effects import Effect
-from gc_plugins.discoverers.search.evidence import Evidence
+from gc_plugins.discoverers.search.evidence import Tables
 from gc_plugins.discoverers.search.model.fitting import Model
-from gc_plugins.discoverers.search.significance import combine
 from gc_plugins.discoverers.search.stages import Problem
 from gc_plugins.discoverers.search.thresholds import hub_odds
 from gc_plugins.discoverers.search.tuning import Tuning
 from gc_plugins.findings import Findings
 
-Cell = tuple[int, int, int]
-
-
-class Tables(NamedTuple):
-    """The fields of `Evidence` for all effects, indexed ``[cause, effect, lag]`` or by pair."""
-
-    gain: Floats
-    pair_gain: Floats
-    penalty: Floats
-    fitted: Bools
-    size: Floats
-    p: Floats
-    pair_p: Floats
-    effects: dict[Cell, Effect]
-
-
-def tabulate(
-    shape: tuple[int, ...], models: Sequence[Model], evidence: Sequence[Evidence]
-) -> Tables:
-    """Put the evidence together. Of a series' components or categories, the best speaks for it."""
-    tables = Tables(
-        np.full(shape, -np.inf),
-        np.full(shape[:2], -np.inf),
-        np.ones(shape),
-        np.zeros(shape, dtype=bool),
-        np.zeros(shape),
-        np.ones(shape),
-        np.ones(shape[:2]),
-        {},
-    )
-    parts = np.bincount([model.target.effect for model in models])
-    for model, found in zip(models, evidence, strict=True):
-        j = model.target.effect
-        gain, choice = found.gain - np.log(parts[j]), np.log(parts[j])
-        better = gain > tables.gain[:, j]
-        for table, values in (
-            (tables.gain, gain),
-            (tables.penalty, found.penalty),
-            (tables.fitted, found.fitted),
-            (tables.size, found.size),
-        ):
-            table[:, j][better] = values[better]
-        tables.pair_gain[:, j] = np.maximum(tables.pair_gain[:, j], found.pair_gain - choice)
-        tables.p[:, j] = np.minimum(tables.p[:, j], combine(found.p, parts[j]))
-        tables.pair_p[:, j] = np.minimum(tables.pair_p[:, j], combine(found.pair_p, parts[j]))
-        tables.effects.update(
-            {(i, j, lag): e for (i, lag), e in found.effects.items() if better[i, lag]}
-        )
-    return tables
-
 
 def decide(
     problem: Problem,
     models: Sequence[Model],
-    evidence: Sequence[Evidence],
-    bar: float,
+    tables: Tables,
+    bar: Floats,
     min_effect: float | str,
     tuning: Tuning,
 ) -> tuple[Findings, list[int]]:
     """Return the graph, and the series whose sensor's noise explained a link away."""
     design = problem.views[0].design
-    tables = tabulate(design.allowed.shape, models, evidence)
     others = ~np.eye(design.n_series, dtype=bool)[:, :, None]
     gain, needed, eligible = _by_pair(tables, models)
     if tuning.hubs:
-        gain += others * hub_odds(tables.pair_gain, needed.min(axis=2, where=eligible, initial=np.inf))[:, :, None]
+        odds = hub_odds(tables.pair_gain, models[0].target.link_penalty)
+        gain += others * odds[:, :, None]
     real = (eligible & (gain >= needed)) | design.required
-    artefacts = _sensor_artefacts(problem, models, real & others, tables.pair_gain) if tuning.reversal else []
+    artefacts = (
+        _sensor_artefacts(problem, models, real & others, tables.pair_gain)
+        if tuning.reversal
+        else []
+    )
     for i, j in artefacts:
         real[i, j] = False
     if isinstance(min_effect, str):
-        needed = np.maximum(needed, bar * others)
+        needed = np.maximum(needed, bar[:, None] * others)
         links = real & ((gain >= needed) | design.required)
     else:
         links = real & ((np.abs(tables.size) >= min_effect) | design.required)
     # Whatever was left out ranks below every link that was kept.
     graded = np.where(links, gain, np.minimum(gain, 0.999 * needed * np.tanh(gain / needed)))
-    findings = _findings(design, models, tables, links, real & ~links, link_strength(graded, needed))
+    findings = _findings(
+        design, models, tables, links, real & ~links, link_strength(graded, needed)
+    )
     return findings, sorted({j for _, j in artefacts})
 
 
@@ -133,7 +87,12 @@ def _sensor_artefacts(
 
 
 def _findings(
-    design: Design, models: Sequence[Model], tables: Tables, links: Bools, minor: Bools, strength: Floats
+    design: Design,
+    models: Sequence[Model],
+    tables: Tables,
+    links: Bools,
+    minor: Bools,
+    strength: Floats,
 ) -> Findings:
     """Attach to the links what is known of each."""
     effects = {}

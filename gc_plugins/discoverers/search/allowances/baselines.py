@@ -36,15 +36,14 @@ def with_baselines(candidates: Candidates, targets: Sequence[Target]) -> list[Ta
     known = np.array([target.known[rows] for target in targets])
     own = [candidates.variable[lagged] == target.effect for target in targets]
     gains = np.array([_gain(X, *each, groups[rows]) for each in zip(own, Y, known, strict=True)])
-    needed = gains > targets[0].link_penalty + tuning.time_penalty
-    needed |= np.median(gains) > tuning.time_penalty
+    needed = np.maximum(gains / 2, np.median(gains)) > targets[0].link_penalty
     changes: dict[str, Any] = {"groups": groups}
     if length < _SHORT:
         # In a short recording, the residuals' sizes depend on each other through its mean.
         changes["tuning"] = replace(tuning, local_scale=False, spread=False)
     shifts = np.zeros((len(targets), 1))
     if needed.any() and 2 * (len(X) + len(Y)) < len(rows) / length:
-        slopes = _correction(X, Y, known.all(axis=0), groups[rows])
+        slopes = _correction(X, Y, np.asarray(known.all(axis=0)), groups[rows])
         shifts = np.hstack([slopes.T @ block.straight[lagged] for block in candidates.blocks()])
         # The correction is itself an estimate, and the more uncertain the shorter the recordings.
         changes["inflation"] = 1 + tuning.panel_inflation / (length - 1)

@@ -11,7 +11,8 @@ from gc_plugins.discoverers.search.effects import Effect, describe
 from gc_plugins.discoverers.search.model.candidates import Candidates
 from gc_plugins.discoverers.search.model.fitting import Model
 from gc_plugins.discoverers.search.model.pool import Pool
-from gc_plugins.discoverers.search.significance import ScoreTests, combine
+from gc_plugins.discoverers.search.model.target import Target
+from gc_plugins.discoverers.search.significance import ScoreTests, Statistics, combine
 from gc_plugins.numerics.gram import Fit
 
 Cell = tuple[int, int, int]
@@ -45,96 +46,91 @@ class Evidence(NamedTuple):
     effects: Mapping[tuple[int, int], Effect]
 
 
+class _Links:
+    """The links that a target may use, and how its candidate columns map to ``[cause, lag]``."""
+
+    def __init__(self, candidates: Candidates, target: Target) -> None:
+        self.shape = candidates.design.allowed.shape[1:]
+        self.columns = np.flatnonzero(target.allowed & (candidates.source >= 0))
+        self.link = candidates.link[self.columns]
+        self.cause, self.lag = candidates.variable[self.columns], candidates.lag[self.columns]
+        cells = zip(self.cause.tolist(), self.lag.tolist(), strict=True)
+        self.cell = dict(zip(self.link.tolist(), cells, strict=True))
+
+    def table(self, values: Floats | float, join: np.ufunc, blank: float) -> Floats:
+        """Join the values of each link's columns."""
+        table = np.full(self.shape, blank)
+        join.at(table, (self.cause, self.lag), values)
+        return table
+
+
 def weigh(candidates: Candidates, model: Model, innovations: Design) -> Evidence:
     """Compare a model with those without each of its links, and with each other link added."""
     target, (pool, fit) = model.target, model.pool(candidates)
-    shape = candidates.design.allowed.shape[1:]
-    real = np.flatnonzero(target.allowed & (candidates.source >= 0))
-    link, cells = candidates.link[real], (candidates.variable[real], candidates.lag[real])
-    cell_of = dict(zip(link.tolist(), zip(*(c.tolist() for c in cells), strict=True), strict=True))
+    links = _Links(candidates, target)
     used = sorted({int(candidates.link[c]) for c in model.ranked})
-    by_cause: dict[int, list[int]] = {}
+    by_cause: dict[int, tuple[int, ...]] = {}
     for k in used:
-        by_cause.setdefault(cell_of[k][0], []).append(k)
-    groups = list(dict.fromkeys([(k,) for k in used] + [tuple(ks) for ks in by_cause.values()]))
+        by_cause[links.cell[k][0]] = (*by_cause.get(links.cell[k][0], ()), k)
+    groups = list(dict.fromkeys([*((k,) for k in used), *by_cause.values()]))
     rivals = [_without(pool, fit, group) for group in groups]
-    tests = ScoreTests(pool, fit, real, innovations)
+    tests = ScoreTests(pool, fit, links.columns, innovations)
     explained, overstatement = _compare(pool, fit, rivals, tests, model)
 
-    def by_cell(
-        values: Floats, blank: float, join: np.ufunc, at: Bools | slice = slice(None)
-    ) -> Floats:
-        table = np.full(shape, blank)
-        join.at(table, (cells[0][at], cells[1][at]), values)
-        return table
-
-    line, innovation, p_column = tests.against(fit)
-    # A line's variance is at its best when it is z² − 1 times that of the estimate.
-    gain = by_cell(_block_gain(line**2, 1), -np.inf, np.maximum)
-    size = by_cell(line / np.sqrt(line**2 + pool.gram.n), 0.0, np.add)
-    size = np.clip(size, -1, 1)
-    _add_rejected_terms(gain, model, candidates, cell_of, used)
-    width = np.bincount(cells[0], minlength=shape[0]).astype(float)
-    together = _block_gain(
-        np.bincount(cells[0], innovation**2, shape[0]).astype(float), np.maximum(width, 1)
-    )
-    pair_gain = np.maximum(
-        gain.max(axis=1), np.where((width > 1) & target.tuning.together, together, -np.inf)
-    )
-    p = combine(by_cell(p_column, 1.0, np.minimum), by_cell(np.ones(len(real)), 0.0, np.add))
-    pair_p = combine(by_cell(p_column, 1.0, np.minimum).min(axis=1), width)
-    penalty = by_cell(target.link_penalties[link], 1.0, np.maximum)
-    penalty[target.effect] = target.link_penalty
-
-    fitted, effects = np.zeros(shape, dtype=bool), {}
+    found = _of_absent_links(model, candidates, links, tests.against(fit), fit.gram.n)
     for group, rival, share, excess in zip(groups, rivals, explained, overstatement, strict=True):
-        cell = cell_of[group[0]]
-        cause = cell[0]
-        lost = pool.score(fit) - pool.score(rival) + target.link_penalties[list(group)].sum()
-        lost = lost / excess if lost > 0 else lost
-        within = np.isin(link, group) if len(group) == 1 else None
-        p_columns = tests.against(rival)[2]
-        # A Bayes factor bounds the p-value, and the penalties pay for the choice of the form.
-        bound = np.exp(-min(lost, 700.0))
-        if within is not None:
-            fitted[cell], gain[cell], size[cell] = True, lost, np.sqrt(share)
-            p[cell] = min(combine(p_columns[within].min(), within.sum()), 2 * bound)
-        if list(group) == by_cause[cause]:
-            pair_gain[cause] = lost - (len(group) - 1) * target.tuning.form_penalty
-            least = p_columns[cells[0] == cause].min()
-            pair_p[cause] = min(
-                combine(least, width[cause]), 2 * width[cause] ** len(group) * bound
-            )
-    for k, effect in describe(pool, fit, used).items():
-        effects[cell_of[k]] = effect
-        size[cell_of[k]] *= -1 if effect.kind == "falling" else 1
-    return Evidence(gain, pair_gain, penalty, fitted, size, p, pair_p, effects)
+        cause, lag = links.cell[group[0]]
+        gain = pool.score(fit) - pool.score(rival) + target.link_penalties[list(group)].sum()
+        gain = min(gain, gain / excess)  # eq. 10
+        # A Bayes factor bounds the p-value, and its penalties pay for the choice of form (eq. 19).
+        p, bound = tests.against(rival).p, 2 * np.exp(-min(gain, 690.0))
+        if len(group) == 1:
+            found.fitted[cause, lag], found.gain[cause, lag] = True, gain
+            found.size[cause, lag], own = np.sqrt(share), p[links.link == group[0]]
+            found.p[cause, lag] = np.minimum(combine(own.min(), len(own)), bound)
+        if group == by_cause[cause]:
+            found.pair_gain[cause] = gain - (len(group) - 1) * target.tuning.form_penalty
+            own = p[links.cause == cause]
+            bound *= float(len(own)) ** len(group)
+            found.pair_p[cause] = np.minimum(combine(own.min(), len(own)), bound)
+    effects = {links.cell[k]: effect for k, effect in describe(pool, fit, used).items()}
+    for cell, effect in effects.items():
+        found.size[cell] *= -1 if effect.kind == "falling" else 1
+    return found._replace(effects=effects)
 
 
-def _block_gain(chi2: Floats, count: Floats | int) -> Floats:
+def _of_absent_links(
+    model: Model, candidates: Candidates, links: _Links, tests: Statistics, n: float
+) -> Evidence:
+    """Return the evidence for adding each link to a model (eq. 12)."""
+    target, link = model.target, candidates.link.tolist()
+    penalty = links.table(target.link_penalties[links.link], np.maximum, 1e-9)
+    penalty[target.effect] = target.link_penalty
+    gain = links.table(_block_gain(tests.line**2, 1.0), np.maximum, -np.inf)
+    used = {link[c] for c in model.ranked}
+    for term, value in model.rejected.items():
+        if not term.kind.endswith("line"):
+            fresh = {link[c] for c in term.columns} - used
+            for k in fresh:
+                net = value - sum(target.link_penalties[other] for other in fresh - {k})
+                gain[links.cell[k]] = max(gain[links.cell[k]], net)
+    # An estimate that the search did not bear out stays below the penalty.
+    gain = np.minimum(gain, 0.999 * penalty * np.tanh(gain / penalty))
+    counts, least = links.table(1.0, np.add, 0.0), links.table(tests.p, np.minimum, 1.0)
+    pair_gain, width = gain.max(axis=1), counts.sum(axis=1)
+    if target.tuning.together:
+        chi2 = links.table(tests.innovation**2, np.add, 0.0).sum(axis=1)
+        together = _block_gain(chi2, np.maximum(width, 1)) - target.tuning.form_penalty
+        pair_gain = np.where(width > 1, np.maximum(pair_gain, together), pair_gain)
+    size = links.table(tests.line / np.sqrt(tests.line**2 + n), np.add, 0.0).clip(-1, 1)
+    p, pair_p = combine(least, counts), combine(least.min(axis=1), width)
+    return Evidence(gain, pair_gain, penalty, np.zeros(links.shape, bool), size, p, pair_p, {})
+
+
+def _block_gain(chi2: Floats, count: Floats | float) -> Floats:
     """Return the log Bayes factor of `count` orthogonal features, at their best variance."""
     ratio = np.maximum(chi2 / count, 2.0)
     return np.asarray(0.5 * (chi2 * (1 - 1 / ratio) - count * np.log(ratio)))
-
-
-def _add_rejected_terms(
-    gain: Floats,
-    model: Model,
-    candidates: Candidates,
-    cell_of: Mapping[int, tuple[int, int]],
-    used: list[int],
-) -> None:
-    """Raise each absent link's gain to the most that a term of the last pool would bring."""
-    link, penalties = candidates.link.tolist(), model.target.link_penalties
-    for term, value in model.rejected.items():
-        if not term.kind.endswith("line"):
-            fresh = {link[c] for c in term.columns}.difference(used)
-            for k in fresh:
-                net = value - sum(penalties[other] for other in fresh - {k})
-                # An estimate that the search did not bear out stays below the penalty.
-                gain[cell_of[k]] = max(
-                    gain[cell_of[k]], min(net, penalties[k] * np.tanh(net / penalties[k]))
-                )
 
 
 def _without(pool: Pool, fit: Fit, links: tuple[int, ...]) -> Fit:
@@ -147,40 +143,39 @@ def _compare(
 ) -> tuple[Floats, Floats]:
     """Pass over the rows, and return two numbers for each rival.
 
-    The first is the share of its unexplained variance that the model explains. The second is the
-    real variance of their difference's score over that which the likelihood assumes: the sandwich
-    estimate, with Newey and West's (1987) allowance for serial correlation.
+    The first is the share of its unexplained variance that the model explains (eq. 17). The second
+    is the factor by which the likelihood overstates their difference (eq. 11).
     """
     target, tuning = pool.target, pool.target.tuning
     coefficients = np.zeros((1 + len(rivals), len(pool.gram.block)))
     for row, each in zip(coefficients, [fit, *rivals], strict=True):
         row[each.features] = each.sd * each.mean
     changes = (coefficients[0] - coefficients[1:])[:, fit.features]
-    plain, assumed, actual, serial = np.zeros((4, len(rivals)))
-    unexplained = 0.0
-    width = int(target.n ** (1 / 3)) + 1
+    plain, rough, assumed, actual, serial = np.full((5, len(rivals)), 1e-300)
+    unexplained, width = 0.0, int(target.n ** (1 / 3)) + 1
     for block, F, residuals in pool.passes(fit):
-        weights, difference = pool.weights[block.rows], changes @ F
+        weights = pool.weights[block.rows]
+        difference = changes @ F * (weights > 0)
         tests.add(block, F, residuals)
-        # Leave-one-out errors keep a link from hiding the outlier that it has fitted.
-        pull = weights * model.errors[block.rows]
-        unexplained = unexplained + float(residuals @ residuals)
-        plain += difference**2 @ (weights > 0)
+        unexplained += float(residuals @ residuals)
+        plain += (difference**2).sum(axis=1)
+        rough += (np.diff(difference) ** 2).sum(axis=1)
         assumed += difference**2 @ weights
-        scores = difference * pull
-        actual += (scores * scores).sum(axis=1)
-        sums = np.pad(scores, ((0, 0), (width, width))).cumsum(axis=1)
+        # Leave-one-out errors keep a link from hiding the outlier that it has fitted.
+        scores = difference * (weights * model.errors[block.rows])
+        actual += (scores**2).sum(axis=1)
+        padding = np.zeros((len(rivals), width))
+        sums = np.hstack([padding, scores, padding]).cumsum(axis=1)
         serial += ((sums[:, width:] - sums[:, :-width]) ** 2).sum(axis=1) / width
-    noise = float(pool.weights @ model.errors**2) / target.n
-    # A target with ties has no heavy-tailed noise to guard it, so nothing is let pass there.
-    uneven = (
-        actual / (noise * assumed + 1e-300) / (1.0 if target.discrete else tuning.uneven_allowance)
-    )
-    serial = serial / (actual + 1e-300) / tuning.serial_allowance
-    excess = (
-        np.maximum(uneven, 1) * np.maximum(serial, 1) if tuning.sandwich else np.ones(len(rivals))
-    )
-    return plain / (plain + unexplained + 1e-300), excess * model.noise.overstatement
+    excess = np.full(len(rivals), model.noise.overstatement)
+    if tuning.sandwich:
+        noise = float(pool.weights @ model.errors**2) / target.n + 1e-300
+        # A target with ties has no heavy-tailed noise to guard it, so nothing is let pass there.
+        uneven = actual / assumed / noise / (1.0 if target.discrete else tuning.uneven_allowance)
+        excess *= np.maximum(uneven, 1) * np.maximum(serial / actual / tuning.serial_allowance, 1)
+    # Near a unit root, a t-statistic has heavier tails (Stambaugh, 1999). This is n (1 − ρ).
+    excess *= 1 + tuning.persistence / np.maximum(0.5 * target.n * rough / plain, 8)
+    return plain / (plain + unexplained), excess
 
 
 class Tables(NamedTuple):

@@ -1,5 +1,7 @@
 """Score tests of every candidate column, conditioned as PCMCI's MCI step is."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import stdtr
 
@@ -11,6 +13,14 @@ from gc_plugins.numerics.gram import Fit
 
 # How the level is shared between the test of a line and that of a square.
 _LINE_SHARE = 0.7
+
+
+class Statistics(NamedTuple):
+    """For each column, the z-scores of its line and of its innovation, and its p-value."""
+
+    line: Floats
+    innovation: Floats
+    p: Floats
 
 
 class ScoreTests:
@@ -52,8 +62,8 @@ class ScoreTests:
         self._size += T @ weights
         self._actual += T @ (weights * residuals) ** 2
 
-    def against(self, fit: Fit) -> tuple[Floats, Floats, Floats]:
-        """Test the columns given a model; return z for lines and innovations, and the p-values."""
+    def against(self, fit: Fit) -> Statistics:
+        """Test each column, given a model (eq. 18)."""
         full, n = self._fit, fit.gram.n
         cross = self._cross[fit.features] * fit.sd[:, None]
         score = self._score + (full.sd * full.mean) @ self._cross[full.features] - fit.mean @ cross
@@ -68,7 +78,7 @@ class ScoreTests:
         p_line, p_square = 2 * stdtr(freedom, -np.abs([innovation, square]))
         curved = self._size.reshape(3, -1)[2] > 0
         p = np.minimum(combine(p_line, 1 / _LINE_SHARE), combine(p_square, 1 / (1 - _LINE_SHARE)))
-        return line, innovation, np.where(curved, p, p_line)
+        return Statistics(line, innovation, np.where(curved, p, p_line))
 
 
 def combine(least: Floats, count: Floats | float) -> Floats:

@@ -13,13 +13,14 @@ class Tuning:
 
     form_penalty: float = 2.0
     own_past_penalty: float = 1.5
-    time_penalty: float = 3.0
+    time_penalty: float = 4.0
     known_time: float = 2.0
     noise_penalty: float = 4.0
     spread_penalty: float = 2.0
     noise_floor: float = 1e-7
     uneven_allowance: float = 2.0
     serial_allowance: float = 1.2
+    persistence: float = 4.0
     panel_inflation: float = 2.0
     weak_per_false: float = 6.0
     minor_share: float = 0.33

@@ -45,6 +45,11 @@ def find_time_terms(candidates: Candidates, target: Target) -> tuple[Term, ...]:
     return found
 
 
+def nominee_penalty(target: Target) -> float:
+    """Return the penalty of a season or shift, which is picked from about n (eq. 7)."""
+    return target.tuning.time_penalty + float(np.log(target.n))
+
+
 def offered(
     target: Target, found: Sequence[Term], nominees: Sequence[Term] = ()
 ) -> dict[Term, float]:
@@ -55,8 +60,8 @@ def offered(
     """
     if not target.tuning.time_terms:
         return {}
-    least, choice = target.tuning.time_penalty, 0.5 * float(np.log(target.n))
-    penalties = dict.fromkeys(SLOW, least + choice) | dict.fromkeys(nominees, least + 2 * choice)
+    penalties = dict.fromkeys(SLOW, nominee_penalty(target) - 0.5 * float(np.log(target.n)))
+    penalties |= dict.fromkeys(nominees, nominee_penalty(target))
     for term in found:
         relatives = (
             [Term(kind, (), term.at) for kind in SEASONAL] if term.kind in SEASONAL else SLOW

@@ -29,7 +29,11 @@ def spread_model(candidates: Candidates, model: Model) -> Model | None:
     if target.discrete or not len(others):
         return None
     errors = model.errors / model.noise.scale
-    chi2 = size_statistics(sample, errors[sample.rows])[others]
+    # A cause may act at once, or linger in the variance.
+    lingering = np.convolve(np.abs(errors), [0.25, 0.5, 1])[2:] * target.known
+    chi2 = np.maximum(
+        *(size_statistics(sample, e[sample.rows])[others] for e in (errors, lingering))
+    )
     if chi2.max() < 1.5 * target.link_penalties[candidates.link[others]].min():
         return None
     size = np.abs(errors)

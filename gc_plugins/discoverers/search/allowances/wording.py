@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from gc_plugins._support.names import listing
+from gc_plugins.discoverers.search.allowances.clock import SEASONAL, nominee_penalty
 from gc_plugins.discoverers.search.model.fitting import Model
 from gc_plugins.discoverers.search.model.terms import Term
 
@@ -14,13 +15,17 @@ def allowances(
 ) -> list[str]:
     """List what the models hold besides links, each with the series that it applies to."""
     found: dict[str, set[int]] = {}
-    periods = _distinct(
-        [t.at for m in models for t in m.terms if t.kind in ("season", "harmonics", "modulation")]
-    )
+    periods = _distinct([t.at for m in models for t in m.terms if t.kind in SEASONAL])
+    clear = {"noise of changing size", "measurement noise"}
     for model in models:
-        phrases = [_phrase(term, periods) for term in model.terms if not term.columns]
-        for phrase in phrases + ["noise of changing size"] * model.noise.varies:
-            found.setdefault(phrase, set()).add(model.target.effect)
+        target = model.target
+        for term, gain in model.time_gains.items():
+            found.setdefault(_phrase(term, periods), set()).add(target.effect)
+            # A term that stays only because it is cheap is no finding.
+            if gain > nominee_penalty(target):
+                clear.add(_phrase(term, periods))
+        if model.noise.varies:
+            found.setdefault("noise of changing size", set()).add(target.effect)
     if noisy:
         found["measurement noise"] = set(noisy)
     phrases = [
@@ -31,6 +36,7 @@ def allowances(
             else f"{len(series)} series"
         )
         for phrase, series in sorted(found.items())
+        if phrase in clear
     ]
     if any(model.target.groups[-1] for model in models):
         phrases.append("a baseline for each recording")

@@ -41,6 +41,8 @@ class Model(NamedTuple):
         The leave-one-out log density less the penalties, which compares scales of the target.
     rejected : dict of Term to float
         What each other term of the last pool would add to the score, before its links' penalties.
+    time_gains : dict of Term to float
+        What the model would lose without each of its functions of time.
     """
 
     target: Target
@@ -51,6 +53,7 @@ class Model(NamedTuple):
     errors: Floats
     score: float
     rejected: dict[Term, float]
+    time_gains: dict[Term, float]
 
     def residuals_in_units(self, design: Design) -> Floats:
         """Return the residuals where the target is known, in the units of ``design.Y``."""
@@ -138,7 +141,12 @@ def best_model(pool: Pool, start: Mapping[Term, float]) -> Model:
         imputed = list(np.isnan(candidates.design.causes(candidates.source[ranked[:6]])).T)
     noise = fit_noise(target, errors, imputed)
     score = noise.log_density + (target.log_jacobian or 0.0) - pool.penalty(fit.blocks.tolist())
-    return Model(target, terms, ranked, noise, residuals, errors, score, rejected)
+    time_gains = {
+        term: fit.loss(np.flatnonzero(fit.owner == k))
+        for k, term in enumerate(terms)
+        if not term.columns
+    }
+    return Model(target, terms, ranked, noise, residuals, errors, score, rejected, time_gains)
 
 
 def _joint_terms(model: Model) -> list[Term]:

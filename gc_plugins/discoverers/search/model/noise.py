@@ -10,7 +10,7 @@ from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.numerics.student import fit_student
 
-_NARROWEST = 11
+_NARROWEST = 19
 
 
 class Noise(NamedTuple):

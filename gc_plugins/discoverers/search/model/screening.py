@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from gc_plugins._support.arrays import Floats
+from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.discoverers.search.model.candidates import Block, Candidates
 from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term, features
@@ -68,7 +68,7 @@ def nominate(
     if tuning.products:
         terms += _products(block, pull, suspects + linear * real, ranked)
     if tuning.triples:
-        terms += _triples(block, pull, _largest(suspects - chance, 4), model, real)
+        terms += _triples(block, pull, _largest(suspects - chance, 4))
     if tuning.changes:
         terms += _changes(block, pull, weights, real & (candidates.variable != target.effect))
 
@@ -148,15 +148,13 @@ def _products(block: Block, pull: Floats, interest: Floats, ranked: list[int]) -
     return [Term("product", pair) for pair in nominees]
 
 
-def _triples(
-    block: Block, pull: Floats, suspects: list[int], model: Sequence[Term], real: np.ndarray
-) -> list[Term]:
+def _triples(block: Block, pull: Floats, suspects: list[int]) -> list[Term]:
     """Nominate products of three columns that all govern the residuals' size."""
     triples = [Term("triple", triple) for triple in combinations(sorted(suspects), 3)]
     return _best(triples, block, pull)
 
 
-def _changes(block: Block, pull: Floats, weights: Floats, usable: np.ndarray) -> list[Term]:
+def _changes(block: Block, pull: Floats, weights: Floats, usable: Bools) -> list[Term]:
     """Nominate the slopes that change most, by the cumulative sums of their scores over time."""
     owner = block.owner
     if owner.duration < 2 * _PERIODS or not usable.any():

@@ -1,6 +1,7 @@
 """The search for the best terms of a pool. It sees the Gram matrix, and never the rows."""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain, islice
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _TRIES = 3
 _SWAPS = 2
 _CYCLES = 6
 _UPDATES = 6
+_NOISELESS, _FEW_LINKS = 1e-4, 4
 _IMPROVEMENT = 0.05
 
 
@@ -50,7 +52,7 @@ class Stepwise:
         fit = self._prune(Fit(self.pool.gram, start, _UPDATES))
         score = self.pool.score(fit)
         for _ in range(_CYCLES):
-            for trial in self._larger(fit):
+            for trial in chain(self._larger(fit), self._replaced(fit)):
                 trial = self._prune(trial)
                 if (reached := self.pool.score(trial)) > score + _IMPROVEMENT:
                     fit, score = trial, reached
@@ -70,13 +72,13 @@ class Stepwise:
         gains = np.where(self.usable, gains - self.pool.form_penalties, -np.inf)
         return gains, unpaid[self._links].sum(axis=1)
 
-    def _larger(self, fit: Fit) -> Iterator[Fit]:
+    def _larger(self, fit: Fit, barred: Bools | bool = False) -> Iterator[Fit]:
         """Yield the model with all terms that pay, or else with each of a few that nearly do."""
         prior, left = fit.prior, fit.remainder()
         while len(self.usable) and len(left.factor) < _MOST_FEATURES:
             gains, due = self.gains(left, list(prior))
             # A refit often gains more than the estimate, and a swap needs only part of the penalty.
-            near = np.flatnonzero(gains > 0.3 * due + 0.1)
+            near = np.flatnonzero((gains > 0.3 * due + 0.1) > barred)
             trials = []
             for block in near[np.argsort(due[near] - gains[near])[:_TRIES]].tolist():
                 gain, added, rest = self._add(left, prior, block)
@@ -91,6 +93,21 @@ class Stepwise:
                 break
         if len(prior) > len(fit.blocks):
             yield Fit(fit.gram, prior, _UPDATES)
+
+    def _replaced(self, fit: Fit) -> Iterator[Fit]:
+        """Yield the model with each link dropped and made up for by the others' terms.
+
+        With almost no noise, a link that mimics another leaves nothing for that one's term to gain.
+        """
+        links, prior = self._links[fit.blocks], fit.prior
+        used = np.unique(links[links >= 0]).tolist()
+        if fit.misfit > _NOISELESS * fit.gram.matrix[-1, -1] or not 1 < len(used) <= _FEW_LINKS:
+            return
+        for link in used:
+            barred = (self._links == link).any(axis=1)
+            if not barred[list(self._kept)].any():
+                rest = Fit(fit.gram, {k: v for k, v in prior.items() if not barred[k]})
+                yield from islice(self._larger(rest, barred), 1)
 
     def _add(
         self, left: Remainder, prior: Mapping[int, float], block: int

@@ -86,15 +86,19 @@ def distribute(
             n_jobs, return_as=form, batch_size=1, max_nbytes=_SHARED_BYTES, mmap_mode="c"
         )
     parts = [function] if getattr(backend, "supports_sharedmem", False) else _pack(function)
-    finished = pool(joblib.delayed(_run_parcel)(p, os.getpid(), *parts) for p in parcels)
-    try:
-        for pieces in finished:
-            yield from pieces
-    except GeneratorExit:
-        if form != "list":
-            with warnings.catch_warnings(action="ignore"):  # joblib would list what it cancels
+    with warnings.catch_warnings():
+        # loky replaces a worker whose memory has grown, losing nothing. It warns of that in a
+        # thread of its own, where a filter that turns warnings into errors would hang the run.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
+        finished = pool(joblib.delayed(_run_parcel)(p, os.getpid(), *parts) for p in parcels)
+        try:
+            for pieces in finished:
+                yield from pieces
+        except GeneratorExit:
+            if form != "list":
+                warnings.simplefilter("ignore")  # joblib would list what it cancels
                 finished.close()
-        raise
+            raise
 
 
 def _pack(function: Callable[[Any], Any]) -> list[Any]:

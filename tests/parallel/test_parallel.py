@@ -150,6 +150,22 @@ def test_a_worker_that_dies_costs_only_time():
     assert len(caught) == 1
 
 
+def test_a_worker_whose_memory_grows_is_replaced_in_silence():
+    done = run_script("""
+        import os, sys, time, warnings, numpy
+        from gc_plugins import Context
+        def grow(item):
+            sys.calls = getattr(sys, "calls", 0) + 1
+            if sys.calls == 2:
+                sys.kept = numpy.ones(40_000_000)
+                time.sleep(1.1)  # loky looks once a second
+            return os.getpid()
+        warnings.simplefilter("error", UserWarning)
+        assert len(set(Context(2, progress=False).map(grow, range(6)))) > 2
+    """)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 def test_a_function_that_cannot_be_sent_runs_here():
     lock = threading.Lock()
     with pytest.warns(DiscoveryWarning, match="cannot pickle"):

@@ -13,6 +13,7 @@ watch: [../../README.md]
 
 nav:
   - Home: index.md
+  - Tutorial: tutorial.md
   - Running it:
       - From Python: usage.md
       - From the command line: cli.md
@@ -45,6 +46,7 @@ nav:
       - API: api.md
       - Writing a plugin: plugins.md
       - Contributing: contributing.md
+      - Upgrading from 0.1: upgrading.md
 
 validation:
   omitted_files: warn

@@ -1,5 +1,6 @@
 """What a fitted model says about each candidate link, and about each pair as a whole."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -81,18 +82,19 @@ def weigh(candidates: Candidates, model: Model, innovations: Design) -> Evidence
     for group, rival, share, excess in zip(groups, rivals, explained, overstatement, strict=True):
         cause, lag = links.cell[group[0]]
         gain = pool.score(fit) - pool.score(rival) + target.link_penalties[list(group)].sum()
-        gain = min(gain, gain / excess)  # eq. 10
+        gain = float(min(gain, gain / excess))  # eq. 10
         # A Bayes factor bounds the p-value, and its penalties pay for the choice of form (eq. 19).
-        p, bound = tests.against(rival).p, 2 * np.exp(-min(gain, 690.0))
+        p, bound = tests.against(rival).p, 2 * math.exp(-min(gain, 690.0))
         if len(group) == 1:
             found.fitted[cause, lag], found.gain[cause, lag] = True, gain
-            found.size[cause, lag], own = np.sqrt(share), p[links.link == group[0]]
-            found.p[cause, lag] = np.minimum(combine(own.min(), len(own)), bound)
+            found.size[cause, lag] = math.sqrt(share)
+            own = p[links.link == group[0]]
+            found.p[cause, lag] = min(float(combine(own.min(), len(own))), bound)
         if group == by_cause[cause]:
             found.pair_gain[cause] = gain - (len(group) - 1) * target.tuning.form_penalty
             own = p[links.cause == cause]
             bound *= float(len(own)) ** len(group)
-            found.pair_p[cause] = np.minimum(combine(own.min(), len(own)), bound)
+            found.pair_p[cause] = min(float(combine(own.min(), len(own))), bound)
     effects = {links.cell[k]: effect for k, effect in describe(pool, fit, used).items()}
     for cell, effect in effects.items():
         found.size[cell] *= -1 if effect.kind == "falling" else 1

@@ -10,6 +10,7 @@ from gc_plugins._support.arrays import Bools
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.gp_common import ENGINE, TUNING, retuned
 from gc_plugins.discoverers.search import stages
+from gc_plugins.discoverers.search.allowances.growth import from_logs
 from gc_plugins.discoverers.search.allowances.wording import allowances
 from gc_plugins.discoverers.search.instant import offering, order_series
 from gc_plugins.discoverers.search.model.candidates import search_memory
@@ -81,9 +82,11 @@ def run(
         tables = stages.weigh_all(problem, models, context)
     findings, noisy = decide(problem, models, tables, needed.bar, min_effect, constants)
 
+    if problem.logged:
+        findings = from_logs(findings, design, problem.views[0].design, problem.logged)
     n_factors = 0 if problem.factors is None else problem.factors.weights.shape[1]
     diagnostics = {"hidden_factors": n_factors, "weak_links": weak, **findings.diagnostics}
-    if phrases := allowances(models, design.names, n_factors, noisy):
+    if phrases := allowances(models, design.names, n_factors, noisy, problem.logged):
         diagnostics["allowances"] = phrases
     assert findings.minor is not None
     links, minor = (_undirected(part, design, decided) for part in (findings.links, findings.minor))

@@ -9,9 +9,14 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats
 from gc_plugins.data.design import Design
-from gc_plugins.discoverers.search.allowances import clock
+from gc_plugins.discoverers.search.allowances import clock, growth
 from gc_plugins.discoverers.search.allowances.baselines import with_baselines
-from gc_plugins.discoverers.search.allowances.factors import Factors, find_factors, may_have_factors
+from gc_plugins.discoverers.search.allowances.factors import (
+    Factors,
+    correlate,
+    find_factors,
+    may_have_factors,
+)
 from gc_plugins.discoverers.search.allowances.spread import spread_model, with_spread
 from gc_plugins.discoverers.search.evidence import Evidence, Tables, tabulate, weigh
 from gc_plugins.discoverers.search.model.candidates import Candidates
@@ -34,60 +39,66 @@ class Problem(NamedTuple):
     tasks : list of (Target, tuple of Term)
         Each target that has candidates, and the functions of time that it starts with.
     shocks : ndarray of shape (K, n)
-        What a first, linear fit leaves of each output.
+        What its own past leaves of each output.
     factors : Factors or None
+    logged : list of int
+        The series that are analysed as logarithms.
     """
 
     views: tuple[Candidates, ...]
     tasks: list[Task]
     shocks: Floats
     factors: Factors | None
+    logged: list[int]
 
 
 def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) -> Problem:
     """Lay out the targets, with what must be allowed for in time and across series."""
+    candidates, own = _own_models(design, context, penalty, tuning)
+    if logged := growth.growing(design, own, penalty) if tuning.logs else []:
+        design = growth.in_logs(design, logged)
+        candidates, own = _own_models(design, context, penalty, tuning)
+    found = [tuple(model.time_gains) for model in own]
+    shared = clock.shared_terms(found)
+    tasks = [
+        (replace(model.target, time_terms=clock.offered(model.target, [*terms, *shared])), terms)
+        for model, terms in zip(own, found, strict=True)
+    ]
+    shocks, factors = np.zeros((len(design.effect), candidates.n)), None
+    for model in own:
+        shocks[model.target.output] = model.residuals
+    if tuning.factors and may_have_factors(design) and correlate(shocks):
+        factors = find_factors(
+            design,
+            np.array(context.map(partial(_lagged_residuals, candidates), tasks, label="factors")),
+        )
+    if factors is not None:
+        candidates = Candidates(design, factors.columns)
+        tasks = [(factors.offered_to(target, candidates), terms) for target, terms in tasks]
+    views, adjusted = [candidates], clock.without_time_terms(design, own)
+    if adjusted is not None:
+        views.append(Candidates(adjusted, candidates.factors))
+    tasks = [task for task in tasks if design.allowed[:, task[0].effect].any()]
+    return Problem(tuple(views), tasks, shocks, factors, logged)
+
+
+def _own_models(
+    design: Design, context: Context, penalty: float, tuning: Tuning
+) -> tuple[Candidates, list[Model]]:
     candidates = Candidates(design)
     targets = list(targets_of(candidates, penalty, tuning))
     if tuning.baselines:
         targets = with_baselines(candidates, targets)
-    first = context.map(partial(_first_look, candidates), targets, label="trends and seasons")
-    found, shocks = [terms for terms, _ in first], np.zeros((len(design.effect), candidates.n))
-    for target, (_, residuals) in zip(targets, first, strict=True):
-        shocks[target.output] = residuals
-    factors = find_factors(design, shocks) if tuning.factors and may_have_factors(design) else None
-    if factors is not None:
-        candidates = Candidates(design, factors.columns)
-        targets = [factors.offered_to(t, candidates) for t in targets]
-    parts = [column for part in design.series.components for column, _ in part]
-    own = {
-        parts[t.output]: terms for t, terms in zip(targets, found, strict=True) if not t.discrete
-    }
-    views = [candidates]
-    if (adjusted := clock.without_time_terms(design, own)) is not None:
-        views.append(Candidates(adjusted, candidates.factors))
-    shared = clock.shared_terms(found)
-    tasks = [
-        (replace(target, time_terms=clock.offered(target, [*terms, *shared])), terms)
-        for target, terms in zip(targets, found, strict=True)
-        if design.allowed[:, target.effect].any()
-    ]
-    return Problem(tuple(views), tasks, shocks, factors)
+    own = context.map(partial(clock.own_model, candidates), targets, label="trends and seasons")
+    return candidates, own
 
 
-def _first_look(candidates: Candidates, target: Target) -> tuple[tuple[Term, ...], Floats]:
-    terms = clock.find_time_terms(candidates, target) if target.tuning.time_terms else ()
-    lagged = (candidates.lag > 0) & (target.allowed | (candidates.variable == target.effect))
-    model = linear_model(
-        candidates,
-        replace(
-            target,
-            allowed=lagged,
-            required=target.required & lagged,
-            time_terms=clock.offered(target, terms),
-        ),
-        terms,
-    )
-    return terms, model.residuals
+def _lagged_residuals(candidates: Candidates, task: Task) -> Floats:
+    """Return what lines in all lagged values leave of a target, whichever of them it may use."""
+    target, start = task
+    lagged = candidates.lag > 0
+    everything = replace(target, allowed=lagged, required=np.zeros_like(lagged))
+    return linear_model(candidates, everything, start).residuals
 
 
 def fit_all(problem: Problem, context: Context) -> list[Model]:
@@ -126,6 +137,7 @@ def weigh_all(problem: Problem, models: Sequence[Model], context: Context) -> Ta
         values[design.rows - shift, column] = shock
     innovations = design.changed(
         series=replace(design.series, values=values),
+        X=None,
         center=0 * design.center,
         scale=1 + 0 * design.scale,
     )

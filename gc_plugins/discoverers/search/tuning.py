@@ -39,6 +39,7 @@ class Tuning:
     minor_links: bool = True
     hubs: bool = True
     time_terms: bool = True
+    logs: bool = True
     changes: bool = True
     baselines: bool = True
     local_scale: bool = True

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from gc_plugins._support.arrays import Floats
+from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.search.model.candidates import Candidates
-from gc_plugins.discoverers.search.model.fitting import linear_model
+from gc_plugins.discoverers.search.model.fitting import Model, linear_model
 from gc_plugins.discoverers.search.model.target import Target
-from gc_plugins.discoverers.search.model.terms import Term, time_features
+from gc_plugins.discoverers.search.model.terms import HARMONICS, Term, time_features
 from gc_plugins.numerics.sampling import spread_rows
 
 SLOW = (Term("trend"), Term("drift"))
@@ -21,33 +21,39 @@ SEASONAL = ("season", "harmonics", "modulation")
 _COMMON = 1 / 3
 # These bound the work.
 _ROUNDS = 4
+_FAINT = 0.004  # in log likelihood per row; two series that share less cannot seem linked by it
+_LARGE = 0.1  # of a series' variance
 _PEAKS = 3
-_SHARED = 8
+_SHARED = 5
 _SHORTEST = 20
 _SAMPLE = 20_000
 _PADDING = 4
 
 
-def find_time_terms(candidates: Candidates, target: Target) -> tuple[Term, ...]:
-    """Return the functions of time that a target needs beside its own past."""
+def own_model(candidates: Candidates, target: Target) -> Model:
+    """Fit a target on its own past, and on the functions of time that it needs beside that."""
     own = (candidates.variable == target.effect) & (candidates.lag > 0)
-    alone = replace(target, allowed=own, required=np.zeros_like(own))
+    # With noise of one size, the score also tells whether another scale would suit better.
+    tuning = replace(target.tuning, local_scale=False)
+    alone = replace(target, allowed=own, required=np.zeros_like(own), tuning=tuning)
+    steps, y = candidates.step[target.known], target.y[target.known]
     found: tuple[Term, ...] = ()
     for _ in range(_ROUNDS):
-        steps, y = candidates.step[target.known], target.y[target.known]
         level = y - _fitted(found, steps, y, steps, candidates.duration)
         course = np.bincount(steps, level) / np.maximum(np.bincount(steps), 1)
-        nominees = offered(target, found, [*_seasons(course), *_shifts(course)])
-        model = linear_model(candidates, replace(alone, time_terms=nominees), found)
-        before, found = found, tuple(term for term in model.terms if not term.columns)
+        nominees = [*_seasons(course), *_shifts(course)] if tuning.time_terms else []
+        model = linear_model(
+            candidates, replace(alone, time_terms=offered(target, found, nominees)), found
+        )
+        before, found = found, tuple(model.time_gains)
         if set(found) <= set(before):
             break
-    return found
+    return model._replace(target=target)
 
 
 def nominee_penalty(target: Target) -> float:
     """Return the penalty of a season or shift, which is picked from about n (eq. 7)."""
-    return target.tuning.time_penalty + float(np.log(target.n))
+    return max(target.tuning.time_penalty + float(np.log(target.n)), _FAINT * target.n)
 
 
 def offered(
@@ -78,32 +84,31 @@ def shared_terms(found: Sequence[tuple[Term, ...]]) -> list[Term]:
     return sorted(common, key=lambda term: (-counts[term], term))[:_SHARED]
 
 
-def without_time_terms(design: Design, found: dict[int, tuple[Term, ...]]) -> Design | None:
-    """Take each column's functions of time out of the series; None if that changes little."""
-    series, values, most = design.series, None, 0.0
-    for column, terms in found.items():
-        if terms:
-            values = series.values.copy() if values is None else values
-            known = ~np.isnan(series.visible("xyz")[:, column])
-            y = (series.values[known, column] - design.center[column]) / design.scale[column]
-            part = _fitted(terms, series.step[known], y, series.step, max(series.lengths))
-            values[:, column] -= design.scale[column] * (part - part[known].mean())
-            most = max(most, float(part[known].var()))
-    return (
-        design.changed(series=replace(series, values=values))
-        if values is not None and most > 0.1
-        else None
-    )
+def without_time_terms(design: Design, models: Sequence[Model]) -> Design | None:
+    """Take each series' functions of time out of it; None if that changes little."""
+    series, parts = design.series, {}
+    columns = [column for components in design.series.components for column, _ in components]
+    for model in models:
+        if model.time_gains and not model.target.discrete:
+            c, step = columns[model.target.output], series.step
+            known = ~np.isnan(series.visible("xyz")[:, c])
+            y = (series.values[known, c] - design.center[c]) / design.scale[c]
+            part = _fitted(list(model.time_gains), step[known], y, step, max(series.lengths))
+            parts[c] = part - part[known].mean()
+    if not any(part.var() > _LARGE for part in parts.values()):
+        return None
+    values = series.values.copy()
+    for c, part in parts.items():
+        values[:, c] -= design.scale[c] * part
+    return design.changed(series=replace(series, values=values), X=None)
 
 
-def _fitted(
-    terms: Sequence[Term], steps: np.ndarray, y: Floats, at: np.ndarray, duration: int
-) -> Floats:
+def _fitted(terms: Sequence[Term], steps: Ints, y: Floats, at: Ints, duration: int) -> Floats:
     """Fit a constant and the terms by least squares, and evaluate the fit at some steps."""
     if not terms:
         return np.full(len(at), y.mean())
 
-    def basis(steps: np.ndarray) -> Floats:
+    def basis(steps: Ints) -> Floats:
         return np.concatenate(
             [np.ones((1, len(steps))), *(time_features(t, steps, duration) for t in terms)]
         )
@@ -147,14 +152,21 @@ def _seasons(course: Floats) -> list[Term]:
     at = at[
         (power[at] / background[at] > np.log(n) + 2) | (power[at] * _PADDING > 0.25 * power.sum())
     ]
-    terms = []
+    periods = []
     for k in at[np.argsort(-power[at] / background[at] ** 0.5)[:_PEAKS]].tolist():
         left, top, right = mirrored[k - 1 : k + 2]
         period = size / (k + 0.5 * (left - right) / (left - 2 * top + right))
         # A whole period is preferred if it drifts by under a twentieth of a cycle in all.
         period = round(period) if abs(n / period - n / round(period)) < 0.05 else period
-        terms += [Term(kind, (), float(period)) for kind in SEASONAL]
-    return terms
+        periods.append(float(period))
+    # A longer period's harmonics cover those that divide it.
+    covered = {
+        p
+        for p in periods
+        for q in periods
+        if p < q <= HARMONICS * p and abs(n / p - round(q / p) * n / q) < 0.5
+    }
+    return [Term(kind, (), p) for p in periods if p not in covered for kind in SEASONAL]
 
 
 def _shifts(course: Floats) -> list[Term]:

@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gc_plugins._support.arrays import Floats
+from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.search.model.candidates import Candidates
 from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.numerics.bases import nonzero
+from gc_plugins.numerics.sampling import spread_rows
 
 _MOST_FACTORS = 5
 _SERIES_PER_FACTOR = 6
 _MOST_LEAK = 0.03
+_EDGE = 1.3
+_JUDGES = 60
 
 
 class Factors(NamedTuple):
@@ -33,7 +36,7 @@ class Factors(NamedTuple):
 
     weights: Floats
     columns: Floats
-    users: np.ndarray
+    users: Ints
     persistence: float
 
     def offered_to(self, target: Target, candidates: Candidates) -> Target:
@@ -54,8 +57,25 @@ class Factors(NamedTuple):
 
 
 def may_have_factors(design: Design) -> bool:
-    """Whether there are enough series, and no vectors, for factors to be estimated."""
-    return len(design.effect) == design.n_series >= _SERIES_PER_FACTOR
+    """Whether there are enough series, all of them plain, for factors to be estimated."""
+    plain = design.series.vectors is None and not design.series.categorical
+    return plain and design.n_series >= _SERIES_PER_FACTOR
+
+
+def correlate(residuals: Floats) -> bool:
+    """Whether any principal component of the residuals stands out."""
+    return _components(residuals / nonzero(residuals.std(axis=1, keepdims=True)))[1].size > 0
+
+
+def _components(shocks: Floats) -> tuple[Floats, Floats]:
+    """Return the correlations, and their eigenvectors beyond Marchenko and Pastur's edge."""
+    N, n = shocks.shape
+    R = shocks @ shocks.T / n
+    values, axes = (part[..., ::-1] for part in np.linalg.eigh(R))
+    most, k = min(_MOST_FACTORS, N // _SERIES_PER_FACTOR), 0
+    while k < most and values[k] > _EDGE * (1 + np.sqrt(N / n)) ** 2 * values[k + 1 :].mean():
+        k += 1
+    return R, axes[:, :k]
 
 
 def find_factors(design: Design, residuals: Floats) -> Factors | None:
@@ -64,17 +84,11 @@ def find_factors(design: Design, residuals: Floats) -> Factors | None:
     Direct links at lag 0 also correlate the residuals. Factors are kept only if they explain most
     series clearly better than a few of the other series do.
     """
-    shocks = np.array(residuals)
-    shocks /= nonzero(shocks.std(axis=1, keepdims=True))
-    N, n = shocks.shape
-    R = shocks @ shocks.T / n
-    values, axes = (part[..., ::-1] for part in np.linalg.eigh(R))
-    chance = 1.3 * (1 + np.sqrt(N / n)) ** 2  # beyond Marchenko and Pastur's edge
-    most, k = min(_MOST_FACTORS, N // _SERIES_PER_FACTOR), 0
-    while k < most and values[k] > chance * values[k + 1 :].mean():
-        k += 1
-    weights, penalty = axes[:, :k], 0.5 * float(np.log(n * N)) + 1
-    if not k or np.median([_gain(R, weights, j, n, penalty) for j in range(N)]) < penalty:
+    shocks = residuals / nonzero(residuals.std(axis=1, keepdims=True))
+    (N, n), (R, weights) = shocks.shape, _components(shocks)
+    k, penalty = weights.shape[1], 0.5 * float(np.log(n * N)) + 1
+    some = spread_rows(N, _JUDGES)
+    if not k or np.median([_gain(R, weights, j, n, penalty) for j in some]) < penalty:
         return None
     lags = [np.flatnonzero(design.lag == lag) for lag in np.unique(design.lag[design.lag > 0])]
     past = [weights[design.variable[at]].T @ np.nan_to_num(design.causes(at)).T for at in lags]

@@ -137,11 +137,14 @@ class Block:
     missing : ndarray of bool or None
     features : dict
         The features that were built on these rows, by term.
+    cached : int
+        How many numbers those hold.
     """
 
     def __init__(self, owner: Candidates, raw: Floats, rows: Ints, missing: Bools | None) -> None:
         self.owner, self.raw, self.rows, self.missing = owner, raw, rows, missing
         self.features: dict[Any, Any] = {}
+        self.cached = 0
 
     @cached_property
     def straight(self) -> Floats:

@@ -20,7 +20,7 @@ from gc_plugins.numerics.gram import Fit
 # These bound the work.
 ROUNDS = 4
 _MOST_LINES = 120
-_WITHIN_REACH = 1.0
+_WITHIN_REACH = 0.05  # in log likelihood per row
 _NEARLY_NOISELESS = 0.02
 
 
@@ -76,13 +76,14 @@ def fit_target(
     views: Sequence[Candidates], target: Target, start: Sequence[Term] = (), rounds: int = ROUNDS
 ) -> Model:
     """Return the best model of a target: on its own scale or a warped one, and on any view."""
-    forms = [form for form in (target, target.warped()) if form is not None]
-    forms = [replace(form, view=view) for form in forms for view in range(len(views))]
-    models = [linear_model(views[form.view], form, start) for form in forms]
+    models = [linear_model(views[0], target, start)]
+    if (warped := target.warped()) is not None:
+        # A missing curve can make the tails look heavy, so the plain scale always gets a round.
+        model = linear_model(views[0], warped, start)
+        models += [model] if model.score > models[0].score - _WITHIN_REACH * target.n else []
+    models += [m._replace(target=replace(m.target, view=1)) for m in models if len(views) > 1]
     if len(models) > 1:
-        best = max(model.score for model in models)
-        close = [model for model in models if model.score > best - _WITHIN_REACH * target.n]
-        models, rounds = [refine(views[m.target.view], m, 1) for m in close], rounds - 1
+        models, rounds = [refine(views[m.target.view], m, 1) for m in models], rounds - 1
     model = max(models, key=lambda model: model.score)
     return refine(views[model.target.view], model, rounds)
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.discoverers.search.model.candidates import Block
@@ -13,8 +14,8 @@ _SEGMENTS = 10
 _RIPPLE_SEGMENTS = 28
 _CENTRES = 48
 _MEMORY = 5
-_HARMONICS = 12
-_CACHED_CELLS = 20_000_000
+HARMONICS = 12
+_CACHED_CELLS = 30_000_000
 
 
 class Term(NamedTuple):
@@ -38,12 +39,13 @@ def features(term: Term, block: Block) -> Floats:
     if term.kind == "line":
         return block.straight[term.columns[0], None]
     if term not in block.features:
-        if len(block.features) * _SEGMENTS * len(block.rows) > _CACHED_CELLS:
-            block.features.clear()
+        if block.cached > _CACHED_CELLS:
+            block.features, block.cached = {}, 0
         if term.columns:
             block.features[term] = _OF_COLUMNS[term.kind](term, block)
         else:
             block.features[term] = time_features(term, block.step, block.owner.duration)
+        block.cached += block.features[term].size
     return np.asarray(block.features[term])
 
 
@@ -169,15 +171,22 @@ def time_features(term: Term, step: Ints, duration: int) -> Floats:
     if term.kind == "drift":
         # A smooth function: a parabola, and cosines with the spectrum of a smoothing spline.
         k = np.arange(3, _SEGMENTS + 3)[:, None]
-        return np.concatenate([[centred**2 - 1], np.cos(np.pi * k * position) * (2.5 / k) ** 2])
+        return np.concatenate(
+            [[centred**2 - 1], _powers(np.pi * position, _SEGMENTS + 2)[2:].real * (2.5 / k) ** 2]
+        )
     if term.kind == "shift":
         return (step >= term.at)[None].astype(float)
-    highest = max(min(int(term.at / 2 + 1e-9), _HARMONICS), 1)
+    highest = max(min(int(term.at / 2 + 1e-9), HARMONICS), 1)
     orders = {"season": (1, 1), "harmonics": (min(2, highest), highest)}
     first, last = orders.get(term.kind, (1, min(highest, 3)))
-    k = np.arange(first, last + 1)[:, None]
-    angle = k * (2 * np.pi / term.at * step)
-    waves = np.concatenate([np.cos(angle), np.sin(angle)]) * np.tile((first / k) ** 0.5, (2, 1))
+    turns = _powers(2 * np.pi / term.at * step, last)[first - 1 :]
+    turns *= (first / np.arange(first, last + 1)[:, None]) ** 0.5
+    waves = np.concatenate([turns.real, turns.imag])
     if term.kind == "modulation":
         return np.concatenate([waves * centred, waves * (0.3 * (centred**2 - 1))])
     return np.asarray(waves)
+
+
+def _powers(angle: Floats, count: int) -> NDArray[np.complex128]:
+    """Return exp(i k angle) for k from 1 to `count`, with one sine and cosine for each row."""
+    return np.cumprod(np.broadcast_to(np.exp(1j * angle), (count, len(angle))), axis=0)

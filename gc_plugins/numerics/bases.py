@@ -55,25 +55,34 @@ def nonzero(sd: Floats) -> Floats:
 
 
 def bumps(position: Floats, segments: int) -> Floats:
-    """Return the cubic B-splines on equal segments of [0, 1]; shape (n, segments + 3)."""
-    at = np.clip(position, 0, 1) * segments
-    cell = np.minimum(at.astype(np.intp), segments - 1)
-    powers = np.vander(at - cell, 4, increasing=True)
-    pieces = powers @ np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
-    B = np.zeros((len(at), segments + 3), order="F")
-    np.put_along_axis(B, cell[:, None] + np.arange(4), pieces, axis=1)
-    return B
+    """Return the cubic B-splines on equal segments of [0, 1]; shape (segments + 3, n)."""
+    return _differences(segments) @ _truncated_cubes(position, segments)
 
 
 def spline(position: Floats, segments: int) -> Floats:
-    """Return features of a cubic smoothing spline on [0, 1], less its straight part.
+    """Return features of a cubic smoothing spline on [0, 1]; shape (segments + 1, n).
 
     With standard normal coefficients, the second differences of the B-spline coefficients are
-    independent, as in Eilers and Marx's P-splines (1996).
+    independent, as in Eilers and Marx's P-splines (1996). The straight part is left out.
     """
-    return (_roughness_root(segments + 3).T @ bumps(position, segments).T).T
+    return _roughness_root(segments) @ _truncated_cubes(position, segments)
+
+
+def _truncated_cubes(position: Floats, segments: int) -> Floats:
+    beyond = np.clip(position, 0, 1) * segments - np.arange(-3.0, segments)[:, None]
+    np.maximum(beyond, 0, out=beyond)
+    cubes = beyond * beyond
+    cubes *= beyond
+    return np.asarray(cubes)
 
 
 @cache
-def _roughness_root(size: int) -> Floats:
-    return np.asarray(np.linalg.pinv(np.diff(np.eye(size), 2, axis=0)), dtype=np.float64)
+def _differences(segments: int) -> Floats:
+    """A B-spline is the fourth difference of truncated cubes, over 6."""
+    return np.diff(np.eye(segments + 7), 4, axis=0)[:, : segments + 3] / 6
+
+
+@cache
+def _roughness_root(segments: int) -> Floats:
+    root = np.linalg.pinv(np.diff(np.eye(segments + 3), 2, axis=0))
+    return np.asarray(root.T @ _differences(segments))

@@ -1,7 +1,5 @@
 """Kernel matrices. Inputs are already divided by their lengthscales."""
 
-from functools import cache
-
 import numpy as np
 
 from gc_plugins._support.arrays import Floats
@@ -9,18 +7,8 @@ from gc_plugins._support.arrays import Floats
 
 def half_squared_distances(A: Floats, B: Floats) -> Floats:
     """Return −½‖a − b‖² for all rows a of `A` and b of `B`, by one matrix product."""
-    _recycle_matrices()
     left, right = _padded(A, -2, -1), _padded(B, -1, -2)
     return left @ right.T
-
-
-@cache
-def _recycle_matrices() -> None:
-    """Free one large block, never touched, after which glibc reuses smaller ones.
-
-    Until then it maps each matrix afresh, and the page faults add a third to a GP fit's time.
-    """
-    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 def _padded(A: Floats, squares: int, ones: int) -> Floats:

@@ -115,7 +115,7 @@ def _of_absent_links(
             fresh = {link[c] for c in term.columns} - used
             for k in fresh:
                 net = value - sum(target.link_penalties[other] for other in fresh - {k})
-                gain[links.cell[k]] = max(gain[links.cell[k]], net)
+                gain[links.cell[k]] = np.maximum(gain[links.cell[k]], net)
     # An estimate that the search did not bear out stays below the penalty.
     gain = np.minimum(gain, 0.999 * penalty * np.tanh(gain / penalty))
     counts, least = links.table(1.0, np.add, 0.0), links.table(tests.p, np.minimum, 1.0)

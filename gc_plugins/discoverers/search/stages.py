@@ -61,7 +61,7 @@ def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) ->
     found = [tuple(model.time_gains) for model in own]
     shared = clock.shared_terms(found)
     tasks = [
-        (replace(model.target, time_terms=clock.offered(model.target, [*terms, *shared])), terms)
+        (replace(model.target, time_terms=clock.offered(model.target, terms, shared)), terms)
         for model, terms in zip(own, found, strict=True)
     ]
     shocks, factors = np.zeros((len(design.effect), candidates.n)), None

@@ -43,7 +43,7 @@ def own_model(candidates: Candidates, target: Target) -> Model:
         course = np.bincount(steps, level) / np.maximum(np.bincount(steps), 1)
         nominees = [*_seasons(course), *_shifts(course)] if tuning.time_terms else []
         model = linear_model(
-            candidates, replace(alone, time_terms=offered(target, found, nominees)), found
+            candidates, replace(alone, time_terms=offered(target, found, (), nominees)), found
         )
         before, found = found, tuple(model.time_gains)
         if set(found) <= set(before):
@@ -57,9 +57,9 @@ def nominee_penalty(target: Target) -> float:
 
 
 def offered(
-    target: Target, found: Sequence[Term], nominees: Sequence[Term] = ()
+    target: Target, own: Sequence[Term], shared: Sequence[Term] = (), nominees: Sequence[Term] = ()
 ) -> dict[Term, float]:
-    """Return the functions of time that a target may use, with their penalties.
+    """Return the functions of time that a target may use, with their penalties (eq. 7).
 
     A nominee pays for the search for its period or step. A term that is known to be in the data
     is cheap, as are its relatives, or series that have it too would act as its proxies.
@@ -67,13 +67,23 @@ def offered(
     if not target.tuning.time_terms:
         return {}
     penalties = dict.fromkeys(SLOW, nominee_penalty(target) - 0.5 * float(np.log(target.n)))
-    penalties |= dict.fromkeys(nominees, nominee_penalty(target))
-    for term in found:
-        relatives = (
-            [Term(kind, (), term.at) for kind in SEASONAL] if term.kind in SEASONAL else SLOW
-        )
+    periods = [term.at for term in own if term.kind in SEASONAL]
+
+    def is_new(term: Term) -> bool:
+        return term.kind not in SEASONAL or not any(_covers(p, term.at, target.n) for p in periods)
+
+    penalties |= dict.fromkeys(filter(is_new, nominees), nominee_penalty(target))
+    for term in [*own, *filter(is_new, shared)]:
+        kinds = SEASONAL if term in own else SEASONAL[:2]
+        relatives = [Term(kind, (), term.at) for kind in kinds] if term.kind in SEASONAL else SLOW
         penalties |= dict.fromkeys([term, *relatives], target.tuning.known_time)
     return penalties
+
+
+def _covers(period: float, other: float, n: int) -> bool:
+    """Whether a season or one of its harmonics stays within a fifth of a cycle of another."""
+    order = round(period / other)
+    return 1 <= order <= HARMONICS and abs(n / other - order * n / period) < 0.2
 
 
 def shared_terms(found: Sequence[tuple[Term, ...]]) -> list[Term]:
@@ -159,14 +169,8 @@ def _seasons(course: Floats) -> list[Term]:
         # A whole period is preferred if it drifts by under a twentieth of a cycle in all.
         period = round(period) if abs(n / period - n / round(period)) < 0.05 else period
         periods.append(float(period))
-    # A longer period's harmonics cover those that divide it.
-    covered = {
-        p
-        for p in periods
-        for q in periods
-        if p < q <= HARMONICS * p and abs(n / p - round(q / p) * n / q) < 0.5
-    }
-    return [Term(kind, (), p) for p in periods if p not in covered for kind in SEASONAL]
+    periods = [p for p in periods if not any(q > p and _covers(q, p, n) for q in periods)]
+    return [Term(kind, (), period) for period in periods for kind in SEASONAL[:2]]
 
 
 def _shifts(course: Floats) -> list[Term]:

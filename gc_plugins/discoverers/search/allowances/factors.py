@@ -63,8 +63,9 @@ def may_have_factors(design: Design) -> bool:
 
 
 def correlate(residuals: Floats) -> bool:
-    """Whether any principal component of the residuals stands out."""
-    return _components(residuals / nonzero(residuals.std(axis=1, keepdims=True)))[1].size > 0
+    """Whether a principal component of the residuals stands out, and takes in many series."""
+    axes = _components(residuals / nonzero(residuals.std(axis=1, keepdims=True)))[1]
+    return bool((1 / (axes**4).sum(axis=0) > len(axes) / 4).any())
 
 
 def _components(shocks: Floats) -> tuple[Floats, Floats]:

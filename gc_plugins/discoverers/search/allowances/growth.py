@@ -13,6 +13,8 @@ from gc_plugins.discoverers.search.model.fitting import Model
 from gc_plugins.discoverers.search.model.target import targets_of
 from gc_plugins.findings import Findings, Shape
 
+_GROWTH = 1.3  # over a smaller range, the logarithm is as good as straight
+
 
 def growing(design: Design, models: Sequence[Model], penalty: float) -> list[int]:
     """List the positive series with functions of time that score better as logarithms."""
@@ -22,7 +24,8 @@ def growing(design: Design, models: Sequence[Model], penalty: float) -> list[int
         for model in models
         if model.time_gains and not model.target.discrete and series.vectors is None
         for j in [model.target.effect]
-        if j not in series.categorical and not (series.values[:, j] <= 0).any()
+        if j not in series.categorical
+        and 0 < _GROWTH * np.nanmin(series.values[:, j]) < np.nanmax(series.values[:, j])
     }
     if not suspects:
         return []

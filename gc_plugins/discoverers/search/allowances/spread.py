@@ -14,7 +14,7 @@ from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term
 from gc_plugins.numerics.bases import nonzero
 
-_NOMINEES = 8
+_NOMINEES, _CLEAR = 8, 5.0
 
 
 def spread_model(candidates: Candidates, model: Model) -> Model | None:
@@ -34,7 +34,7 @@ def spread_model(candidates: Candidates, model: Model) -> Model | None:
     chi2 = np.maximum(
         *(size_statistics(sample, e[sample.rows])[others] for e in (errors, lingering))
     )
-    if chi2.max() < 1.5 * target.link_penalties[candidates.link[others]].min():
+    if chi2.max() < 2 * np.log(len(others)) + _CLEAR:
         return None
     size = np.abs(errors)
     size = np.minimum(size, np.quantile(size[target.known], 0.99))

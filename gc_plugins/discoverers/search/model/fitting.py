@@ -11,7 +11,7 @@ from gc_plugins.data.design import Design
 from gc_plugins.discoverers.search.model.candidates import Candidates
 from gc_plugins.discoverers.search.model.noise import Noise, fit_noise
 from gc_plugins.discoverers.search.model.pool import Pool
-from gc_plugins.discoverers.search.model.screening import nominate
+from gc_plugins.discoverers.search.model.screening import ALL_LINES, nominate
 from gc_plugins.discoverers.search.model.stepwise import Stepwise
 from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term
@@ -19,7 +19,8 @@ from gc_plugins.numerics.gram import Fit
 
 # These bound the work.
 ROUNDS = 4
-_MOST_LINES = 120
+_SETTLED = 0.1
+_MANY_ROWS = 5000
 _WITHIN_REACH = 0.05  # in log likelihood per row
 _NEARLY_NOISELESS = 0.02
 
@@ -94,7 +95,7 @@ def linear_model(candidates: Candidates, target: Target, start: Sequence[Term]) 
     That start catches causes that act only together, such as a difference of two similar series.
     """
     columns = np.flatnonzero(target.allowed)
-    if len(columns) > _MOST_LINES:
+    if len(columns) > ALL_LINES:
         own = np.isin(candidates.variable[columns], (target.effect, -1))
         columns = columns[own | target.required[columns]]
     noise, lines = Noise.plain(target), [target.line(candidates, c) for c in columns.tolist()]
@@ -111,18 +112,27 @@ def linear_model(candidates: Candidates, target: Target, start: Sequence[Term]) 
 
 
 def refine(candidates: Candidates, model: Model, rounds: int) -> Model:
-    """Nominate, search and reweight until the model settles."""
-    target = model.target
+    """Nominate, search and reweight until no new term stands out and the weights have settled."""
+    target, settled = model.target, False
     for _ in range(rounds):
         weights = model.noise.weights
         pull = weights * model.residuals
         pull = pull / np.sqrt(pull @ model.residuals / target.n + 1e-300)
-        nominees = nominate(candidates, target, pull, weights, list(model.terms), model.ranked)
-        terms = [*model.terms, *nominees, *_joint_terms(model), *target.time_terms]
-        pool = Pool(candidates, target, terms, weights)
+        nominees = nominate(candidates, target, pull, weights, model.ranked)
+        nominees |= dict.fromkeys(_joint_terms(model), True)
+        seen = model.terms.keys() | model.rejected.keys()
+        if settled and all(term in seen for term, clear in nominees.items() if clear):
+            break
+        # The others serve only to rank absent links, which lines do well enough on many rows.
+        terms = [
+            t
+            for t, clear in nominees.items()
+            if clear or target.n < _MANY_ROWS or t.kind.endswith("line")
+        ]
+        pool = Pool(candidates, target, [*model.terms, *terms, *target.time_terms], weights)
         before, model = model, best_model(pool, model.terms)
-        moved = np.abs(model.noise.weights - weights).mean()
-        if model.terms.keys() == before.terms.keys() and moved < 0.1:
+        settled = bool(np.abs(model.noise.weights - weights).mean() < _SETTLED)
+        if settled and model.terms.keys() == before.terms.keys():
             break
     return model
 

@@ -11,6 +11,8 @@ from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term, features
 from gc_plugins.numerics.gram import Fit, Gram
 
+_CHUNK = 2048
+
 
 class Pool:
     """Terms that a target may use, reduced to sufficient statistics in one pass over the rows.
@@ -35,14 +37,14 @@ class Pool:
         sizes = np.array([len(features(t, candidates.sample)) for t in self.terms], dtype=np.intp)
         totals = np.bincount(target.groups, weights)
         matrix, sums = np.zeros((sizes.sum() + 1,) * 2), np.zeros((sizes.sum() + 1, len(totals)))
-        for block in candidates.blocks():
-            F, root = self._stack(self.terms, block), np.sqrt(weights[block.rows])
+        for rows, F in self._chunks(self.terms, candidates.blocks()):
+            root = np.sqrt(weights[rows])
             F *= root
             matrix += F @ F.T
             if len(totals) == 1:
                 sums[:, 0] += F @ root
             else:
-                groups, starts = np.unique(target.groups[block.rows], return_index=True)
+                groups, starts = np.unique(target.groups[rows], return_index=True)
                 sums[:, groups] += np.add.reduceat(F * root, starts, axis=1)
         self.means = sums / np.maximum(totals, 1e-300)
         matrix -= sums @ self.means.T
@@ -51,10 +53,13 @@ class Pool:
             matrix, sizes, max(target.n - int(np.count_nonzero(totals)), 1) / target.inflation
         )
 
-    def _stack(self, terms: list[Term], block: Block) -> Floats:
-        return np.concatenate(
-            [*(features(t, block) for t in terms), self.target.y[None, block.rows]]
-        )
+    def _chunks(self, terms: list[Term], blocks: Iterable[Block]) -> Iterator[tuple[Ints, Floats]]:
+        """Yield the features and then the target, on few enough rows to stay in the cache."""
+        for block in blocks:
+            parts = [*(features(term, block) for term in terms), self.target.y[None, block.rows]]
+            for start in range(0, len(block.rows), _CHUNK):
+                some = slice(start, start + _CHUNK)
+                yield block.rows[some], np.concatenate([part[:, some] for part in parts])
 
     @cached_property
     def links(self) -> list[frozenset[int]]:
@@ -87,7 +92,8 @@ class Pool:
 
     def centred(self, fit: Fit, block: Block) -> Floats:
         """Return a fit's features and then the target, less their intercepts; shape (m + 1, n)."""
-        F = self._stack([self.terms[k] for k in fit.blocks.tolist()], block)
+        parts = [features(self.terms[k], block) for k in fit.blocks.tolist()]
+        F = np.concatenate([*parts, self.target.y[None, block.rows]])
         means = self.means[np.append(fit.features, -1)]
         F -= means if means.shape[1] == 1 else means[:, self.target.groups[block.rows]]
         return F

@@ -1,6 +1,5 @@
 """Nominating terms for the pool, by rough tests of the residuals against every candidate."""
 
-from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
@@ -12,25 +11,22 @@ from gc_plugins.discoverers.search.model.terms import Term, features
 from gc_plugins.numerics.products import rank_products
 from gc_plugins.numerics.sampling import spread_rows
 
+_LINE_KINDS = ("line", "warped line")
 HINGES = (0.025, 0.06, 0.15, 0.85, 0.94, 0.975)
 
 # These bound the work: how many nominees there are, and from how many they are picked.
-_ALL_LINES, _LINES = 120, 40
+ALL_LINES, _LINES = 120, 30
 _FEWEST, _MOST = 3, 10
 _FACTORS, _PRODUCT_ROWS = 80, 4000
 _BINS = 16
+_CLEAR = 12.0  # χ²
 _PERIODS = 40
 
 
 def nominate(
-    candidates: Candidates,
-    target: Target,
-    pull: Floats,
-    weights: Floats,
-    model: Sequence[Term],
-    ranked: list[int],
-) -> list[Term]:
-    """List the terms that are worth a place in the pool.
+    candidates: Candidates, target: Target, pull: Floats, weights: Floats, ranked: list[int]
+) -> dict[Term, bool]:
+    """List the terms that are worth a place in the pool, and whether each stands out from chance.
 
     Parameters
     ----------
@@ -39,13 +35,10 @@ def nominate(
     pull : ndarray of shape (n,)
         The residuals times their weights, scaled so that Σ pull · f has the variance Σ weight · f².
     weights : ndarray of shape (n,)
-    model : sequence of Term
-        The terms of the present model.
     ranked : list of int
-        Its columns, the most important first.
+        The columns of the present model, the most important first.
     """
     tuning, block = target.tuning, candidates.sample
-    columns = np.flatnonzero(target.allowed)
     real = target.allowed & (candidates.source >= 0)
     linear, bowed = np.zeros((2, len(real)))
     for each in candidates.blocks():
@@ -53,39 +46,37 @@ def nominate(
         bowed += each.squared @ pull[each.rows]
     linear, bowed = linear**2 / target.n, bowed**2 / target.n
     pull, weights = pull[block.rows], weights[block.rows]
-    curved = real & candidates.curved
-    stepped = _binned(block, pull, weights) * curved
-    chance = 2 * np.log(len(columns) + 1)
-
-    shaped = {*_leading(bowed * curved, chance), *_leading(stepped - _BINS / 2, 2 * chance)}
-    shaped |= {c for c in ranked[:_MOST] if curved[c]}
-    terms = [Term("curve", (c,)) for c in sorted(shaped) if tuning.curves]
-    if tuning.ripples:
-        terms += [Term("ripple", (c,)) for c in _largest(stepped - 2.5 * _BINS, 2)]
-    if tuning.hinges:
-        terms += _best([Term("hinge", (c,), at) for c in shaped for at in HINGES], block, pull)
+    curved, chance = real & candidates.curved, 2 * np.log(target.allowed.sum() + 1)
+    stepped = _binned(block, pull, weights) * curved - _BINS / 2
     suspects = size_statistics(block, pull) * real
-    if tuning.products:
-        terms += _products(block, pull, suspects + linear * real, ranked)
-    if tuning.triples:
-        terms += _triples(block, pull, _largest(suspects - chance, 4))
-    if tuning.changes:
-        terms += _changes(block, pull, weights, real & (candidates.variable != target.effect))
 
-    if len(columns) > _ALL_LINES:
-        own = columns[np.isin(candidates.variable[columns], (target.effect, -1))]
-        columns = np.union1d(own, _largest(linear * target.allowed, _LINES)).astype(np.intp)
-    lined = {*columns.tolist(), *(c for term in (*model, *terms) for c in term.columns)}
-    lines = [
-        target.line(candidates, c)
-        for c in sorted(lined | {*np.flatnonzero(target.required).tolist()})
-    ]
-    heavy = [c for c in {*shaped, *ranked} if candidates.warp.rate[c]]
-    return [
-        *lines,
-        *(Term(kind, (c,)) for c in sorted(heavy) for kind in ("line", "warped line")),
-        *terms,
-    ]
+    parents = [c for c in ranked[:_MOST] if curved[c]]
+    shaped = sorted({*_leading(bowed * curved, chance), *_leading(stepped, 2 * chance), *parents})
+    terms: dict[Term, bool] = {}
+    for c in shaped if tuning.curves else ():
+        terms[Term("curve", (c,))] = c in parents or bowed[c] > chance or stepped[c] > 2 * _BINS
+    for c in _largest(stepped - 2 * _BINS, 2) if tuning.ripples else ():
+        terms[Term("ripple", (c,))] = True
+    if tuning.hinges:
+        terms |= _best([Term("hinge", (c,), at) for c in shaped for at in HINGES], block, pull)
+    if tuning.products:
+        terms |= _products(block, pull, suspects + linear * real, ranked)
+    if tuning.triples:
+        # Each factor of a product governs the residuals' size.
+        triples = combinations(sorted(_largest(suspects - chance, 4)), 3)
+        terms |= _best([Term("triple", triple) for triple in triples], block, pull)
+    if tuning.changes:
+        others = real & (candidates.variable != target.effect)
+        terms |= dict.fromkeys(_changes(block, pull, weights, others), True)
+
+    lined = target.allowed.copy()
+    if lined.sum() > ALL_LINES:
+        lined &= target.required | np.isin(candidates.variable, (target.effect, -1))
+        lined[_largest(linear * target.allowed, _LINES)] = True
+        lined[[*ranked, *(c for term in terms for c in term.columns)]] = True
+    lines = {target.line(candidates, c): linear[c] > chance for c in np.flatnonzero(lined).tolist()}
+    heavy = [c for c in sorted({*shaped, *ranked}) if candidates.warp.rate[c]]
+    return lines | {Term(kind, (c,)): c in ranked for c in heavy for kind in _LINE_KINDS} | terms
 
 
 def size_statistics(block: Block, residuals: Floats) -> Floats:
@@ -112,13 +103,14 @@ def _leading(values: Floats, chance: float) -> list[int]:
     return _largest(values, min(max(int((values > chance).sum()), _FEWEST), _MOST))
 
 
-def _best(terms: list[Term], block: Block, pull: Floats) -> list[Term]:
+def _best(terms: list[Term], block: Block, pull: Floats) -> dict[Term, bool]:
     """Keep the few terms of one feature each that have the largest score statistics."""
     if not terms:
-        return []
+        return {}
     F = np.concatenate([features(term, block) for term in terms])
     size = np.einsum("ij,ij->i", F, F) - F.sum(axis=1) ** 2 / F.shape[1]
-    return [terms[k] for k in _largest((F @ pull) ** 2 / (size + 1e-9), _FEWEST)]
+    chi2 = (F @ pull) ** 2 / (size + 1e-9)
+    return {terms[k]: chi2[k] > _CLEAR for k in _largest(chi2, _FEWEST)}
 
 
 def _binned(block: Block, pull: Floats, weights: Floats) -> Floats:
@@ -128,7 +120,7 @@ def _binned(block: Block, pull: Floats, weights: Floats) -> Floats:
     return np.asarray((sums**2 / (sizes + 1e-12)).sum(axis=1) + 0.5 * (sizes == 0).sum(axis=1))
 
 
-def _products(block: Block, pull: Floats, interest: Floats, ranked: list[int]) -> list[Term]:
+def _products(block: Block, pull: Floats, interest: Floats, ranked: list[int]) -> dict[Term, bool]:
     parents = ranked[:_MOST]
     columns = np.array(list(dict.fromkeys([*ranked, *_largest(interest, _FACTORS)])), dtype=np.intp)
     rows = spread_rows(len(pull), _PRODUCT_ROWS)
@@ -144,14 +136,9 @@ def _products(block: Block, pull: Floats, interest: Floats, ranked: list[int]) -
     excess = chi2 - (1 + fresh) * np.log(len(columns) + 1)
     count = min(max(int((excess > 2).sum()), 2 * _FEWEST), 2 * _MOST)
     picked = [k for k in np.argsort(-excess, kind="stable")[:count] if chi2[k] > 0]
-    nominees = [*map(tuple, pairs[picked].tolist()), *combinations(sorted(ranked[:_FEWEST]), 2)]
-    return [Term("product", pair) for pair in nominees]
-
-
-def _triples(block: Block, pull: Floats, suspects: list[int]) -> list[Term]:
-    """Nominate products of three columns that all govern the residuals' size."""
-    triples = [Term("triple", triple) for triple in combinations(sorted(suspects), 3)]
-    return _best(triples, block, pull)
+    nominees = {Term("product", tuple(pairs[k].tolist())): excess[k] > 3 for k in picked}
+    among_parents = combinations(sorted(ranked[:_FEWEST]), 2)
+    return nominees | {Term("product", pair): True for pair in among_parents}
 
 
 def _changes(block: Block, pull: Floats, weights: Floats, usable: Bools) -> list[Term]:

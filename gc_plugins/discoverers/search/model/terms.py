@@ -57,14 +57,14 @@ def _curve(term: Term, block: Block) -> Floats:
     """A cubic P-spline in u."""
 
     def basis(at: Block) -> Floats:
-        return spline(at.position(term.columns[0]), _SEGMENTS).T
+        return spline(at.position(term.columns[0]), _SEGMENTS)
 
     return _beyond_lines(term, block, basis)
 
 
 def _ripple(term: Term, block: Block) -> Floats:
     """B-splines with independent coefficients, for a function too narrow for a curve."""
-    return np.asarray(3 * bumps(block.position(term.columns[0]), _RIPPLE_SEGMENTS).T)
+    return np.asarray(3 * bumps(block.position(term.columns[0]), _RIPPLE_SEGMENTS))
 
 
 def _hinge(term: Term, block: Block) -> Floats:
@@ -179,7 +179,7 @@ def time_features(term: Term, step: Ints, duration: int) -> Floats:
     highest = max(min(int(term.at / 2 + 1e-9), HARMONICS), 1)
     orders = {"season": (1, 1), "harmonics": (min(2, highest), highest)}
     first, last = orders.get(term.kind, (1, min(highest, 3)))
-    turns = _powers(2 * np.pi / term.at * step, last)[first - 1 :]
+    turns = _powers(2 * np.pi / term.at * step.astype(float), last)[first - 1 :]
     turns *= (first / np.arange(first, last + 1)[:, None]) ** 0.5
     waves = np.concatenate([turns.real, turns.imag])
     if term.kind == "modulation":

@@ -91,10 +91,12 @@ def _fits_a_hidden_driver(Z: Floats, lags: Ints, lag: int, level: float) -> bool
     reverse = misfit(0, without_b, np.delete(everything, [0, b]))
     statistic = reverse + misfit(b, driver, np.delete(everything, b))
     plain, best = statistic[:, 0].min(), statistic.min()
-    # A true link may act at several lags, so the driver must also beat that.
+    if not best < min(chdtri(b + _ORDER - 2, 0.01) + _UNEXPLAINED * n, plain - chdtri(1, level)):
+        return False
+    # A true link may act at several lags, or be answered, so the driver must also beat those.
     any_lags = misfit(b, np.delete(unit, [0, b], axis=1), np.delete(everything, b)) + reverse
-    fits = best < min(chdtri(b + _ORDER - 2, 0.01) + _UNEXPLAINED * n, any_lags[0, 0])
-    if not fits or plain - best < chdtri(1, level):
+    answered = misfit(0, np.c_[without_b, unit[:, b + 1]], np.delete(everything, [0, b]))
+    if best >= min(any_lags[0, 0], (statistic - reverse + answered)[0, 0]):
         return False
     # The misfit of a straight line to a curved link can leave the same signs.
     causes = [1, k, b + 1, *range(b + _ORDER + 1, size)]

@@ -269,3 +269,9 @@ def test_the_checks_do_not_gather_the_lagged_matrix():
     spy = Method("spy", "", lambda design, _: seen.append(design) or BLIND.run(design, _))
     assert doubts(MIXED, spy)
     assert "_matrix" not in vars(seen[0])
+
+
+@pytest.mark.parametrize("seed", [1000, 1004, 1010])
+def test_a_feedback_is_not_taken_for_a_hidden_driver(seed):
+    run = simulate("five_linear", 250, seed)
+    assert discover(run.data, tau_max=3).warnings == ()

@@ -333,10 +333,17 @@ def _without_flat_lags(design: Design, flat: Bools) -> Design:
     flat = flat & design.allowed
     if not flat.any():
         return design
-    cells = [f"{design.names[i]!r} at lag {lag}" for i, lag in np.argwhere(flat.any(axis=1))]
-    warn(
-        f"Constant or missing on the usable rows, and so not tested: {listing(cells, quote=False)}."
-    )
+    # Series that are known only every few steps never meet at most lags. Only a lost pair is news.
+    gappy = np.isin(np.arange(design.n_series), design.effect[np.isnan(design.Y).any(axis=0)])
+    apart = flat & np.outer(gappy, gappy)[..., None] & ~design.required
+    lost = apart.any(axis=2) & (flat == design.allowed).all(axis=2) & ~np.diag(gappy)
+    names, told = design.names, np.argwhere((flat & ~apart).any(axis=1))
+    if cells := listing((f"{names[i]!r} at lag {lag}" for i, lag in told), quote=False):
+        warn(f"Constant or missing on the usable rows, and so not tested: {cells}.")
+    if pairs := listing(
+        (f"{names[i]!r} → {names[j]!r}" for i, j in np.argwhere(lost)), quote=False
+    ):
+        warn(f"Gaps leave no lag at which to test {pairs}. Give a tau_max that spans the gaps.")
     return design.changed(allowed=design.allowed & ~flat, required=design.required & ~flat)
 
 

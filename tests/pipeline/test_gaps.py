@@ -58,3 +58,13 @@ def test_a_series_too_gappy_to_explain_is_left_out_and_the_rest_run():
     assert result.warnings[0].startswith("Too many gaps, and so left without links: 'z'.")
     with pytest.raises(InputError, match="Too many gaps"):
         discover({"z": data["z"], "w": np.roll(data["z"], 1)}, "linear_granger", tau_max=1)
+
+
+def test_series_known_every_third_step_warn_only_of_a_pair_that_cannot_be_tested():
+    data = pair(1)
+    data["y"][ROW % 3 > 0] = np.nan
+    assert discover(data, tau_max=2).warnings == ()
+    data["z"][ROW % 3 > 0] = np.nan
+    (doubt,) = discover(data, tau_max=2).warnings
+    assert "no lag at which to test 'y' → 'z' and 'z' → 'y'" in doubt
+    assert discover(data, tau_max=3).warnings == ()

@@ -103,7 +103,7 @@ def choose_lag(
     sample = _Sample(series)
     ceiling, reach = sample.depths(given, extra=criterion == "cao")
     if ceiling < 1:
-        _warn_of_range(1, 1, 1, given)
+        _warn_of_range(1, 1, 1, given, series)
         return LagChoice(1, (), criterion, 1, 1, {})
 
     effects = np.flatnonzero(allowed.any(axis=(0, 2))).tolist()
@@ -121,7 +121,7 @@ def choose_lag(
     delays = [cell for cell in clear if cell[2] > order]
     by_order = dict(enumerate(scores.tolist(), start=1))
     choice = LagChoice(order, tuple(sorted(delays)), criterion, ceiling, reach, by_order)
-    _warn_of_range(choice.tau_max, ceiling, reach, given)
+    _warn_of_range(choice.tau_max, ceiling, reach, given, series)
     return choice
 
 
@@ -234,14 +234,15 @@ def _transformed(cause: Floats, effect: Floats, categorical: bool) -> Floats:
     return np.asarray((both - both[0, known].mean()) / (both[0, known].std() or 1.0))
 
 
-def _warn_of_range(deepest: int, ceiling: int, reach: int, given: int | None) -> None:
+def _warn_of_range(chosen: int, ceiling: int, reach: int, given: int | None, data: Series) -> None:
     if ceiling < (given or DEFAULT_CEILING):
+        cure = "set tau_max, or give" if data.step.max(initial=0) > ceiling else "give"
         warn(
             f"Lags beyond {ceiling} were not tried, because too few time steps would be left. If "
-            "effects can take longer, set tau_max, or give longer recordings."
+            f"effects can take longer, {cure} longer recordings."
         )
-    elif deepest == reach > 1:
+    elif chosen == reach > 1:
         warn(
-            f"The chosen lag, {deepest}, is the deepest that was tried, so longer lags may matter "
+            f"The chosen lag, {chosen}, is the deepest that was tried, so longer lags may matter "
             "too. Raise lag_ceiling, or set tau_max."
         )

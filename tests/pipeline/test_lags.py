@@ -198,6 +198,27 @@ def test_many_short_recordings(criterion):
     assert (choice.tau_max, choice.ceiling) == (2, 3)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_baselines_of_four_step_recordings_neither_hide_lag_two_nor_open_lag_three(seed):
+    run = simulate("conditions", 8000, seed, condition="baselines_4")
+    with pytest.warns(DiscoveryWarning, match="take longer, give longer recordings"):
+        choice = choose(list(run.data.reshape(-1, 4, 5)), "aic")
+    assert (choice.order, choice.delays) == (2, ())
+
+
+def test_a_strong_link_is_found_at_the_last_lag_of_short_recordings():
+    runs = noise(4000, 2).reshape(1000, 4, 2)
+    runs[:, 3, 1] += runs[:, 0, 0]
+    with pytest.warns(DiscoveryWarning, match="Lags beyond 3"):
+        assert choose(list(runs), "aic").tau_max == 3
+
+
+def test_a_cause_of_the_spread_at_lag_two_raises_the_order():
+    data = noise(1000, 3)
+    data[2:, 1] *= np.exp(data[:-2, 0] / 2)
+    assert choose(data, "aic").order == 2
+
+
 @pytest.mark.parametrize("steps", [15, 16])
 def test_data_too_short_to_compare_orders_says_so(steps):
     with pytest.warns(DiscoveryWarning, match="Lags beyond 1 were not tried"):

@@ -36,7 +36,9 @@ class Past:
             last = np.maximum.accumulate(np.where(self._known | (step == 0), time, 0), axis=1)
             decay = _persistence(filled) ** (time - last)
             filled = np.take_along_axis(filled, last, axis=1) * decay
-        table = np.vstack([filled, *(self._level(filled, memory) for memory in _MEMORIES)])
+        self.last = int(step.max(initial=0))  # this lag leaves one row of the longest recording
+        memories = _MEMORIES if self.last > 3 else ()  # or else a level is just the lags in doubt
+        table = np.vstack([filled, *(self._level(filled, memory) for memory in memories)])
         self._windows = sliding_window_view(np.pad(table, ((0, 0), (reach, 0))), len(step), axis=1)
         # Scans see each series as it is, and its innovations and those of an even function of it.
         forms = _bounded(np.vstack([filled, np.minimum(filled**2, 4.0)]))
@@ -95,7 +97,7 @@ class Past:
     def _level(self, values: Floats, memory: int) -> Floats:
         """Return exponential moving averages that start afresh in each recording."""
         decay, total, span = 1 - 1 / memory, values.copy(), 1
-        while span <= min(self._step.max(), 8 * memory):  # each pass doubles the steps summed
+        while span <= min(self.last, 8 * memory):  # each pass doubles the steps summed
             total[:, span:] += decay**span * (self._step[span:] >= span) * total[:, :-span]
             span *= 2
         return np.asarray(total * (1 - decay) / (1 - decay ** (self._step + 1)))

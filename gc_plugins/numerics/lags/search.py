@@ -29,6 +29,7 @@ _SHARE_TERM = 0.003  # of the residual variance, for a term that brings in no ne
 _SHARE_SECOND, _SHARE_DEEPER = 0.01, 0.08
 # To stand alone: for a new cause within the ceiling and beyond it, a known one, and the effect.
 _SHARE_NEW, _SHARE_FAR, _SHARE_FURTHER, _SHARE_OWN = 3e-4, 0.004, 0.02, 0.04
+_SHARE_LAST = 0.15  # to leave one row of each recording, which cannot show its baseline
 _NOISY = 0.3  # residuals with less of the effect's variance may be mere misfit
 _EXACT = 0.2  # a lag that leaves less than this of the residual variance counts, however small
 
@@ -43,7 +44,8 @@ class Needs(NamedTuple):
     clear : list of (lag, series)
         Those beyond lag 1 that are beyond doubt, and too large or too new to do without.
     order : int
-        The deepest lag, within the ceiling, whose clear values explain a sizeable share.
+        The deepest lag, within the ceiling, whose clear values explain a sizeable share, or 2 if
+        a value at that lag sets the spread.
     aic, loo : ndarray of shape (ceiling,)
         The AIC and the leave-one-out log likelihood of orders 1, 2, …, less those of order 1.
         They stay level beyond `order`.
@@ -259,23 +261,22 @@ class LagSearch:
         """Tell the lags that are called for from those that chance or misfit may have let in."""
         terms = sorted(self._terms, key=lambda term: term[-1][0])
         lags = np.array([term[-1][0] for term in terms], dtype=np.intp)
-        clear = self._spread()
+        clear, level = self._spread(), np.zeros(self._ceiling)
+        order = 2 if any(lag == 2 for lag, _ in clear) else 1
         if lags.max(initial=1) <= 1:
-            return Needs(
-                self._values, clear, 1, np.zeros(self._ceiling), np.zeros(self._ceiling), 1
-            )
+            return Needs(self._values, clear, order, level, level, 1)
         reference = self._fit([((1, self._own),)]).residuals[self._rows].var()
-        fit, order = self._fit(terms), 1
+        fit = self._fit(terms)
         for term, chi2 in zip(terms, fit.robust_chi2()[-len(terms) :], strict=True):
             lag, series = term[-1]
             if lag <= 1 or chi2 < self._term_penalty(term) + self._bar[lag] - self._penalty[lag]:
                 continue
             before, after = self._left[lags[lags < lag].max(initial=1)], self._left[lag]
             share = min((before - after) / (reference + 1e-300), chi2 / self._rows.sum())
-            exact = after < _EXACT * before
-            if lag <= self._ceiling and (
-                exact or share >= (_SHARE_SECOND if lag == 2 else _SHARE_DEEPER)
-            ):
+            if 2 < lag == self._past.last and share < _SHARE_LAST:
+                continue
+            sizeable = share >= (_SHARE_SECOND if lag == 2 else _SHARE_DEEPER)
+            if lag <= self._ceiling and (sizeable or after < _EXACT * before):
                 order = lag
             if lag == order or share >= self._least_share(lag, series, (lag, series) in far):
                 clear.append((lag, series))

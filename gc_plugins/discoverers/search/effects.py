@@ -10,11 +10,9 @@ from gc_plugins.discoverers.gp_common import link_shapes
 from gc_plugins.discoverers.search.model.candidates import Block
 from gc_plugins.discoverers.search.model.pool import Pool
 from gc_plugins.discoverers.search.model.terms import features
+from gc_plugins.discoverers.search.tuning import MONOTONE
 from gc_plugins.findings import Shape
 from gc_plugins.numerics.gram import Fit
-
-# A shape has a direction if its net rise or fall is this share of all its rises and falls.
-_MONOTONE = 0.6
 
 
 class Effect(NamedTuple):
@@ -27,6 +25,8 @@ class Effect(NamedTuple):
 
 def describe(pool: Pool, fit: Fit, links: Sequence[int]) -> dict[int, Effect]:
     """Describe some of a fit's links."""
+    if not links:
+        return {}
     candidates, terms = pool.candidates, [pool.terms[k] for k in fit.blocks.tolist()]
     series, shapes = candidates.design.series, _shapes(pool, fit, links)
     coefficients = fit.sd * fit.mean
@@ -52,7 +52,7 @@ def describe(pool: Pool, fit: Fit, links: Sequence[int]) -> dict[int, Effect]:
                 np.interp(x[np.linspace(0, len(x) - 1, 41).astype(int)], *shapes[link][:2])
             )
             net = rises.sum() / (np.abs(rises).sum() + 1e-300)
-            kind = "curved" if abs(net) < _MONOTONE else "rising" if net > 0 else "falling"
+            kind = "curved" if abs(net) < MONOTONE else "rising" if net > 0 else "falling"
             effects[link] = Effect(kind, shapes[link])
     return effects
 

@@ -65,7 +65,9 @@ class _Links:
         return table
 
 
-def weigh(candidates: Candidates, model: Model, innovations: Design) -> Evidence:
+def weigh(
+    candidates: Candidates, model: Model, innovations: Design, *, described: bool = True
+) -> Evidence:
     """Compare a model with those without each of its links, and with each other link added."""
     target, (pool, fit) = model.target, model.pool(candidates)
     links = _Links(candidates, target)
@@ -95,7 +97,10 @@ def weigh(candidates: Candidates, model: Model, innovations: Design) -> Evidence
             own = p[links.cause == cause]
             bound *= float(len(own)) ** len(group)
             found.pair_p[cause] = min(float(combine(own.min(), len(own))), bound)
-    effects = {links.cell[k]: effect for k, effect in describe(pool, fit, used).items()}
+    effects = {
+        links.cell[k]: effect
+        for k, effect in describe(pool, fit, used if described else []).items()
+    }
     for cell, effect in effects.items():
         found.size[cell] *= -1 if effect.kind == "falling" else 1
     return found._replace(effects=effects)

@@ -15,11 +15,11 @@ from gc_plugins.discoverers.search.model.stepwise import Stepwise
 from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term
 from gc_plugins.discoverers.search.orders import Edge, OrderSearch
+from gc_plugins.discoverers.search.tuning import ARROW_MARGIN
 from gc_plugins.numerics.gram import Fit
 from gc_plugins.numerics.student import fit_student
 from gc_plugins.parallel import Context
 
-_MARGIN = 3.0  # an arrow needs odds of e³, about 20 to 1, against its reverse
 # These bound the work.
 _NEIGHBOURS = 6
 _NEAR_MISS = 0.7
@@ -72,7 +72,7 @@ def order_series(
     fixed = frozenset((i, j) for i, j in np.argwhere(required & ~required.T).tolist())
     # A start that comes from the data keeps the answer independent of the order of the columns.
     start = np.argsort(dependence).tolist()
-    graph, undecided = OrderSearch(local_score, neighbours, fixed, _MARGIN).run(start)
+    graph, undecided = OrderSearch(local_score, neighbours, fixed, ARROW_MARGIN).run(start)
     place = np.argsort(graph.order)
     return near & (place[:, None] < place), graph.edges - undecided
 

@@ -9,10 +9,8 @@ from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.search.model.candidates import Block
 from gc_plugins.discoverers.search.model.pool import Pool
+from gc_plugins.discoverers.search.tuning import LINE_SHARE
 from gc_plugins.numerics.gram import Fit
-
-# How the level is shared between the test of a line and that of a square.
-_LINE_SHARE = 0.7
 
 
 class Statistics(NamedTuple):
@@ -70,6 +68,7 @@ class ScoreTests:
         left = self._size - ((fit.root @ cross) ** 2).sum(axis=0)
         # The sandwich estimate of the noise that each probe meets, as a share of the model's.
         noise = (self._actual + 1e-300) / (self._size + 1e-300) * (fit.misfit / full.misfit)
+        noise += self._pool.target.tuning.noise_floor
         freedom = max(n - len(fit.features), 2)
         z = score / np.sqrt(
             np.maximum(left, 1e-9 * self._size) * noise * self._pool.target.n / freedom + 1e-300
@@ -77,7 +76,7 @@ class ScoreTests:
         line, innovation, square = z.reshape(3, -1)
         p_line, p_square = 2 * stdtr(freedom, -np.abs([innovation, square]))
         curved = self._size.reshape(3, -1)[2] > 0
-        p = np.minimum(combine(p_line, 1 / _LINE_SHARE), combine(p_square, 1 / (1 - _LINE_SHARE)))
+        p = np.minimum(combine(p_line, 1 / LINE_SHARE), combine(p_square, 1 / (1 - LINE_SHARE)))
         return Statistics(line, innovation, np.where(curved, p, p_line))
 
 

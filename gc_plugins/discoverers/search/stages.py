@@ -149,5 +149,7 @@ def _weigh(views: Sequence[Candidates], innovations: Design, model: Model) -> Ev
     candidates = views[model.target.view]
     evidence = weigh(candidates, model, innovations)
     if model.target.tuning.spread and (spread := spread_model(candidates, model)) is not None:
-        return with_spread(evidence, weigh(candidates, spread, innovations), model.target)
+        return with_spread(
+            evidence, weigh(candidates, spread, innovations, described=False), model.target
+        )
     return evidence

@@ -9,14 +9,17 @@ from scipy.special import pdtrc
 from gc_plugins._support.arrays import Floats
 from gc_plugins.discoverers.search.evidence import Tables
 from gc_plugins.discoverers.search.model.fitting import Model
-from gc_plugins.discoverers.search.tuning import Tuning
+from gc_plugins.discoverers.search.tuning import (
+    CHANCE,
+    LEAST_GAIN,
+    LEVEL,
+    NULL_MEDIAN,
+    PRIOR_PAIRS,
+    STANDARD_ERRORS,
+    WEAK_BAND,
+    Tuning,
+)
 
-# Measured on independent series: an absent link gains more than g ≥ 1.5 with a probability of
-# about 0.09 exp(−g), and the median of the absent pairs' gains stays below 0.3.
-_CHANCE, _LEAST_GAIN, _NULL_MEDIAN = 0.09, 1.5, 0.3
-_WEAK_BAND = 13.0  # about three standard errors
-_LEVEL, _STANDARD_ERRORS = 0.01, 2.6
-_PRIOR_PAIRS = 6
 _RESIDUAL_LAGS = 5
 _ROWS = 100_000
 
@@ -46,8 +49,8 @@ def thresholds(models: Sequence[Model], tables: Tables, tuning: Tuning) -> Thres
     if (strongest > full).any() and tuning.minor_links:
         scale = np.sqrt(np.median(strongest[strongest > full]) * np.maximum(strongest, 1))
         # Most pairs are unlinked, so their median gain is an empirical null (Efron, 2004).
-        null = max(float(np.median(np.append(gains, np.zeros(_PRIOR_PAIRS)))) - _NULL_MEDIAN, 0)
-        if _misfit(models) > _STANDARD_ERRORS:
+        null = max(float(np.median(np.append(gains, np.zeros(PRIOR_PAIRS)))) - NULL_MEDIAN, 0)
+        if _misfit(models) > STANDARD_ERRORS:
             bar = np.minimum(tuning.minor_share * scale, full * (1 + tuning.null_inflation * null))
         else:
             bar = np.minimum(tuning.minor_share * scale / 2, full)
@@ -65,13 +68,13 @@ def _lenient_penalty(gains: Floats, tested: int, tuning: Tuning) -> float:
     This is a false discovery rate (Benjamini and Hochberg, 1995) taken over weak links alone, since
     strong ones are no sign that others lie just below the threshold.
     """
-    scale = _CHANCE * tested
-    least = max(float(np.log(scale)), _LEAST_GAIN)
-    weak = int(((gains > least) & (gains < least + _WEAK_BAND)).sum())
+    scale = CHANCE * tested
+    least = max(float(np.log(scale)), LEAST_GAIN)
+    weak = int(((gains > least) & (gains < least + WEAK_BAND)).sum())
     chance = scale * np.exp(-least)
-    if not weak or pdtrc(weak - 1, chance) > _LEVEL:
+    if not weak or pdtrc(weak - 1, chance) > LEVEL:
         return np.inf
-    return max(float(np.log(scale * tuning.weak_per_false / (weak - chance))), _LEAST_GAIN)
+    return max(float(np.log(scale * tuning.weak_per_false / (weak - chance))), LEAST_GAIN)
 
 
 def _misfit(models: Sequence[Model]) -> float:
@@ -99,7 +102,7 @@ def hub_odds(pair_gain: Floats, cap: float) -> Floats:
     tested = np.isfinite(pair_gain) & ~np.eye(len(pair_gain), dtype=bool)
     counts = np.maximum(tested.sum(axis=1, keepdims=True), 1)
     gains = np.where(tested, np.clip(pair_gain, 0, cap), 0.0)
-    if np.median(counts) < _PRIOR_PAIRS or not gains.any():
+    if np.median(counts) < PRIOR_PAIRS or not gains.any():
         return np.zeros_like(gains)
     means, mean = gains.sum(axis=1, keepdims=True) / counts, gains[tested].mean()
     between = float((counts * (means - mean) ** 2).mean())

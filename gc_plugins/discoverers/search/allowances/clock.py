@@ -12,16 +12,15 @@ from gc_plugins.data.design import Design
 from gc_plugins.discoverers.search.model.candidates import Candidates
 from gc_plugins.discoverers.search.model.fitting import Model, linear_model
 from gc_plugins.discoverers.search.model.target import Target
-from gc_plugins.discoverers.search.model.terms import HARMONICS, Term, time_features
+from gc_plugins.discoverers.search.model.terms import Term, time_features
+from gc_plugins.discoverers.search.tuning import COMMON, FAINT, HARMONICS
 from gc_plugins.numerics.sampling import spread_rows
 
 SLOW = (Term("trend"), Term("drift"))
 SEASONAL = ("season", "harmonics", "modulation")
 
-_COMMON = 1 / 3
 # These bound the work.
 _ROUNDS = 4
-_FAINT = 0.004  # in log likelihood per row; two series that share less cannot seem linked by it
 _LARGE = 0.1  # of a series' variance
 _PEAKS = 3
 _SHARED = 5
@@ -53,7 +52,7 @@ def own_model(candidates: Candidates, target: Target) -> Model:
 
 def nominee_penalty(target: Target) -> float:
     """Return the penalty of a season or shift, which is picked from about n (eq. 7)."""
-    return max(target.tuning.time_penalty + float(np.log(target.n)), _FAINT * target.n)
+    return max(target.tuning.time_penalty + float(np.log(target.n)), FAINT * target.n)
 
 
 def offered(
@@ -76,7 +75,7 @@ def offered(
     for term in [*own, *filter(is_new, shared)]:
         kinds = SEASONAL if term in own else SEASONAL[:2]
         relatives = [Term(kind, (), term.at) for kind in kinds] if term.kind in SEASONAL else SLOW
-        penalties |= dict.fromkeys([term, *relatives], target.tuning.known_time)
+        penalties |= dict.fromkeys([term, *relatives], target.tuning.known_time_penalty)
     return penalties
 
 
@@ -90,7 +89,7 @@ def shared_terms(found: Sequence[tuple[Term, ...]]) -> list[Term]:
     """Return the terms that every target is offered: the commonest, of kinds that many need."""
     counts = Counter(term for terms in found for term in terms)
     series = Counter(kind for terms in found for kind in {t.kind in SEASONAL for t in terms})
-    common = [term for term in counts if series[term.kind in SEASONAL] >= _COMMON * len(found)]
+    common = [term for term in counts if series[term.kind in SEASONAL] >= COMMON * len(found)]
     return sorted(common, key=lambda term: (-counts[term], term))[:_SHARED]
 
 

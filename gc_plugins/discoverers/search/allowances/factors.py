@@ -9,13 +9,11 @@ from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.search.model.candidates import Candidates
 from gc_plugins.discoverers.search.model.target import Target
+from gc_plugins.discoverers.search.tuning import EDGE, SERIES_PER_FACTOR
 from gc_plugins.numerics.bases import nonzero
 from gc_plugins.numerics.sampling import spread_rows
 
 _MOST_FACTORS = 5
-_SERIES_PER_FACTOR = 6
-_MOST_LEAK = 0.03
-_EDGE = 1.3
 _JUDGES = 60
 
 
@@ -45,7 +43,7 @@ class Factors(NamedTuple):
         A factor estimated from N series keeps about 1/N of their noise, which any of them can help
         to remove, however many rows there are. At a lag, only its predictable part can leak.
         """
-        share = min(float(self.weights[target.effect, 0]) ** 2, _MOST_LEAK)
+        share = min(float(self.weights[target.effect, 0]) ** 2, target.tuning.most_leak)
         leak = np.where(candidates.lag > 0, min(share, self.persistence / 3), share)
         leak = 0.5 * target.n * leak * (candidates.variable != target.effect)
         real = candidates.source >= 0
@@ -59,7 +57,7 @@ class Factors(NamedTuple):
 def may_have_factors(design: Design) -> bool:
     """Whether there are enough series, all of them plain, for factors to be estimated."""
     plain = design.series.vectors is None and not design.series.categorical
-    return plain and design.n_series >= _SERIES_PER_FACTOR
+    return plain and design.n_series >= SERIES_PER_FACTOR
 
 
 def correlate(residuals: Floats) -> bool:
@@ -73,8 +71,8 @@ def _components(shocks: Floats) -> tuple[Floats, Floats]:
     N, n = shocks.shape
     R = shocks @ shocks.T / n
     values, axes = (part[..., ::-1] for part in np.linalg.eigh(R))
-    most, k = min(_MOST_FACTORS, N // _SERIES_PER_FACTOR), 0
-    while k < most and values[k] > _EDGE * (1 + np.sqrt(N / n)) ** 2 * values[k + 1 :].mean():
+    most, k = min(_MOST_FACTORS, N // SERIES_PER_FACTOR), 0
+    while k < most and values[k] > EDGE * (1 + np.sqrt(N / n)) ** 2 * values[k + 1 :].mean():
         k += 1
     return R, axes[:, :k]
 

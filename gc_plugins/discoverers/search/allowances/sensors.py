@@ -5,9 +5,9 @@ import numpy as np
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.discoverers.search.model.candidates import Candidates
 from gc_plugins.discoverers.search.model.fitting import Model
+from gc_plugins.discoverers.search.tuning import DIFFERS, VANISHES
 
 _INSTRUMENTS = 3
-_ABSENT, _DIFFERENT = 3.0, 2.0  # in standard errors
 
 
 def filters_noise(candidates: Candidates, model: Model, cause: int, gain: float) -> bool:
@@ -46,10 +46,8 @@ def filters_noise(candidates: Candidates, model: Model, cause: int, gain: float)
     X = np.concatenate([last, exogenous])
     plain, plain_variance = _last_slope(y, X, X)
     slope, variance = _last_slope(y, X, np.concatenate([predicted, exogenous]))
-    vanishes = slope * np.sign(plain) < _ABSENT * np.sqrt(variance)
-    differs = (plain - slope) * np.sign(plain) > _DIFFERENT * np.sqrt(
-        abs(variance - plain_variance)
-    )
+    vanishes = slope * np.sign(plain) < VANISHES * np.sqrt(variance)
+    differs = (plain - slope) * np.sign(plain) > DIFFERS * np.sqrt(abs(variance - plain_variance))
     return bool(vanishes and differs)
 
 

@@ -15,6 +15,7 @@ from gc_plugins.discoverers.search.model.terms import Term
 from gc_plugins.numerics.bases import nonzero
 
 _NOMINEES, _CLEAR = 8, 5.0
+_NOISELESS = 1e-4
 
 
 def spread_model(candidates: Candidates, model: Model) -> Model | None:
@@ -26,7 +27,9 @@ def spread_model(candidates: Candidates, model: Model) -> Model | None:
     target, sample = model.target, candidates.sample
     usual = np.isin(candidates.variable, [target.effect, -1, *candidates.variable[model.ranked]])
     others = np.flatnonzero(target.allowed & (candidates.lag > 0) & ~usual)
-    if target.discrete or not len(others):
+    # With next to no noise, the errors are those of the fit itself.
+    noiseless = model.residuals.var() < _NOISELESS
+    if target.discrete or noiseless or not len(others):
         return None
     errors = model.errors / model.noise.scale
     # A cause may act at once, or linger in the variance.

@@ -15,12 +15,14 @@ from gc_plugins.discoverers.search.model.screening import ALL_LINES, nominate
 from gc_plugins.discoverers.search.model.stepwise import Stepwise
 from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term
+from gc_plugins.discoverers.search.tuning import LENGTHSCALE
 from gc_plugins.numerics.gram import Fit
 
 # These bound the work.
 ROUNDS = 4
 _SETTLED = 0.1
 _MANY_ROWS = 5000
+_FEW_PARENTS = 5
 _WITHIN_REACH = 0.05  # in log likelihood per row
 _NEARLY_NOISELESS = 0.02
 
@@ -164,7 +166,8 @@ def _joint_terms(model: Model) -> list[Term]:
     """Nominate joint kernels where a sum's own error is large beside the noise."""
     interacting = any(len(term.columns) > 1 for term in model.terms)
     noise = float(model.noise.weights @ model.residuals**2) / model.target.n
-    if not (model.target.tuning.joint and interacting and noise < _NEARLY_NOISELESS):
+    few = len(model.ranked) <= _FEW_PARENTS
+    if not (model.target.tuning.joint and interacting and few and noise < _NEARLY_NOISELESS):
         return []
     sizes = range(2, min(len(model.ranked), 3) + 1)
-    return [Term("joint", tuple(sorted(model.ranked[:k])), 1.5) for k in sizes]
+    return [Term("joint", tuple(sorted(model.ranked[:k])), LENGTHSCALE) for k in sizes]

@@ -8,9 +8,8 @@ from scipy.ndimage import uniform_filter1d
 
 from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.discoverers.search.model.target import Target
+from gc_plugins.discoverers.search.tuning import NARROWEST_WINDOW
 from gc_plugins.numerics.student import fit_student
-
-_NARROWEST = 19
 
 
 class Noise(NamedTuple):
@@ -75,7 +74,7 @@ def _local_level(size: Floats, target: Target) -> Floats | None:
     """Smooth the sizes over time, leaving each row out, if that predicts them better."""
     best, most = None, target.tuning.noise_penalty + 0.5 * math.log(len(size))
     width, last = len(size) // 3 | 1, -math.inf
-    while width >= _NARROWEST:
+    while width >= NARROWEST_WINDOW:
         # Two boxes make a triangle, whose apex weighs 1 / width.
         both = np.array([size, np.ones(len(size))])
         total, count = (

@@ -8,11 +8,11 @@ from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.discoverers.search.model.candidates import Block, Candidates
 from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term, features
+from gc_plugins.discoverers.search.tuning import HINGES
 from gc_plugins.numerics.products import rank_products
 from gc_plugins.numerics.sampling import spread_rows
 
 _LINE_KINDS = ("line", "warped line")
-HINGES = (0.025, 0.06, 0.15, 0.85, 0.94, 0.975)
 
 # These bound the work: how many nominees there are, and from how many they are picked.
 ALL_LINES, _LINES = 120, 30

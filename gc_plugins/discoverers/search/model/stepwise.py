@@ -10,7 +10,7 @@ from gc_plugins.discoverers.search.model.pool import Pool
 from gc_plugins.numerics.gram import Fit, Remainder
 
 # These bound the work.
-_MOST_FEATURES = 180
+_MOST_FEATURES = 160
 _TRIES = 3
 _SWAPS = 2
 _CYCLES = 6

@@ -9,10 +9,9 @@ import numpy as np
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.discoverers.search.model.candidates import Candidates, common_levels
 from gc_plugins.discoverers.search.model.terms import Term
-from gc_plugins.discoverers.search.tuning import Tuning
+from gc_plugins.discoverers.search.tuning import MOST_TIES, Tuning
 from gc_plugins.numerics.bases import Warp, nonzero
 
-_MOST_TIES = 0.25
 _FEWEST_VALUES = 5
 
 
@@ -151,4 +150,4 @@ def targets_of(candidates: Candidates, penalty: float, tuning: Tuning) -> Iterat
 def _is_discrete(y: Floats) -> bool:
     """Whether the target often rests at one value or repeats its last step."""
     commonest = np.unique(y[:100_000], return_counts=True)[1].max() / min(len(y), 100_000)
-    return bool(max(commonest, np.mean(np.diff(y) == 0)) >= _MOST_TIES)
+    return bool(max(commonest, np.mean(np.diff(y) == 0)) >= MOST_TIES)

@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.discoverers.search.model.candidates import Block
+from gc_plugins.discoverers.search.tuning import (
+    CENTRES,
+    HARMONICS,
+    MEMORY,
+    RIPPLE_SEGMENTS,
+    SEGMENTS,
+)
 from gc_plugins.numerics.bases import bumps, spline
 
-_SEGMENTS = 10
-_RIPPLE_SEGMENTS = 28
-_CENTRES = 48
-_MEMORY = 5
-HARMONICS = 12
 _CACHED_CELLS = 30_000_000
 
 
@@ -57,14 +59,14 @@ def _curve(term: Term, block: Block) -> Floats:
     """A cubic P-spline in u."""
 
     def basis(at: Block) -> Floats:
-        return spline(at.position(term.columns[0]), _SEGMENTS)
+        return spline(at.position(term.columns[0]), SEGMENTS)
 
     return _beyond_lines(term, block, basis)
 
 
 def _ripple(term: Term, block: Block) -> Floats:
     """B-splines with independent coefficients, for a function too narrow for a curve."""
-    return np.asarray(3 * bumps(block.position(term.columns[0]), _RIPPLE_SEGMENTS))
+    return np.asarray(3 * bumps(block.position(term.columns[0]), RIPPLE_SEGMENTS))
 
 
 def _hinge(term: Term, block: Block) -> Floats:
@@ -84,11 +86,9 @@ def _square(term: Term, block: Block) -> Floats:
 def _memory(term: Term, block: Block) -> Floats:
     """The size of a column's last few values, each counting half as much as the next."""
     owner, columns = block.owner, [*term.columns]
-    past = [owner.design.causes(owner.source[columns], block.rows, k).T for k in range(_MEMORY)]
+    past = [owner.design.causes(owner.source[columns], block.rows, k).T for k in range(MEMORY)]
     sizes = np.abs(np.concatenate(past) - owner.mean[columns]) / owner.sd[columns]
-    return np.asarray(0.5 ** np.arange(_MEMORY) @ np.nan_to_num(np.minimum(sizes, 4), nan=0.8))[
-        None
-    ]
+    return np.asarray(0.5 ** np.arange(MEMORY) @ np.nan_to_num(np.minimum(sizes, 4), nan=0.8))[None]
 
 
 def _product(term: Term, block: Block) -> Floats:
@@ -109,7 +109,7 @@ def _joint(term: Term, block: Block) -> Floats:
         return np.asarray(np.exp(distances / (-2 * term.at**2 * len(columns))))
 
     if key not in owner.bases:
-        centres = _farthest_points(owner.sample.warped[columns], _CENTRES)
+        centres = _farthest_points(owner.sample.warped[columns], CENTRES)
         values, axes = np.linalg.eigh(kernel(centres, centres))
         kept = values > 1e-11 * values[-1]
         owner.bases[key] = centres, (axes[:, kept] / np.sqrt(values[kept])).T
@@ -170,9 +170,9 @@ def time_features(term: Term, step: Ints, duration: int) -> Floats:
         return np.asarray(centred[None])
     if term.kind == "drift":
         # A smooth function: a parabola, and cosines with the spectrum of a smoothing spline.
-        k = np.arange(3, _SEGMENTS + 3)[:, None]
+        k = np.arange(3, SEGMENTS + 3)[:, None]
         return np.concatenate(
-            [[centred**2 - 1], _powers(np.pi * position, _SEGMENTS + 2)[2:].real * (2.5 / k) ** 2]
+            [[centred**2 - 1], _powers(np.pi * position, SEGMENTS + 2)[2:].real * (2.5 / k) ** 2]
         )
     if term.kind == "shift":
         return (step >= term.at)[None].astype(float)

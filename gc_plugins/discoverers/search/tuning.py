@@ -30,6 +30,8 @@ ARROW_MARGIN = 3.0
 # Conventions, all shares: of a p-value's level that goes to the line; of a shape's rises and falls
 # that make a direction; of ties that make a target discrete; of series that make a term common.
 LINE_SHARE, MONOTONE, MOST_TIES, COMMON = 0.85, 0.6, 0.25, 1 / 3
+# Convention. Noise below this share of the variance of a series' steps is taken for none.
+NOISELESS = 0.01
 # Conventions. A factor needs this many series, and an eigenvalue this far past the edge of chance.
 SERIES_PER_FACTOR, EDGE = 6, 1.3
 

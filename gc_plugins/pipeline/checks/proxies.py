@@ -49,12 +49,13 @@ def proxy_links(
     rows = design.rows[spread_rows(len(design.rows), _MOST_ROWS)]
     found = []
     for (a, b), lag in list(pairs.items())[:_MOST_PAIRS]:
-        own = np.union1d(np.arange(_ORDER + 1), [lag - 1, lag, lag + 1, lag + 2])
-        parents = links[np.isin(links[:, 1], (a, b)) & ~np.isin(links[:, 0], (a, b))]
+        own = np.array(sorted({*range(_ORDER + 1), *range(lag - 1, lag + 3)}))
+        inside = (links == a) | (links == b)
+        parents = links[inside[:, 1] & ~inside[:, 0]]
         others = dict.fromkeys(map(tuple, parents[:_MOST_PARENTS, ::2].tolist()))
         column, back = np.array([*product([a], own), *product([b], range(_ORDER + 1)), *others]).T
-        Z = values[rows[step[rows] >= back.max(), None] - back, column] / design.scale[column]
-        Z = Z[~np.isnan(Z).any(axis=1)]
+        Z = values[rows[step[rows] >= back.max()] - back[:, None], column[:, None]]
+        Z = Z[:, ~np.isnan(Z).any(axis=0)].T / design.scale[column]
         if len(Z) > 5 * len(column) and _fits_a_hidden_driver(Z, own, lag, each):
             found.append((a, b))
     # A driver reaches one of the two first. Signs that point both ways come from feedback.
@@ -65,7 +66,7 @@ def _fits_a_hidden_driver(Z: Floats, lags: Ints, lag: int, level: float) -> bool
     """Judge one pair. `Z` holds a at `lags`, b at lags 0 to 3, and then their other causes."""
     n, size, b = len(Z), Z.shape[1], len(lags)
     Z = Z - Z.mean(axis=0)
-    C, unit = np.cov(Z.T) + 1e-6 * np.eye(size), np.eye(size)
+    C, unit = Z.T @ Z / (n - 1) + 1e-6 * np.eye(size), np.eye(size)
     noise = np.zeros((len(_MEMORIES), 1, size, size))
     noise[:, 0, :b, :b] = _MEMORIES[:, None, None] ** np.abs(lags - lags[:, None])
     most = 1 / np.linalg.eigvals(np.linalg.solve(C, noise)).real.max(axis=-1)
@@ -79,23 +80,23 @@ def _fits_a_hidden_driver(Z: Floats, lags: Ints, lag: int, level: float) -> bool
         inverse, X = np.linalg.inv(C[np.ix_(tested, tested)]), Z[:, tested]
         # Where the errors swell together with the regressors, there is less evidence.
         squares = (Z[:, target] - X @ (inverse @ C[tested, target])) ** 2
-        leverage = (X @ inverse * X).sum(axis=1)
-        rows = n / max(np.average(squares, weights=leverage) / (squares.mean() + 1e-12), 1)
+        leverage = np.einsum("ij,ij->i", X @ inverse, X)
+        rows = n / max(squares @ leverage / leverage.sum() / (squares.mean() + 1e-12), 1)
         distance = (moments @ inverse * moments).sum(axis=-1)
         return np.asarray(rows * distance / (error * (C @ error)).sum(axis=(-1, -2)))
 
-    k, everything = int(np.searchsorted(lags, lag)), np.arange(size)
+    k, but_b = int(np.searchsorted(lags, lag)), np.delete(np.arange(size), b)
     driver = np.tile(unit[:, [k, *range(b + 1, size)]], (len(_MEMORIES), 1, 1, 1))
     driver[:, 0, k + 1, 0] = -_MEMORIES
     without_b = unit[:, [*range(1, b), *range(b + _ORDER + 1, size)]]
-    reverse = misfit(0, without_b, np.delete(everything, [0, b]))
-    statistic = reverse + misfit(b, driver, np.delete(everything, b))
+    reverse = misfit(0, without_b, but_b[1:])
+    statistic = reverse + misfit(b, driver, but_b)
     plain, best = statistic[:, 0].min(), statistic.min()
     if not best < min(chdtri(b + _ORDER - 2, 0.01) + _UNEXPLAINED * n, plain - chdtri(1, level)):
         return False
     # A true link may act at several lags, or be answered, so the driver must also beat those.
-    any_lags = misfit(b, np.delete(unit, [0, b], axis=1), np.delete(everything, b)) + reverse
-    answered = misfit(0, np.c_[without_b, unit[:, b + 1]], np.delete(everything, [0, b]))
+    any_lags = misfit(b, unit[:, but_b[1:]], but_b) + reverse
+    answered = misfit(0, np.c_[without_b, unit[:, b + 1]], but_b[1:])
     if best >= min(any_lags[0, 0], (statistic - reverse + answered)[0, 0]):
         return False
     # The misfit of a straight line to a curved link can leave the same signs.

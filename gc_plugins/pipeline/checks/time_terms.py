@@ -153,7 +153,7 @@ def _candidates(left: Floats, time: Ints, basis: Floats) -> Iterator[Term]:
     u = (elapsed / span - 0.5)[:, None]
     trends: dict[Kind, Floats] = {"line": u, "curve": u**2}
     for kind, column in trends.items():
-        spread = np.sum(column**2) - np.sum((basis.T @ column) ** 2)
+        spread = (column**2).sum() - ((basis.T @ column) ** 2).sum()
         if (left @ column)[0] ** 2 > LEAST_SHARE * spread > 0:
             yield Term(kind, 0, column, _SLOW_CHOICES)
 
@@ -168,13 +168,13 @@ def _candidates(left: Floats, time: Ints, basis: Floats) -> Iterator[Term]:
     for kind, size in waves.items():
         frequency, height = _peak(left * size[:, 0], elapsed)
         if 2 * height**2 / n > 0.8 * LEAST_SHARE:
-            angle = 2 * np.pi * frequency * elapsed
-            yield Term(kind, 1 / frequency, size * np.c_[np.cos(angle), np.sin(angle)], span)
+            angle = 2 * np.pi * frequency * elapsed[:, None]
+            yield Term(kind, 1 / frequency, size * np.hstack([np.cos(angle), np.sin(angle)]), span)
     # Where a mask leaves two periods the same phases, the longer comes first and wins.
     for period in (p for p in reversed(_CALENDAR) if 3 * p <= span):
         phase = elapsed % period
         count = np.bincount(phase)
-        if np.sum(np.bincount(phase, left) ** 2 / np.maximum(count, 1)) > LEAST_SHARE + period / n:
+        if np.bincount(phase, left) ** 2 @ (1 / np.maximum(count, 1)) > LEAST_SHARE + period / n:
             yield Term("season", period, (phase[:, None] == np.flatnonzero(count)[1:]) * 1.0, 100)
 
 

@@ -24,6 +24,7 @@ _MOST_PAIRS, _MOST_ROWS, _MOST_PARENTS = 50, 4000, 8
 _MEMORIES, _SHARES = np.array([0.0, 0.3, 0.6]), np.linspace(0, 0.95, 12)
 # With many rows no model fits exactly, so signs that explain this share of the variance may remain.
 _UNEXPLAINED = 0.005
+_MARGIN = 4.0  # in chi-squared, by which a hidden driver must beat a feedback
 
 
 def proxy_links(
@@ -97,7 +98,7 @@ def _fits_a_hidden_driver(Z: Floats, lags: Ints, lag: int, level: float) -> bool
     # A true link may act at several lags, or be answered, so the driver must also beat those.
     any_lags = misfit(b, unit[:, but_b[1:]], but_b) + reverse
     answered = misfit(0, np.c_[without_b, unit[:, b + 1]], but_b[1:])
-    if best >= min(any_lags[0, 0], (statistic - reverse + answered)[0, 0]):
+    if best >= min(any_lags[0, 0], (statistic - reverse + answered)[0, 0] - _MARGIN):
         return False
     # The misfit of a straight line to a curved link can leave the same signs.
     causes = [1, k, b + 1, *range(b + _ORDER + 1, size)]

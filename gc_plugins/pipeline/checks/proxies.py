@@ -44,8 +44,8 @@ def proxy_links(
     pairs: dict[tuple[int, int], int] = {}
     for a, b, lag in links[usable[links[:, :2]].all(axis=1)].tolist():
         pairs.setdefault((a, b), lag)
-    # A variance cannot be negative, so the test is one-sided. More series offer more pairs.
-    each = 2 * level / max(design.n_series - 1, 1) ** 2
+    # More series offer more pairs, and each pair is tried with several memories of the noise.
+    each = 2 * level / len(_MEMORIES) / max(design.n_series - 1, 1) ** 2
     values, step = series.visible("xyz"), series.step
     rows = design.rows[spread_rows(len(design.rows), _MOST_ROWS)]
     found = []

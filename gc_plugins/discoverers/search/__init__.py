@@ -1,1 +1,1 @@
-"""The parent-set and graph searches behind gp_search and gp_search_plus."""
+"""gp_search and gp_search_plus. Equation numbers are those of docs/methods/gp_search.md."""

@@ -86,7 +86,7 @@ def weigh(
         gain = pool.score(fit) - pool.score(rival) + target.link_penalties[list(group)].sum()
         gain = float(min(gain, gain / excess))  # eq. 10
         # A Bayes factor bounds the p-value, and its penalties pay for the choice of form (eq. 19).
-        p, bound = tests.against(rival).p, 2 * math.exp(-min(gain, 690.0))
+        p, bound = tests.against(rival).p, max(2 * math.exp(-max(gain, 0.0)), 1e-300)
         if len(group) == 1:
             found.fitted[cause, lag], found.gain[cause, lag] = True, gain
             found.size[cause, lag] = math.sqrt(share)
@@ -95,7 +95,7 @@ def weigh(
         if group == by_cause[cause]:
             found.pair_gain[cause] = gain - (len(group) - 1) * target.tuning.form_penalty
             own = p[links.cause == cause]
-            bound *= float(len(own)) ** len(group)
+            bound = max(math.exp(-max(gain - len(group) * math.log(len(own)), 0.0)) * 2, 1e-300)
             found.pair_p[cause] = min(float(combine(own.min(), len(own))), bound)
     effects = {
         links.cell[k]: effect

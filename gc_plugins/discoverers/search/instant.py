@@ -194,7 +194,7 @@ class _LocalScore:
 
 
 def _non_gaussianity(pool: Pool, fit: Fit) -> float:
-    """Estimate the likelihood that heavy, light or skewed noise would add to a fit.
+    """Estimate the likelihood that heavy, light or skewed noise would add to a fit (eq. 20).
 
     Regressing the wrong way round mixes two noises and so makes the residuals more Gaussian. This
     is often the only clue to a linear link's direction. The last two estimates are Hyvärinen's

@@ -1,7 +1,6 @@
 """The constants and mechanisms that define the answer of gp_search and gp_search_plus.
 
-Constants that only bound time or memory stand at the top of the modules that use them. Equation
-numbers throughout this package are those of docs/methods/gp_search.md.
+Constants that only bound time or memory stand at the top of the modules that use them.
 """
 
 from dataclasses import dataclass

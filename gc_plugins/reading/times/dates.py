@@ -72,6 +72,20 @@ def unit_in(name: str) -> float | None:
     return next((size for size, words in _UNITS.values() if re.fullmatch(words, last)), None)
 
 
+def calendar_periods(step: tuple[float, str] | None) -> list[float]:
+    """List a day, a week and a year, with their halves and thirds, in steps of a given interval.
+
+    Examples
+    --------
+    >>> calendar_periods((1, "month"))
+    [12.0, 6.0, 4.0]
+    """
+    if step is None or step[1] not in _UNITS:
+        return []
+    cycles = [_UNITS[unit][0] / (step[0] * _UNITS[step[1]][0]) for unit in ("day", "week", "year")]
+    return [round(cycle / k, 6) for k in (1, 2, 3) for cycle in cycles if cycle / k >= 2]
+
+
 def interval(step: float) -> tuple[float, str]:
     """Express a step in seconds in the largest unit of which it is a whole number.
 

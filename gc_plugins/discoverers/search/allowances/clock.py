@@ -15,6 +15,7 @@ from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term, time_features
 from gc_plugins.discoverers.search.tuning import COMMON, FAINT, HARMONICS
 from gc_plugins.numerics.sampling import spread_rows
+from gc_plugins.reading.times.dates import calendar_periods
 
 SLOW = (Term("trend"), Term("drift"))
 SEASONAL = ("season", "harmonics", "modulation")
@@ -37,10 +38,11 @@ def own_model(candidates: Candidates, target: Target) -> Model:
     alone = replace(target, allowed=own, required=np.zeros_like(own), tuning=tuning)
     steps, y = candidates.step[target.known], target.y[target.known]
     found: tuple[Term, ...] = ()
+    calendar = calendar_periods(candidates.design.series.interval)
     for _ in range(_ROUNDS):
         level = y - _fitted(found, steps, y, steps, candidates.duration)
         course = np.bincount(steps, level) / np.maximum(np.bincount(steps), 1)
-        nominees = [*_seasons(course), *_shifts(course)] if tuning.time_terms else []
+        nominees = [*_seasons(course, calendar), *_shifts(course)] if tuning.time_terms else []
         model = linear_model(
             candidates, replace(alone, time_terms=offered(target, found, (), nominees)), found
         )
@@ -130,7 +132,7 @@ def _fitted(terms: Sequence[Term], steps: Ints, y: Floats, at: Ints, duration: i
     )
 
 
-def _seasons(course: Floats) -> list[Term]:
+def _seasons(course: Floats, calendar: Sequence[float]) -> list[Term]:
     """Nominate the periods at which the periodogram stands out from its surroundings."""
     n = len(course)
     if n < _SHORTEST:
@@ -167,7 +169,8 @@ def _seasons(course: Floats) -> list[Term]:
         period = size / (k + 0.5 * (left - right) / (left - 2 * top + right))
         # A whole period is preferred if it drifts by under a twentieth of a cycle in all.
         period = round(period) if abs(n / period - n / round(period)) < 0.05 else period
-        periods.append(float(period))
+        natural = [p for p in calendar if abs(n / period - n / p) < 0.3]
+        periods.append(float(natural[0] if natural else period))
     periods = [p for p in periods if not any(q > p and _covers(q, p, n) for q in periods)]
     return [Term(kind, (), period) for period in periods for kind in SEASONAL[:2]]
 

@@ -23,7 +23,12 @@ def filters_noise(candidates: Candidates, model: Model, cause: int, gain: float)
         candidates.source[(candidates.variable == series) & (candidates.lag == 1)]
         for series in (target.effect, cause)
     )
-    if target.discrete or len(own) != 1 or len(links) != 1:
+    if (
+        target.discrete
+        or len(own) != 1
+        or len(links) != 1
+        or own[0] not in candidates.source[model.ranked]
+    ):
         return False
 
     def values(column: Ints, lags: range) -> Floats:
@@ -38,7 +43,9 @@ def filters_noise(candidates: Candidates, model: Model, cause: int, gain: float)
         return False
     others = [c for c in model.ranked if candidates.variable[c] not in (cause, target.effect)]
     given = design.causes(candidates.source[others], rows).T
-    Z = _complete(now, values(own, range(1, _INSTRUMENTS + 2)), given, values(links, range(1, 2)))
+    leading = [candidates.source[c] for c in model.ranked if candidates.variable[c] == cause][:1]
+    tested = design.causes(np.array(leading or links), rows).T
+    Z = _complete(now, values(own, range(1, _INSTRUMENTS + 2)), given, tested)
     if Z.shape[1] < 10 * len(Z):
         return False
     y, last, exogenous = Z[0], Z[1:2], Z[_INSTRUMENTS + 2 :]
@@ -46,7 +53,8 @@ def filters_noise(candidates: Candidates, model: Model, cause: int, gain: float)
     X = np.concatenate([last, exogenous])
     plain, plain_variance = _last_slope(y, X, X)
     slope, variance = _last_slope(y, X, np.concatenate([predicted, exogenous]))
-    vanishes = slope * np.sign(plain) < VANISHES * np.sqrt(variance)
+    # A vague estimate is near 0 too, so it must also have lost half of its size.
+    vanishes = slope * np.sign(plain) < min(VANISHES * np.sqrt(variance), abs(plain) / 2)
     differs = (plain - slope) * np.sign(plain) > DIFFERS * np.sqrt(abs(variance - plain_variance))
     return bool(vanishes and differs)
 

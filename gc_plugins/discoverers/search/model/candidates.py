@@ -153,13 +153,13 @@ class Block:
 
     @cached_property
     def warped(self) -> Floats:
-        """The columns with heavy tails compressed, u."""
+        """The columns with heavy tails compressed, u (eq. 2)."""
         warp = self.owner.warp
         return warp.apply(self.raw.T).T if warp.rate.any() else self.straight
 
     @cached_property
     def squared(self) -> Floats:
-        """The standardised part of u² that is orthogonal to u, q."""
+        """The standardised part of u² that is orthogonal to u, q (eq. 3)."""
         U, owner = self.warped, self.owner
         return np.asarray((U * (U - owner.skew[:, None]) - 1) * owner.square_scale[:, None])
 

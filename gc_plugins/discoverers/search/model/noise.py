@@ -65,13 +65,13 @@ def fit_noise(target: Target, errors: Floats, imputed: list[Bools]) -> Noise:
     student = fit_student(squares / variance, tuning.noise_penalty if heavy else math.inf)
     weights, scale = np.zeros(len(known)), np.ones(len(known))
     weights[known], scale[known] = student.weights / variance, np.sqrt(variance)
-    weights *= target.n / weights.sum()
+    weights *= target.n / weights.sum()  # eq. 9
     log_density = student.log_density - 0.5 * float(np.log(variance).sum())
     return Noise(weights, scale, student.degrees, varies, log_density)
 
 
 def _local_level(size: Floats, target: Target) -> Floats | None:
-    """Smooth the sizes over time, leaving each row out, if that predicts them better."""
+    """Smooth the sizes over time, leaving each row out, if that predicts them better (eq. 8)."""
     best, most = None, target.tuning.noise_penalty + 0.5 * math.log(len(size))
     width, last = len(size) // 3 | 1, -math.inf
     while width >= NARROWEST_WINDOW:

@@ -87,7 +87,7 @@ class Pool:
         return float(self.form_penalties[blocks].sum() + self.target.link_penalties[links].sum())
 
     def score(self, fit: Fit) -> float:
-        """Return the penalised log marginal likelihood."""
+        """Return the penalised log marginal likelihood (eq. 4)."""
         return fit.log_likelihood - self.penalty(fit.blocks.tolist())
 
     def centred(self, fit: Fit, block: Block) -> Floats:

@@ -73,7 +73,7 @@ class Target:
 
     @cached_property
     def form_penalties(self) -> dict[str, float]:
-        """What a term of each kind pays beyond its links, for being picked from many."""
+        """What a term of each kind pays beyond its links, for being picked from many (eq. 6)."""
         form = self.tuning.form_penalty
         column, step = 0.5 * float(np.log(self.n_links)), 0.5 * float(np.log(self.n))
         warped = self.log_jacobian is not None
@@ -121,7 +121,7 @@ def targets_of(candidates: Candidates, penalty: float, tuning: Tuning) -> Iterat
             allowed &= (~missing[:, known[candidates.sample.rows]]).sum(axis=1) >= _FEWEST_VALUES
         required = allowed & design.required[candidates.variable, effect, candidates.lag]
         n_links = max(len(np.unique(candidates.link[allowed])), 1)
-        full = penalty * 0.5 * float(np.log(max(known.sum(), 2) * n_links))
+        full = penalty * 0.5 * float(np.log(max(known.sum(), 2) * n_links))  # eq. 5
         penalties = np.full(candidates.link.max(initial=-1) + 1, full)
         # A series' own past is cheap to keep, or other series would act as its proxies.
         penalties[candidates.link[candidates.variable == effect]] = min(

@@ -1,4 +1,4 @@
-"""The terms that a model is a sum of, and their features."""
+"""The terms that a model is a sum of (eq. 1), and their features."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -40,32 +40,30 @@ class ScoreTests:
     def __init__(self, pool: Pool, fit: Fit, columns: Ints, innovations: Design) -> None:
         self._pool, self._fit, self._columns, self._innovations = pool, fit, columns, innovations
         self._cross = np.zeros((len(pool.gram.block), 3 * len(columns)))
-        self._score, self._size, self._actual = np.zeros((3, 3 * len(columns)))
+        self._score, self._size, self._actual, self._constant = np.zeros((4, 3 * len(columns)))
 
     def add(self, block: Block, F: Floats, residuals: Floats) -> None:
         """Take in a block of rows, with the model's centred features and its residuals."""
-        pool, columns = self._pool, self._columns
-        weights, owner = pool.weights[block.rows], block.owner
-        line = (block.straight if pool.target.log_jacobian is None else block.warped)[columns]
-        if "innovations" not in block.features:
-            block.features["innovations"] = self._innovations.causes(owner.source, block.rows).T
-        fresh = block.features["innovations"][columns]
-        # An indicator, or a value whose parents are not known, is tested as it is.
-        fresh = np.where(np.isnan(fresh) | ~np.isnan(owner.levels[columns, None]), 0 * line, fresh)
-        T = np.concatenate([line, fresh + 0.05 * line, block.squared[columns]])
-        T -= pool.intercepts(T, block)
-        self._cross[self._fit.features] += (F * weights) @ T.T
-        self._score += T @ (weights * residuals)
-        T *= T
-        self._size += T @ weights
-        self._actual += T @ (weights * residuals) ** 2
+        pool, weights = self._pool, self._pool.weights[block.rows]
+        T, squares = _probes(block, self._innovations, pool.target.log_jacobian is not None)
+        at = (self._columns + len(block.raw) * np.arange(3)[:, None]).ravel()
+        if pool.target.groups[-1] or 2 * len(at) < len(T):
+            T = T[at] - pool.intercepts(T[at], block)
+            squares, at = T * T, np.arange(len(at))
+        sums = np.vstack([F * weights, weights * residuals, weights]) @ T.T
+        self._cross[self._fit.features] += sums[:-2, at]
+        self._score += sums[-2, at]
+        size, actual = (np.array([weights, (weights * residuals) ** 2]) @ squares.T)[:, at]
+        self._size += size
+        self._actual += actual
+        self._constant += sums[-1, at] ** 2 / (weights.sum() + 1e-300)
 
     def against(self, fit: Fit) -> Statistics:
         """Test each column, given a model (eq. 18)."""
         full, n = self._fit, fit.gram.n
         cross = self._cross[fit.features] * fit.sd[:, None]
         score = self._score + (full.sd * full.mean) @ self._cross[full.features] - fit.mean @ cross
-        left = self._size - ((fit.root @ cross) ** 2).sum(axis=0)
+        left = self._size - self._constant - ((fit.root @ cross) ** 2).sum(axis=0)
         # The sandwich estimate of the noise that each probe meets, as a share of the model's.
         noise = (self._actual + 1e-300) / (self._size + 1e-300) * (fit.misfit / full.misfit)
         noise += self._pool.target.tuning.noise_floor
@@ -78,6 +76,19 @@ class ScoreTests:
         curved = self._size.reshape(3, -1)[2] > 0
         p = np.minimum(combine(p_line, 1 / LINE_SHARE), combine(p_square, 1 / (1 - LINE_SHARE)))
         return Statistics(line, innovation, np.where(curved, p, p_line))
+
+
+def _probes(block: Block, innovations: Design, warped: bool) -> tuple[Floats, Floats]:
+    """Return the probes of all columns on a block of rows, and their squares; (3 d, n) each."""
+    if block.features.get(("probes", warped), (None,))[0] is not innovations:
+        owner, line = block.owner, block.warped if warped else block.straight
+        fresh = innovations.causes(owner.source, block.rows).T
+        # An indicator, or a value whose parents are not known, is tested as it is.
+        fresh[np.isnan(fresh) | ~np.isnan(owner.levels[:, None])] = 0.0
+        T = np.concatenate([line, fresh + 0.05 * line, block.squared])
+        block.features["probes", warped] = innovations, T, T * T
+    probes: tuple[Floats, Floats] = block.features["probes", warped][1:]
+    return probes
 
 
 def combine(least: Floats, count: Floats | float) -> Floats:

@@ -144,9 +144,9 @@ def _seasons(course: Floats, calendar: Sequence[float]) -> list[Term]:
     power = np.abs(fft.rfft(course * np.sin(np.pi / 2 * taper) ** 2, size)) ** 2 + 1e-300
     edges = (
         np.unique(
-            np.geomspace(8 * _PADDING, len(power) + 8 * _PADDING, 2 * int(np.log(n)) - 3).astype(
-                int
-            )
+            np.geomspace(
+                8 * _PADDING, len(power) + 8 * _PADDING, max(2 * int(np.log(n)) - 3, 3)
+            ).astype(int)
         )
         - 8 * _PADDING
     )

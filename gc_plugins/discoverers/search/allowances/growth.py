@@ -30,17 +30,16 @@ def growing(design: Design, models: Sequence[Model], penalty: float) -> list[int
     if not suspects:
         return []
     logs = in_logs(design, list(suspects))
-    candidates, found = Candidates(logs), []
+    candidates, gains = Candidates(logs), {}
     for target in targets_of(candidates, penalty, models[0].target.tuning):
         if (plain := suspects.get(j := target.effect)) is not None:
             target = replace(target, groups=plain.target.groups)
             values = series.values[design.rows[target.known], j]
             jacobian = target.n * np.log(values.std() / np.log(values).std()) - np.log(values).sum()
-            if own_model(candidates, target).score + jacobian > plain.score + nominee_penalty(
-                target
-            ):
-                found.append(j)
-    return found
+            gains[j] = own_model(candidates, target).score + jacobian - plain.score
+    # Once growth is known to be in the data, the choice is free, as a known season is cheap.
+    known = max(gains.values()) > nominee_penalty(models[0].target)
+    return [j for j, gain in gains.items() if known and gain > 0]
 
 
 def in_logs(design: Design, logged: list[int]) -> Design:

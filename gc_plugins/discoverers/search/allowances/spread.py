@@ -45,20 +45,21 @@ def spread_model(candidates: Candidates, model: Model) -> Model | None:
     # A parent's misfit shows in the errors' size too, so parents are as cheap as the own past.
     penalties = target.link_penalties + target.tuning.spread_penalty
     penalties[candidates.link[usual]] = target.tuning.own_past_penalty
-    spread = replace(
-        target,
-        y=size,
-        discrete=True,
-        required=np.zeros_like(usual),
-        link_penalties=penalties,
-        log_jacobian=None,
-    )
     own = np.flatnonzero(target.allowed & (candidates.variable == target.effect))[:_NOMINEES]
     columns = [
         *own.tolist(),
         *model.ranked[:_NOMINEES],
         *others[np.argsort(-chi2)[:_NOMINEES]].tolist(),
     ]
+    spread = replace(
+        target,
+        allowed=np.isin(np.arange(len(usual)), columns),
+        y=size,
+        discrete=True,
+        required=np.zeros_like(usual),
+        link_penalties=penalties,
+        log_jacobian=None,
+    )
     terms = [
         Term(kind, (c,))
         for c in columns
@@ -73,7 +74,7 @@ def with_spread(mean: Evidence, spread: Evidence, target: Target) -> Evidence:
     extra = target.tuning.spread_penalty
     wins = (spread.pair_gain - extra > mean.pair_gain) & ~mean.fitted.any(axis=1)
     wins[target.effect] = False
-    lags = wins[:, None] & (np.arange(mean.gain.shape[1]) > 0)
+    lags = wins[:, None] & np.isfinite(spread.gain)
     found = wins & spread.fitted.any(axis=1)
     return Evidence(
         gain=np.where(lags, spread.gain - extra, mean.gain),

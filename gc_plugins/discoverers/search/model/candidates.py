@@ -13,7 +13,7 @@ from gc_plugins.numerics.bases import Warp, nonzero
 from gc_plugins.numerics.imputation import Imputer
 from gc_plugins.numerics.sampling import spread_rows
 
-_MOST_CATEGORIES = 12
+_MOST_CATEGORIES, _FEWEST_ROWS = 12, 15
 # These only bound memory.
 _BLOCK_ROWS = 32_768
 _BLOCK_CELLS = 6_000_000
@@ -27,7 +27,9 @@ def common_levels(codes: Floats) -> list[float]:
     levels, first, counts = np.unique(
         codes[~np.isnan(codes)], return_index=True, return_counts=True
     )
-    order = np.lexsort((first, -counts))[:_MOST_CATEGORIES]
+    # An indicator with only a few ones is too far from Gaussian to be weighed.
+    common = np.clip((counts >= _FEWEST_ROWS).sum(), 3, _MOST_CATEGORIES)
+    order = np.lexsort((first, -counts))[:common]
     return levels[order].tolist() if len(levels) > 2 else []
 
 

@@ -132,9 +132,11 @@ def test_shape_follows_the_true_function():
     np.testing.assert_allclose(shape.mean, 10 + shape.x**2, atol=0.25)
 
 
-def test_engines_agree():
-    data = simulate("confounder", 200, 0).data
-    assert cross_links(data, engine="exact") == cross_links(data, engine="low_rank") != set()
+@pytest.mark.parametrize("engine", ["auto", "exact", "low_rank"])
+def test_the_engines_of_the_first_release_are_still_accepted(engine):
+    data = noise(200, 2, 1000)
+    data[:, 0] += delayed(data[:, 1])
+    assert cross_links(data, engine=engine) == {(1, 0, 1)}
 
 
 @pytest.mark.parametrize("seed", range(5))

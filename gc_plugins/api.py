@@ -197,7 +197,7 @@ def _analyse(
     check_length(design, method)
 
     findings = screened.run(lambda design: run_method(method, design, context, options))
-    if method.sized:
+    if method.sized and findings.effect_sizes is None:
         findings = with_effect_sizes(design, findings)
     trust.check(design, findings, method, options.get("adjust") is True)
     shares = None

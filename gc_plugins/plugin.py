@@ -151,7 +151,7 @@ class Method:
     takes_categories : bool, default False
         Whether it treats the columns in ``design.series.categorical`` as categories.
     sized : bool, default False
-        Whether `discover` is to add effect sizes and kinds, by fitting the links that it finds.
+        Whether `discover` is to add effect sizes and kinds, where it gives none itself.
     check : callable, optional
         ``check(options)`` runs before any work, and raises `InputError` if the options cannot be
         served, for instance because a package is missing.

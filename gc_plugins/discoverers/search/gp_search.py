@@ -115,6 +115,7 @@ def gc_plugins_methods() -> list[Method]:
         lag_criterion="loo",
         takes_gaps=True,
         takes_categories=True,
+        sized=True,
         memory=search_memory,
     )
     about = "gp_search with links within a time step, found by a search over acyclic graphs."

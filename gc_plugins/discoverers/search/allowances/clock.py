@@ -24,6 +24,7 @@ SEASONAL = ("season", "harmonics", "modulation")
 _ROUNDS = 4
 _LARGE = 0.1  # of a series' variance
 _PEAKS = 3
+_WIDTHS = 3
 _SHARED = 5
 _SHORTEST = 20
 _SAMPLE = 20_000
@@ -42,10 +43,13 @@ def own_model(candidates: Candidates, target: Target) -> Model:
     for _ in range(_ROUNDS):
         level = y - _fitted(found, steps, y, steps, candidates.duration)
         course = np.bincount(steps, level) / np.maximum(np.bincount(steps), 1)
-        nominees = [*_seasons(course, calendar), *_shifts(course)] if tuning.time_terms else []
-        model = linear_model(
-            candidates, replace(alone, time_terms=offered(target, found, (), nominees)), found
+        seasons, shifts = (
+            (_seasons(course, calendar), _shifts(course)) if tuning.time_terms else ([], [])
         )
+        terms = offered(target, found, (), [*seasons, *shifts])
+        # The own past mimics each of a trend, a season and a shift, so they start out together.
+        start = [t for t in [*found, SLOW[0], *seasons[:2], *shifts[:_WIDTHS]] if t in terms]
+        model = linear_model(candidates, replace(alone, time_terms=terms), start)
         before, found = found, tuple(model.time_gains)
         if set(found) <= set(before):
             break
@@ -91,7 +95,7 @@ def shared_terms(found: Sequence[tuple[Term, ...]]) -> list[Term]:
     """Return the terms that every target is offered: the commonest, of kinds that many need."""
     counts = Counter(term for terms in found for term in terms)
     series = Counter(kind for terms in found for kind in {t.kind in SEASONAL for t in terms})
-    common = [term for term in counts if series[term.kind in SEASONAL] >= COMMON * len(found)]
+    common = [term for term in counts if series[term.kind in SEASONAL] >= int(COMMON * len(found))]
     return sorted(common, key=lambda term: (-counts[term], term))[:_SHARED]
 
 
@@ -159,10 +163,8 @@ def _seasons(course: Floats, calendar: Sequence[float]) -> list[Term]:
     mirrored = np.log(np.append(power, power[-2]))
     at = np.arange(int(1.5 * size / n), len(power))
     at = at[(mirrored[at] > mirrored[at - 1]) & (mirrored[at] >= mirrored[at + 1])]
-    # A peak among the longest periods has no surroundings, and counts by its share of the power.
-    at = at[
-        (power[at] / background[at] > np.log(n) + 2) | (power[at] * _PADDING > 0.25 * power.sum())
-    ]
+    # A peak among the longest periods has no surroundings, so the highest is always nominated.
+    at = at[(power[at] / background[at] > np.log(n) + 2) | (power[at] == power[at].max(initial=0))]
     periods = []
     for k in at[np.argsort(-power[at] / background[at] ** 0.5)[:_PEAKS]].tolist():
         left, top, right = mirrored[k - 1 : k + 2]
@@ -176,16 +178,16 @@ def _seasons(course: Floats, calendar: Sequence[float]) -> list[Term]:
 
 
 def _shifts(course: Floats) -> list[Term]:
-    """Nominate the steps at which means over windows of several widths differ most."""
-    n, steps = len(course), set()
+    """Nominate the steps at which means over windows of several widths differ most, best first."""
+    n, steps = len(course), []
     if n < _SHORTEST:
         return []
     sums, at = np.concatenate([[0.0], course.cumsum()]), np.arange(3, n - 2)
-    for width in {n, n // 8, n // 32 + 1, 3}:
+    for width in (n, n // 8, n // 32 + 1, 3):
         before, after = np.minimum(at, width), np.minimum(n - at, width)
         jump = (sums[at + after] - sums[at]) / after - (sums[at] - sums[at - before]) / before
         jump = np.abs(jump) / np.sqrt(1 / before + 1 / after)
-        for _ in range(_PEAKS if width < n else 1):
-            steps.add(int(at[k := jump.argmax()]))
+        for rank in range(_PEAKS if width < n else 1):
+            steps.append((rank, float(at[k := jump.argmax()])))
             jump[max(k - width, 0) : k + width] = 0
-    return [Term("shift", (), float(step)) for step in sorted(steps)]
+    return [Term("shift", (), step) for _, step in sorted(steps, key=lambda pair: pair[0])]

@@ -17,17 +17,17 @@ _GROWTH = 1.3  # over a smaller range, the logarithm is as good as straight
 
 
 def growing(design: Design, models: Sequence[Model], penalty: float) -> list[int]:
-    """List the positive series with functions of time that score better as logarithms."""
+    """List the positive series that score better as logarithms, if any has functions of time."""
     series = design.series
     suspects = {
         j: model
         for model in models
-        if model.time_gains and not model.target.discrete and series.vectors is None
+        if not model.target.discrete and series.vectors is None
         for j in [model.target.effect]
         if j not in series.categorical
         and 0 < _GROWTH * np.nanmin(series.values[:, j]) < np.nanmax(series.values[:, j])
     }
-    if not suspects:
+    if not suspects or not any(model.time_gains for model in models):
         return []
     logs = in_logs(design, list(suspects))
     candidates, gains = Candidates(logs), {}

@@ -25,6 +25,8 @@ def allowances(
         for term, gain in model.time_gains.items()
         if gain > nominee_penalty(model.target) / 2
     ]
+    if all(gain < nominee_penalty(models[0].target) for gain, _, _ in clear):
+        clear = []
     kinds: defaultdict[str, set[int]] = defaultdict(set)
     periods: list[float] = []
     for _, term, effect in sorted(clear, reverse=True):

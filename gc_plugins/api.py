@@ -74,8 +74,8 @@ def discover(
         The deepest lag, or the only lags to look at. ``"auto"`` chooses it from the data.
     tau_min : int, optional
         The smallest lag: by default 0 for methods that find lag-0 links, and 1 for the others.
-    lag_criterion : {"aic", "loo", "cao"}, optional
-        How ``"auto"`` chooses. Each method has its own default.
+    lag_criterion : str, optional
+        How ``"auto"`` chooses: "aic", "loo" or "cao". Each method has its own default.
     lag_ceiling : int, optional
         The deepest lag that ``"auto"`` tries. By default it searches 10 and scans up to 200.
     targets : list of str or int, optional
@@ -134,6 +134,9 @@ def discover(
     [['rain', 'flow', 25]]
     """
     chosen = get_method(method)
+    # A plugin's option keeps its meaning, even if `discover` has since gained such a keyword.
+    newer: dict[str, Any] = given(targets=targets, name_column=name_column)
+    options |= {o.name: newer.pop(o.name) for o in chosen.options if o.name in newer}
     settings = Settings(
         method=chosen,
         options=method_options(chosen, options),
@@ -151,7 +154,7 @@ def discover(
             columns=columns,
             time_column=time_column,
             run_column=run_column,
-            name_column=name_column,
+            name_column=newer.get("name_column"),
             missing_flag=missing_flag,
             day_first=day_first,
             encoding=encoding,
@@ -159,7 +162,7 @@ def discover(
             sheet=sheet,
         ),
         treatment=given(difference=difference, detrend=detrend, season=season),
-        targets=given(targets=targets).get("targets"),
+        targets=newer.get("targets"),
         mask_type=mask_type,
     )
     with collect_warnings() as on_reading, one_thread():

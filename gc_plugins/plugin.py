@@ -41,6 +41,8 @@ KEYWORDS = (
     "random_state",
     "progress",
 )
+# These came after the first release, so a method may have an option of the same name.
+NEWER_KEYWORDS = ("targets", "name_column")
 
 
 @dataclass(frozen=True)

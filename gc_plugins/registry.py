@@ -13,7 +13,7 @@ import pluggy
 from gc_plugins import hookspecs
 from gc_plugins.errors import DiscoveryWarning, InputError
 from gc_plugins.parallel import in_worker
-from gc_plugins.plugin import KEYWORDS, Method, Option
+from gc_plugins.plugin import KEYWORDS, NEWER_KEYWORDS, Method, Option
 
 _OUR_DISTRIBUTION = "gc-plugins"
 _reported: set[str] = set()
@@ -177,7 +177,7 @@ def _check_method(method: Method) -> None:
     if not all(isinstance(option, Option) for option in method.options):
         raise TypeError(f"the options of {method.name!r} must be Option objects")
     for option in method.options:
-        if option.name in ("data", "method", *KEYWORDS):
+        if option.name in ("data", "method", *KEYWORDS) and option.name not in NEWER_KEYWORDS:
             raise ValueError(f"the option {option.name!r} has the name of a keyword of discover")
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gc_plugins import DiscoveryWarning, Findings, InputError, Method, discover, warn
+from gc_plugins import DiscoveryWarning, Findings, InputError, Method, Option, discover, warn
 from gc_plugins.data.design import Design
 from gc_plugins.data.series import Series
 from gc_plugins.pipeline import limits
@@ -228,3 +228,15 @@ def test_a_number_that_is_a_name_but_no_index_says_how_to_write_it(data):
 def test_the_reserved_keywords_are_those_of_discover():
     parameters = inspect.signature(discover).parameters.values()
     assert tuple(p.name for p in parameters if p.kind is p.KEYWORD_ONLY) == KEYWORDS
+
+
+def test_an_option_older_than_a_keyword_of_its_name_keeps_its_meaning():
+    seen = []
+
+    def run(design, context, *, targets):
+        seen.append(targets)
+        return Findings(np.zeros(design.allowed.shape, dtype=bool), np.zeros(design.allowed.shape))
+
+    method = Method("own", "", run, options=(Option("targets", 1, "", type=int),))
+    discover(np.random.default_rng(0).normal(size=(50, 2)), method, tau_max=1, targets=7)
+    assert seen == [7]

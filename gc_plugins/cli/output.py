@@ -32,7 +32,9 @@ _WORDS = (
     "|targets|variant"
 )
 _TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"[^"]*")"""
-_LIST = re.compile(rf"\b(missing_flag|name_column|columns|targets)=(\[{_TEXT}(?:, {_TEXT})*\])")
+_LIST = re.compile(
+    rf"\b(missing_flag|name_column|columns|targets|difference|detrend)=(\[{_TEXT}(?:, {_TEXT})*\])"
+)
 # Quoted text comes first, so that the user's own names are passed over.
 _KEYWORD = re.compile(
     rf"""(?<!\w)(?:'[^']*'|"[^"]*")|(?<![\w/.-])(?:(?P<switch>{"|".join(_SWITCHES)})"""
@@ -49,7 +51,7 @@ def in_flags(message: str) -> str:
         return "--" + match["name"].replace("_", "-") + ("" if match["value"] is None else " ")
 
     def repeated(match: re.Match[str]) -> str:
-        name = match[1].replace("_", "-")
+        name = match[1].replace("_", "-") + "-columns" * (match[1] in ("difference", "detrend"))
         return " ".join(f"--{name} {shlex.quote(word)}" for word in ast.literal_eval(match[2]))
 
     message = _LIST.sub(repeated, message)

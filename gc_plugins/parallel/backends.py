@@ -50,8 +50,13 @@ def workers_started() -> bool:
     return _pool_owner == os.getpid()
 
 
-def stop_workers() -> None:
+def stop_workers(workers: object = None) -> None:
     """End the workers that are kept for the next run.
+
+    Parameters
+    ----------
+    workers : optional
+        Ignored: all of them end.
 
     Examples
     --------

@@ -87,7 +87,9 @@ def fit_target(
     models += [m._replace(target=replace(m.target, view=1)) for m in models if len(views) > 1]
     if len(models) > 1:
         models, rounds = [refine(views[m.target.view], m, 1) for m in models], rounds - 1
-    model = max(models, key=lambda model: model.score)
+    # What was taken out of the causes was fitted to later rows too, so it must pay as a term would.
+    margin = target.tuning.time_penalty + np.log(target.n)
+    model = max(models, key=lambda model: model.score - margin * model.target.view)
     return refine(views[model.target.view], model, rounds)
 
 

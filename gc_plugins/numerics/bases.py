@@ -11,7 +11,7 @@ _FAR = 6.0  # a column with values this many robust deviations out is heavy-tail
 
 
 class Warp(NamedTuple):
-    """Per column, a smooth monotone map that tames heavy tails and leaves light ones alone.
+    """Per column, a smooth monotone map that compresses heavy tails and leaves light ones alone.
 
     Attributes
     ----------

@@ -28,8 +28,6 @@ class GaussianProcess:
         ``"low_rank"`` grows a factor until its error is small beside the noise, or its rank is
         `max_rank`. ``"auto"`` does the same, but up to `EXACT_LIMIT` rows it solves exactly where
         the factor would need more than a third of them.
-    basis : ndarray of shape (n, h), optional
-        Further regressors, each with a standard normal coefficient.
     max_rank : int, default 256
     """
 
@@ -39,28 +37,19 @@ class GaussianProcess:
         y: Floats,
         *,
         engine: str = "auto",
-        basis: Floats | None = None,
         max_rank: int = MAX_RANK,
     ) -> None:
         self.X, self.y, self.engine, self.max_rank = X, y, engine, max_rank
-        self.basis = np.empty((len(y), 0)) if basis is None else basis
         self._pivots: Ints | None = None
         self._exact_turns = 0
 
-    def posterior(self, hyper: Hyper, weights: Floats | None = None) -> Posterior:
-        """Condition on the data.
-
-        Parameters
-        ----------
-        hyper : Hyper
-        weights : ndarray of shape (n,), optional
-            Row i has the noise variance ``hyper.noise / weights[i]``.
-        """
-        noise = np.full(len(self.y), hyper.noise) if weights is None else hyper.noise / weights
+    def posterior(self, hyper: Hyper) -> Posterior:
+        """Condition on the data."""
+        noise = np.full(len(self.y), hyper.noise)
         factor = self._factor(hyper)
         if factor is None:
-            return ExactPosterior(self.X, self.y, hyper, noise, self.basis)
-        return LowRankPosterior(self.X, self.y, hyper, noise, self.basis, factor)
+            return ExactPosterior(self.X, self.y, hyper, noise)
+        return LowRankPosterior(self.X, self.y, hyper, noise, factor)
 
     def _factor(self, hyper: Hyper) -> Factor | None:
         n = len(self.y)

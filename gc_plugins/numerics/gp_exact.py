@@ -18,12 +18,10 @@ class ExactPosterior(Posterior):
     hyper : Hyper
     noise : ndarray of shape (n,)
         The noise variance of each row.
-    basis : ndarray of shape (n, h)
-        Further regressors, each with a standard normal coefficient.
     """
 
-    def __init__(self, X: Floats, y: Floats, hyper: Hyper, noise: Floats, basis: Floats) -> None:
-        super().__init__(X, hyper, noise, basis)
+    def __init__(self, X: Floats, y: Floats, hyper: Hyper, noise: Floats) -> None:
+        super().__init__(X, hyper, noise)
         # K is symmetric, so its transpose is the column-major array that LAPACK wants.
         self._K = squared_exponential(self.Z, self.Z).T
         self._factor = self._cholesky()
@@ -35,8 +33,6 @@ class ExactPosterior(Posterior):
         # Rounding can make a nearly noiseless C indefinite; the least jitter that cures it is used.
         for jitter in (0.0, *np.logspace(-13, -3, 6)):
             C = self._K * self.hyper.variance
-            if self.basis.size:
-                C = blas.dsyrk(1.0, self.basis, beta=1.0, c=C, lower=1, overwrite_c=1)
             diagonal = np.einsum("ii->i", C)
             diagonal += self.noise + jitter * diagonal.max()
             factor, failed = lapack.dpotrf(C, lower=1, overwrite_a=1)
@@ -65,12 +61,9 @@ class ExactPosterior(Posterior):
         by_relevance = 0.5 * (row_sums @ (X * X) - np.einsum("ij,ij->j", X, product[:, :-1]))
         return Gradient(by_relevance, -0.5 * float(row_sums.sum()), by_noise)
 
-    def predict(self, X: Floats, basis: Floats | None = None) -> tuple[Floats, Floats]:
-        """Return the function's mean and standard deviation at new inputs and basis values."""
+    def predict(self, X: Floats) -> tuple[Floats, Floats]:
+        """Return the function's mean and standard deviation at new inputs."""
         cross = self.hyper.variance * squared_exponential(self.Z, self.scaled(X))
         prior = np.full(len(X), self.hyper.variance)
-        if basis is not None:
-            cross += self.basis @ basis.T
-            prior += np.einsum("ij,ij->i", basis, basis)
         explained = self.sandwich_diagonal(cross)
         return self.alpha @ cross, np.sqrt(np.maximum(prior - explained, 0.0))

@@ -28,7 +28,6 @@ def maximise(
     start: Hyper,
     bounds: Bounds,
     *,
-    weights: Floats | None = None,
     tolerance: float = 0.02,
     max_steps: int = 40,
     goal: float = -np.inf,
@@ -46,8 +45,6 @@ def maximise(
     start : Hyper
         Columns with relevance 0 stay out.
     bounds : Bounds
-    weights : ndarray of shape (n,), optional
-        As for `GaussianProcess.posterior`.
     tolerance : float, default 0.02
         Stop when a step is predicted to gain, or has gained, less log likelihood than this.
     max_steps : int, default 40
@@ -67,7 +64,7 @@ def maximise(
     def evaluate(live: Bools, values: Floats) -> Posterior:
         relevance = np.zeros(len(live))
         relevance[live] = values[:-2]
-        return gp.posterior(Hyper(relevance, *values[-2:].tolist()), weights)
+        return gp.posterior(Hyper(relevance, *values[-2:].tolist()))
 
     at = _Point.of(start, bounds, len(gp.y))
     best = evaluate(start.relevance > 0, at.values)

@@ -86,19 +86,17 @@ class LowRankPosterior(FeatureModel, Posterior):
 
     Parameters
     ----------
-    X, y, hyper, noise, basis
+    X, y, hyper, noise
         As for `ExactPosterior`.
     factor : Factor
         The pivoted Cholesky factor of the unit-variance kernel matrix under `hyper`.
     """
 
-    def __init__(
-        self, X: Floats, y: Floats, hyper: Hyper, noise: Floats, basis: Floats, factor: Factor
-    ) -> None:
-        Posterior.__init__(self, X, hyper, noise, basis)
+    def __init__(self, X: Floats, y: Floats, hyper: Hyper, noise: Floats, factor: Factor) -> None:
+        Posterior.__init__(self, X, hyper, noise)
         self._L, self._pivots, self.rank = factor.L, factor.pivots, len(factor.pivots)
         self._sd = float(np.sqrt(hyper.variance))
-        FeatureModel.__init__(self, np.hstack([self._sd * self._L, basis]), y, noise)
+        FeatureModel.__init__(self, self._sd * self._L, y, noise)
 
     def kernel_times(self, B: Floats) -> Floats:
         """Return K B."""
@@ -124,11 +122,11 @@ class LowRankPosterior(FeatureModel, Posterior):
         by_noise = 0.5 * (self.residuals @ self.alpha - n + determined.sum())
         return Gradient(by_relevance, float(by_variance), float(by_noise))
 
-    def predict(self, X: Floats, basis: Floats | None = None) -> tuple[Floats, Floats]:
-        """Return the function's mean and standard deviation at new inputs and basis values."""
+    def predict(self, X: Floats) -> tuple[Floats, Floats]:
+        """Return the function's mean and standard deviation at new inputs."""
         cross = squared_exponential(self.Z[self._pivots], self.scaled(X))
         L = blas.dtrsm(1.0, self._L[self._pivots], cross, lower=1).T
-        features = self._sd * L if basis is None else np.hstack([self._sd * L, basis])
+        features = self._sd * L
         mean, sd = self.predict_features(features)
         unseen = np.maximum(1 - np.einsum("ij,ij->i", L, L), 0.0)
         return mean, np.sqrt(sd**2 + self.hyper.variance * unseen)

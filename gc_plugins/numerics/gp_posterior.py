@@ -84,7 +84,7 @@ class Gaussian(ABC):
 
 
 class Posterior(Gaussian):
-    """A GP with a squared-exponential kernel and optional basis functions, given data.
+    """A GP with a squared-exponential kernel, given data.
 
     Attributes
     ----------
@@ -92,8 +92,8 @@ class Posterior(Gaussian):
         That of the kernel matrix as it is solved: n, or the width of its factor.
     """
 
-    def __init__(self, X: Floats, hyper: Hyper, noise: Floats, basis: Floats) -> None:
-        self.X, self.hyper, self.noise, self.basis = X, hyper, noise, basis
+    def __init__(self, X: Floats, hyper: Hyper, noise: Floats) -> None:
+        self.X, self.hyper, self.noise = X, hyper, noise
         self.Z, self.rank = self.scaled(X), len(X)
 
     def scaled(self, X: Floats) -> Floats:
@@ -110,8 +110,8 @@ class Posterior(Gaussian):
         """Return K B, where K is the kernel matrix with its variance."""
 
     @abstractmethod
-    def predict(self, X: Floats, basis: Floats | None = None) -> tuple[Floats, Floats]:
-        """Return the function's mean and standard deviation at new inputs and basis values."""
+    def predict(self, X: Floats) -> tuple[Floats, Floats]:
+        """Return the function's mean and standard deviation at new inputs."""
 
     def information(self) -> Floats:
         """Approximate minus the Hessian in the logarithms of (live relevances, variance, noise).

@@ -58,12 +58,11 @@ def test_likelihood_and_prediction_match_sklearn(engine, tolerance):
 @pytest.mark.parametrize(("engine", "max_rank"), [("exact", 200), ("low_rank", 25)])
 def test_gradient_matches_finite_differences(engine, max_rank):
     X, y = sample()
-    weights = np.linspace(0.3, 1.5, len(y))
-    gp = GaussianProcess(X, y, engine=engine, basis=X[:, :2], max_rank=max_rank)
-    gradient = gp.posterior(HYPER, weights).gradient()
+    gp = GaussianProcess(X, y, engine=engine, max_rank=max_rank)
+    gradient = gp.posterior(HYPER).gradient()
 
     def at(theta):
-        return gp.posterior(Hyper(theta[:3], *np.exp(theta[3:])), weights).log_likelihood
+        return gp.posterior(Hyper(theta[:3], *np.exp(theta[3:]))).log_likelihood
 
     theta = np.array([*HYPER.relevance, np.log(HYPER.variance), np.log(HYPER.noise)])
     numeric = [(at(theta + step) - at(theta - step)) / 2e-6 for step in 1e-6 * np.eye(5)]

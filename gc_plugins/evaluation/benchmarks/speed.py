@@ -191,7 +191,7 @@ class _Bench:
         covariance = np.asfortranarray(squared_exponential(X / d**0.5, X / d**0.5) + np.diag(noise))
 
         def ours() -> None:
-            ExactPosterior(X, y, hyper, noise, np.empty((n, 0))).gradient()
+            ExactPosterior(X, y, hyper, noise).gradient()
 
         def bare() -> None:
             lapack.dpotri(lapack.dpotrf(covariance, lower=1)[0], lower=1, overwrite_c=1)

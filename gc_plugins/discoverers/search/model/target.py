@@ -42,6 +42,10 @@ class Target:
         The functions of time that it may use, with their penalties.
     log_jacobian : float or None
         That of the warp, if `y` is warped.
+    view : int
+        Which of the problem's views of the candidates it is fitted on.
+    inflation : float
+        The factor by which its slopes' variances exceed those of least squares.
     """
 
     effect: int

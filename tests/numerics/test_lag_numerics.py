@@ -55,5 +55,7 @@ def test_the_two_scans_agree_on_a_peak():
 def test_no_value_crosses_into_another_recording():
     past = Past(np.array([[1.0, 2, 3, 4, 5]]), np.array([0, 1, 2, 0, 1]), 2)
     assert past.lagged([(1, 0), (2, 0)]).tolist() == [[0, 1, 2, 0, 4], [0, 0, 1, 0, 0]]
+    assert not past.levels(0)  # recordings this short have no moving levels
+    past = Past(np.array([[1.0, 2, 3, 1, 2, 3, 4, 5]]), np.array([0, 1, 2, 3, 4, 5, 0, 1]), 2)
     level = past.lagged([(0, past.levels(0)[0])])[0]
-    assert_allclose(level[3:], [4, np.average([4, 5], weights=[7 / 8, 1])])
+    assert_allclose(level[6:], [4, np.average([4, 5], weights=[7 / 8, 1])])

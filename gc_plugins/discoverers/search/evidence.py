@@ -113,7 +113,7 @@ def _of_absent_links(
     target, link = model.target, candidates.link.tolist()
     penalty = links.table(target.link_penalties[links.link], np.maximum, 1e-9)
     penalty[target.effect] = target.link_penalty
-    gain = links.table(_block_gain(tests.line**2, 1.0), np.maximum, -np.inf)
+    gain = links.table(_line_gain(tests.line**2), np.maximum, -np.inf)
     used = {link[c] for c in model.ranked}
     for term, value in model.rejected.items():
         if not term.kind.endswith("line"):
@@ -125,19 +125,15 @@ def _of_absent_links(
     gain = np.minimum(gain, 0.999 * penalty * np.tanh(gain / penalty))
     counts, least = links.table(1.0, np.add, 0.0), links.table(tests.p, np.minimum, 1.0)
     pair_gain, width = gain.max(axis=1), counts.sum(axis=1)
-    if target.tuning.together:
-        chi2 = links.table(tests.innovation**2, np.add, 0.0).sum(axis=1)
-        together = _block_gain(chi2, np.maximum(width, 1)) - target.tuning.form_penalty
-        pair_gain = np.where(width > 1, np.maximum(pair_gain, together), pair_gain)
     size = links.table(tests.line / np.sqrt(tests.line**2 + n), np.add, 0.0).clip(-1, 1)
     p, pair_p = combine(least, counts), combine(least.min(axis=1), width)
     return Evidence(gain, pair_gain, penalty, np.zeros(links.shape, bool), size, p, pair_p, {})
 
 
-def _block_gain(chi2: Floats, count: Floats | float) -> Floats:
-    """Return the log Bayes factor of `count` orthogonal features, at their best variance."""
-    ratio = np.maximum(chi2 / count, 2.0)
-    return np.asarray(0.5 * (chi2 * (1 - 1 / ratio) - count * np.log(ratio)))
+def _line_gain(chi2: Floats) -> Floats:
+    """Return the log Bayes factor of one feature, at its best variance."""
+    ratio = np.maximum(chi2, 2.0)
+    return np.asarray(0.5 * (chi2 * (1 - 1 / ratio) - np.log(ratio)))
 
 
 def _without(pool: Pool, fit: Fit, links: tuple[int, ...]) -> Fit:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import ndtr
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
@@ -14,10 +14,9 @@ from gc_plugins.numerics.gram import Fit
 
 
 class Statistics(NamedTuple):
-    """For each column, the z-scores of its line and of its innovation, and its p-value."""
+    """For each column, the z-score of its line, and its p-value."""
 
     line: Floats
-    innovation: Floats
     p: Floats
 
 
@@ -72,10 +71,11 @@ class ScoreTests:
             np.maximum(left, 1e-9 * self._size) * noise * self._pool.target.n / freedom + 1e-300
         )
         line, innovation, square = z.reshape(3, -1)
-        p_line, p_square = 2 * stdtr(freedom, -np.abs([innovation, square]))
+        # Normalised by its own terms, a score has tails no heavier than the normal's.
+        p_line, p_square = 2 * ndtr(-np.abs([innovation, square]))
         curved = self._size.reshape(3, -1)[2] > 0
         p = np.minimum(combine(p_line, 1 / LINE_SHARE), combine(p_square, 1 / (1 - LINE_SHARE)))
-        return Statistics(line, innovation, np.where(curved, p, p_line))
+        return Statistics(line, np.where(curved, p, p_line))
 
 
 def _probes(block: Block, innovations: Design, warped: bool) -> tuple[Floats, Floats]:

@@ -87,7 +87,6 @@ class Tuning:
     student: bool = True
     warp: bool = True
     sandwich: bool = True
-    together: bool = True
     weak_links: bool = True
     minor_links: bool = True
     hubs: bool = True

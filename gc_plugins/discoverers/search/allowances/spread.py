@@ -12,7 +12,6 @@ from gc_plugins.discoverers.search.model.pool import Pool
 from gc_plugins.discoverers.search.model.screening import size_statistics
 from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term
-from gc_plugins.discoverers.search.tuning import NOISELESS
 from gc_plugins.numerics.bases import nonzero
 
 _NOMINEES, _CLEAR = 8, 5.0
@@ -27,9 +26,7 @@ def spread_model(candidates: Candidates, model: Model) -> Model | None:
     target, sample = model.target, candidates.sample
     usual = np.isin(candidates.variable, [target.effect, -1, *candidates.variable[model.ranked]])
     others = np.flatnonzero(target.allowed & (candidates.lag > 0) & ~usual)
-    # With next to no noise, the errors are those of the fit itself.
-    noiseless = model.residuals.var() < NOISELESS * np.diff(target.y).var()
-    if target.discrete or noiseless or not len(others):
+    if target.discrete or model.noiseless or not len(others):
         return None
     errors = model.errors / model.noise.scale
     # A cause may act at once, or linger in the variance.

@@ -41,7 +41,9 @@ def allowances(
         "shifts of level": kinds["shift"],
         "growth in proportion to the level": logged,
         "a baseline for each recording": {m.target.effect for m in models if m.target.groups[-1]},
-        "noise of changing size": {m.target.effect for m in models if m.noise.varies},
+        "noise of changing size": {
+            m.target.effect for m in models if m.noise.varies and not m.noiseless
+        },
         "measurement noise": noisy,
     }
     phrases = [f"{what} in {_where(series, names)}" for what, series in found.items() if series]

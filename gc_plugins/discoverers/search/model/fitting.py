@@ -15,7 +15,7 @@ from gc_plugins.discoverers.search.model.screening import ALL_LINES, nominate
 from gc_plugins.discoverers.search.model.stepwise import Stepwise
 from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term
-from gc_plugins.discoverers.search.tuning import LENGTHSCALE
+from gc_plugins.discoverers.search.tuning import LENGTHSCALE, NOISELESS
 from gc_plugins.numerics.gram import Fit
 
 # These bound the work.
@@ -57,6 +57,11 @@ class Model(NamedTuple):
     score: float
     rejected: dict[Term, float]
     time_gains: dict[Term, float]
+
+    @property
+    def noiseless(self) -> bool:
+        """Whether there is so little noise that the errors are those of the fit itself."""
+        return bool(self.residuals.var() < NOISELESS * np.diff(self.target.y).var())
 
     def residuals_in_units(self, design: Design) -> Floats:
         """Return the residuals where the target is known, in the units of ``design.Y``."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats
 from gc_plugins.data.design import Design
-from gc_plugins.discoverers.search.allowances.clock import nominee_penalty, own_model
+from gc_plugins.discoverers.search.allowances.clock import SLOW, nominee_penalty, own_model
 from gc_plugins.discoverers.search.model.candidates import Candidates
 from gc_plugins.discoverers.search.model.fitting import Model
 from gc_plugins.discoverers.search.model.target import targets_of
@@ -30,15 +30,17 @@ def growing(design: Design, models: Sequence[Model], penalty: float) -> list[int
     if not suspects or not any(model.time_gains for model in models):
         return []
     logs = in_logs(design, list(suspects))
-    candidates, gains = Candidates(logs), {}
+    candidates, gains, known = Candidates(logs), {}, False
     for target in targets_of(candidates, penalty, models[0].target.tuning):
         if (plain := suspects.get(j := target.effect)) is not None:
             target = replace(target, groups=plain.target.groups)
             values = series.values[design.rows[target.known], j]
             jacobian = target.n * np.log(values.std() / np.log(values).std()) - np.log(values).sum()
-            gains[j] = own_model(candidates, target).score + jacobian - plain.score
+            model = own_model(candidates, target)
+            gains[j] = model.score + jacobian - plain.score
+            trending = not model.time_gains.keys().isdisjoint(SLOW)
+            known |= trending and gains[j] > nominee_penalty(target)
     # Once growth is known to be in the data, the choice is free, as a known season is cheap.
-    known = max(gains.values()) > nominee_penalty(models[0].target)
     return [j for j, gain in gains.items() if known and gain > 0]
 
 

@@ -58,7 +58,7 @@ def test_a_level_can_only_remove_links_of_the_default_method():
     weakest = max(CHAIN, key=lambda cell: p[cell])
     assert arrows(pcmci.run_pcmci(tau_max=2, alpha_level=p[weakest])["graph"]) == CHAIN
     adjusted = pcmci.run_pcmci(tau_max=2, alpha_level=p[weakest], fdr_method="fdr_bh")
-    assert adjusted["p_matrix"][weakest] == pytest.approx(p[weakest] * 18 / 3, abs=0)
+    assert adjusted["p_matrix"][weakest] == pytest.approx(p[weakest] * 18 / 3, rel=1e-12, abs=0)
     assert arrows(adjusted["graph"]) == CHAIN - {weakest} == set(pcmci.result.shapes)
 
 

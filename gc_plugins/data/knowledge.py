@@ -1,13 +1,15 @@
 """Prior knowledge in its one internal form."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
 
+from gc_plugins._support import readers
 from gc_plugins._support.arrays import Bools
+from gc_plugins._support.readers import ForeignReader
 from gc_plugins.data.statements import Assumption, Statement, read_assumptions, read_statements
 from gc_plugins.errors import InputError, warn
 
@@ -27,9 +29,6 @@ class Knowledge:
 
     allowed: Bools
     required: Bools
-
-
-ForeignReader = Callable[[object, Sequence[str], int], object]
 
 
 def resolve_knowledge(
@@ -59,6 +58,7 @@ def resolve_knowledge(
         `Knowledge`, or whatever `read_foreign` takes, such as causal-learn's class.
     read_foreign : callable, optional
         Maps such an object, the names and the deepest lag to `Knowledge`, or to None.
+        By default the installed plugins are asked.
 
     Returns
     -------
@@ -116,7 +116,8 @@ def _as_knowledge(
 ) -> Knowledge:
     if isinstance(given, Knowledge):
         return given
-    knowledge = None if read_foreign is None else read_foreign(given, names, tau_max)
+    read = read_foreign or readers.knowledge
+    knowledge = None if read is None else read(given, names, tau_max)
     if not isinstance(knowledge, Knowledge):
         raise InputError(
             f"background_knowledge cannot be a {type(given).__name__}: give causal-learn's "

@@ -14,7 +14,6 @@ from tigramite.pcmci import PCMCI
 import gc_plugins
 from gc_plugins import DiscoveryWarning, InputError
 from gc_plugins.data.knowledge import deepest_lag, resolve_knowledge
-from gc_plugins.registry import read_knowledge
 
 ALL_LAGS = (0, 1, 2)
 
@@ -42,9 +41,7 @@ def background(*steps):
 
 
 def resolve_background(*steps, names=NAMES, lags=ALL_LAGS):
-    return resolve_knowledge(
-        names, lags, background_knowledge=background(*steps), read_foreign=read_knowledge
-    )
+    return resolve_knowledge(names, lags, background_knowledge=background(*steps))
 
 
 def test_a_link_without_a_lag_is_forbidden_everywhere_and_required_in_the_open_past():
@@ -222,10 +219,7 @@ def test_the_deepest_named_lag():
         ("add_required_by_node", "a_lag6", "b"),
         ("add_forbidden_by_pattern", ".*_lag6", "b"),
     ]:
-        assert (
-            deepest_lag(NAMES, background_knowledge=background(step), read_foreign=read_knowledge)
-            == 6
-        )
+        assert deepest_lag(NAMES, background_knowledge=background(step)) == 6
 
 
 @pytest.mark.parametrize("method", gc_plugins.methods())

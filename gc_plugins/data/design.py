@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
-from gc_plugins.numerics.copies import column_blocks, find_copies
+from gc_plugins.numerics.copies import column_blocks, first_copies
 
 
 @dataclass(frozen=True, eq=False)
@@ -319,7 +319,24 @@ def build_design(series: Series, knowledge: Knowledge, order: int | None = None)
         center=center,
         scale=scale,
     )
-    return design.changed(twin=find_copies(design.causes, len(rows), len(lag)))
+    return design.changed(twin=first_copies(design.causes, len(rows), len(lag)))
+
+
+def find_copies(X: Floats) -> Ints:
+    """For each column of `X`, find the first column that equals it up to units and sign.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n, F)
+        Copies must have their gaps (NaN) in the same rows. Constant columns have no copies.
+
+    Returns
+    -------
+    ndarray of int, shape (F,)
+    """
+    center, scale = _moments(X)
+    standard = (X - center) / scale
+    return first_copies(lambda columns, rows: standard[np.ix_(rows, columns)], *X.shape)
 
 
 def rows_behind(rows: Ints, depth: int, length: int) -> Bools:

@@ -12,7 +12,7 @@ _COPY_TOLERANCE = 1e-10
 _BLOCK = 1 << 18
 
 
-def find_copies(gather: Callable[[Ints, Ints], Floats], n_rows: int, n_columns: int) -> Ints:
+def first_copies(gather: Callable[[Ints, Ints], Floats], n_rows: int, n_columns: int) -> Ints:
     """For each column of a matrix, find the first column that equals it up to units and sign.
 
     Parameters

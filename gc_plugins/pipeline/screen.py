@@ -14,7 +14,7 @@ from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.findings import Findings, Shape
-from gc_plugins.numerics.copies import find_copies
+from gc_plugins.numerics.copies import first_copies
 from gc_plugins.numerics.sampling import spread_rows
 from gc_plugins.pipeline.gaps import close_costly_candidates, too_gappy
 from gc_plugins.plugin import Method
@@ -295,7 +295,7 @@ def _merge_copies(full: Design, source: Ints) -> tuple[Ints, Floats]:
     shared = touched & ~gaps
     values = values[shared if shared.sum() >= 2 * _FEWEST_ROWS else touched]
     values[np.isnan(values)] = 0.0
-    twin = find_copies(lambda columns, rows: values[np.ix_(rows, columns)], *values.shape)
+    twin = first_copies(lambda columns, rows: values[np.ix_(rows, columns)], *values.shape)
     groups: dict[frozenset[tuple[int, int]], list[int]] = {}
     for i in live.tolist():
         groups.setdefault(frozenset((twin[c], k) for c, k in parts[i]), []).append(i)

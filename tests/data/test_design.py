@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gc_plugins.data.design import build_design
+from gc_plugins.data.design import build_design, find_copies
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
-from gc_plugins.numerics.copies import find_copies
 
 
 def awkward_design():
@@ -66,11 +65,12 @@ def test_regressions_keep_the_complete_rows():
         assert r.rows.tolist() == np.flatnonzero(~np.isnan(table).any(axis=1)).tolist()
 
 
-def test_copies_are_told_from_columns_that_agree_on_most_rows():
+@pytest.mark.parametrize("units", [1.0, 1e-20, 1e200])
+def test_copies_are_told_from_columns_that_agree_on_most_rows(units):
     a, b = np.random.default_rng(0).normal(size=(2, 5000))
     row = np.arange(5000)
     X = np.column_stack(
         [a, b, 3 - 2 * a, a + (row == 7), row == 7, row == 8, -1.0 * (row == 7), 0 * a]
     )
-    twin = find_copies(lambda columns, rows: X[np.ix_(rows, columns)], *X.shape)
+    twin = find_copies(units * X)
     assert twin.tolist() == [0, 1, 0, 3, 4, 5, 4, 7]

@@ -1,6 +1,6 @@
 """What all GP methods share: options, the memory estimate, strengths and shapes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -49,6 +49,19 @@ def retuned(default: _Tuning, changes: Mapping[str, Any] | None) -> _Tuning:
             value
         )
     return type(default)(**values)
+
+
+def ablations(default: object, numbers: Iterable[str]) -> dict[str, dict[str, object]]:
+    """Label values of ``tuning``: each switch off, and each of `numbers` halved and doubled."""
+    values = vars(default)
+    return {
+        **{f"no {name}": {name: False} for name, value in values.items() if value is True},
+        **{
+            f"{name} {word}": {name: values[name] * factor}
+            for name in numbers
+            for word, factor in (("halved", 0.5), ("doubled", 2))
+        },
+    }
 
 
 def gp_memory(n_rows: int, n_candidates: int, options: Mapping[str, Any]) -> float:

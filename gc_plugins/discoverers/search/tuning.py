@@ -5,6 +5,8 @@ Constants that only bound time or memory stand at the top of the modules that us
 
 from dataclasses import dataclass
 
+from gc_plugins.discoverers.gp_common import ablations
+
 # The bases (section 2). Each was fixed once, as fine as a few hundred rows can resolve.
 SEGMENTS, RIPPLE_SEGMENTS, HARMONICS, MEMORY = 10, 28, 12, 5
 HINGES = (0.025, 0.06, 0.15, 0.85, 0.94, 0.975)
@@ -105,12 +107,4 @@ UNADJUSTED = dict.fromkeys(
     ("time_terms", "changes", "baselines", "local_scale", "spread", "factors", "reversal"), False
 )
 
-ABLATIONS: dict[str, dict[str, object]] = {
-    **{f"no {name}": {name: False} for name, value in vars(DEFAULT).items() if value is True},
-    **{
-        f"{name} {word}": {name: value * factor}
-        for name, value in vars(DEFAULT).items()
-        if isinstance(value, float)
-        for word, factor in (("halved", 0.5), ("doubled", 2))
-    },
-}
+ABLATIONS = ablations(DEFAULT, [k for k, v in vars(DEFAULT).items() if isinstance(v, float)])

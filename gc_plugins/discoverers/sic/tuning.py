@@ -5,6 +5,8 @@ Constants that only save time stand at the top of the modules that use them.
 
 from dataclasses import dataclass
 
+from gc_plugins.discoverers.gp_common import ablations
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -43,11 +45,4 @@ class Tuning:
 
 DEFAULT = Tuning()
 
-ABLATIONS: dict[str, dict[str, object]] = {
-    **{f"no {name}": {name: False} for name, value in vars(DEFAULT).items() if value is True},
-    **{
-        f"{name} {word}": {name: getattr(DEFAULT, name) * factor}
-        for name in ("min_noise", "max_work")
-        for word, factor in (("halved", 0.5), ("doubled", 2))
-    },
-}
+ABLATIONS = ablations(DEFAULT, ("min_noise", "max_work"))

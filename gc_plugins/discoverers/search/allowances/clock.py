@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
@@ -15,6 +14,7 @@ from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term, time_features
 from gc_plugins.discoverers.search.tuning import COMMON, FAINT, HARMONICS
 from gc_plugins.numerics.sampling import spread_rows
+from gc_plugins.numerics.seasons import covers, seasonal_periods, shift_steps
 from gc_plugins.reading.times.dates import calendar_periods
 
 SLOW = (Term("trend"), Term("drift"))
@@ -23,12 +23,9 @@ SEASONAL = ("season", "harmonics", "modulation")
 # These bound the work.
 _ROUNDS = 4
 _LARGE = 0.1  # of a series' variance
-_PEAKS = 3
 _WIDTHS = 3
 _SHARED = 5
-_SHORTEST = 20
 _SAMPLE = 20_000
-_PADDING = 4
 
 
 def own_model(candidates: Candidates, target: Target) -> Model:
@@ -43,9 +40,9 @@ def own_model(candidates: Candidates, target: Target) -> Model:
     for _ in range(_ROUNDS):
         level = y - _fitted(found, steps, y, steps, candidates.duration)
         course = np.bincount(steps, level) / np.maximum(np.bincount(steps), 1)
-        seasons, shifts = (
-            (_seasons(course, calendar), _shifts(course)) if tuning.time_terms else ([], [])
-        )
+        periods = seasonal_periods(course, calendar, HARMONICS) if tuning.time_terms else []
+        seasons = [Term(kind, (), period) for period in periods for kind in SEASONAL[:2]]
+        shifts = [Term("shift", (), at) for at in shift_steps(course)] if tuning.time_terms else []
         terms = offered(target, found, (), [*seasons, *shifts])
         # The own past mimics each of a trend, a season and a shift, so they start out together.
         start = [t for t in [*found, SLOW[0], *seasons[:2], *shifts[:_WIDTHS]] if t in terms]
@@ -75,7 +72,8 @@ def offered(
     periods = [term.at for term in own if term.kind in SEASONAL]
 
     def is_new(term: Term) -> bool:
-        return term.kind not in SEASONAL or not any(_covers(p, term.at, target.n) for p in periods)
+        seasonal = term.kind in SEASONAL
+        return not (seasonal and any(covers(p, term.at, target.n, HARMONICS) for p in periods))
 
     penalties |= dict.fromkeys(filter(is_new, nominees), nominee_penalty(target))
     for term in [*own, *filter(is_new, shared)]:
@@ -83,12 +81,6 @@ def offered(
         relatives = [Term(kind, (), term.at) for kind in kinds] if term.kind in SEASONAL else SLOW
         penalties |= dict.fromkeys([term, *relatives], target.tuning.known_time_penalty)
     return penalties
-
-
-def _covers(period: float, other: float, n: int) -> bool:
-    """Whether a season or one of its harmonics stays within a fifth of a cycle of another."""
-    order = round(period / other)
-    return 1 <= order <= HARMONICS and abs(n / other - order * n / period) < 0.2
 
 
 def shared_terms(found: Sequence[tuple[Term, ...]]) -> list[Term]:
@@ -134,60 +126,3 @@ def _fitted(terms: Sequence[Term], steps: Ints, y: Floats, at: Ints, duration: i
     return np.concatenate(
         [slopes @ basis(part) for part in np.array_split(at, len(at) // _SAMPLE + 1)]
     )
-
-
-def _seasons(course: Floats, calendar: Sequence[float]) -> list[Term]:
-    """Nominate the periods at which the periodogram stands out from its surroundings."""
-    n = len(course)
-    if n < _SHORTEST:
-        return []
-    time = np.linspace(-1, 1, n)
-    course = course - time * (time @ course) / (time @ time)
-    size = fft.next_fast_len(_PADDING * n, real=True)
-    taper = np.minimum(1, 2 * (1 - np.abs(time)))
-    power = np.abs(fft.rfft(course * np.sin(np.pi / 2 * taper) ** 2, size)) ** 2 + 1e-300
-    edges = (
-        np.unique(
-            np.geomspace(
-                8 * _PADDING, len(power) + 8 * _PADDING, max(2 * int(np.log(n)) - 3, 3)
-            ).astype(int)
-        )
-        - 8 * _PADDING
-    )
-    medians = [
-        np.partition(band, len(band) // 2)[len(band) // 2] for band in np.split(power, edges[1:-1])
-    ]
-    background = np.exp(
-        np.interp(np.arange(len(power)), (edges[1:] + edges[:-1]) / 2, np.log(medians))
-    ) / np.log(2)
-    mirrored = np.log(np.append(power, power[-2]))
-    at = np.arange(int(1.5 * size / n), len(power))
-    at = at[(mirrored[at] > mirrored[at - 1]) & (mirrored[at] >= mirrored[at + 1])]
-    # A peak among the longest periods has no surroundings, so the highest is always nominated.
-    at = at[(power[at] / background[at] > np.log(n) + 2) | (power[at] == power[at].max(initial=0))]
-    periods = []
-    for k in at[np.argsort(-power[at] / background[at] ** 0.5)[:_PEAKS]].tolist():
-        left, top, right = mirrored[k - 1 : k + 2]
-        period = size / (k + 0.5 * (left - right) / (left - 2 * top + right))
-        # A whole period is preferred if it drifts by under a twentieth of a cycle in all.
-        period = round(period) if abs(n / period - n / round(period)) < 0.05 else period
-        natural = [p for p in calendar if abs(n / period - n / p) < 0.3]
-        periods.append(float(natural[0] if natural else period))
-    periods = [p for p in periods if not any(q > p and _covers(q, p, n) for q in periods)]
-    return [Term(kind, (), period) for period in periods for kind in SEASONAL[:2]]
-
-
-def _shifts(course: Floats) -> list[Term]:
-    """Nominate the steps at which means over windows of several widths differ most, best first."""
-    n, steps = len(course), []
-    if n < _SHORTEST:
-        return []
-    sums, at = np.concatenate([[0.0], course.cumsum()]), np.arange(3, n - 2)
-    for width in (n, n // 8, n // 32 + 1, 3):
-        before, after = np.minimum(at, width), np.minimum(n - at, width)
-        jump = (sums[at + after] - sums[at]) / after - (sums[at] - sums[at - before]) / before
-        jump = np.abs(jump) / np.sqrt(1 / before + 1 / after)
-        for rank in range(_PEAKS if width < n else 1):
-            steps.append((rank, float(at[k := jump.argmax()])))
-            jump[max(k - width, 0) : k + width] = 0
-    return [Term("shift", (), step) for _, step in sorted(steps, key=lambda pair: pair[0])]

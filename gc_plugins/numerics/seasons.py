@@ -1,0 +1,75 @@
+"""The periods of a series' seasons and the steps of its shifts, as nominees for a proper test."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from gc_plugins._support.arrays import Floats
+
+# These bound the work.
+_PEAKS = 3
+_SHORTEST = 20
+_PADDING = 4
+
+
+def seasonal_periods(course: Floats, calendar: Sequence[float], harmonics: int) -> list[float]:
+    """Nominate the periods at which the periodogram stands out from its surroundings."""
+    n = len(course)
+    if n < _SHORTEST:
+        return []
+    time = np.linspace(-1, 1, n)
+    course = course - time * (time @ course) / (time @ time)
+    size = fft.next_fast_len(_PADDING * n, real=True)
+    taper = np.minimum(1, 2 * (1 - np.abs(time)))
+    power = np.abs(fft.rfft(course * np.sin(np.pi / 2 * taper) ** 2, size)) ** 2 + 1e-300
+    edges = (
+        np.unique(
+            np.geomspace(
+                8 * _PADDING, len(power) + 8 * _PADDING, max(2 * int(np.log(n)) - 3, 3)
+            ).astype(int)
+        )
+        - 8 * _PADDING
+    )
+    medians = [
+        np.partition(band, len(band) // 2)[len(band) // 2] for band in np.split(power, edges[1:-1])
+    ]
+    background = np.exp(
+        np.interp(np.arange(len(power)), (edges[1:] + edges[:-1]) / 2, np.log(medians))
+    ) / np.log(2)
+    mirrored = np.log(np.append(power, power[-2]))
+    at = np.arange(int(1.5 * size / n), len(power))
+    at = at[(mirrored[at] > mirrored[at - 1]) & (mirrored[at] >= mirrored[at + 1])]
+    # A peak among the longest periods has no surroundings, so the highest is always nominated.
+    at = at[(power[at] / background[at] > np.log(n) + 2) | (power[at] == power[at].max(initial=0))]
+    periods = []
+    for k in at[np.argsort(-power[at] / background[at] ** 0.5)[:_PEAKS]].tolist():
+        left, top, right = mirrored[k - 1 : k + 2]
+        period = size / (k + 0.5 * (left - right) / (left - 2 * top + right))
+        # A whole period is preferred if it drifts by under a twentieth of a cycle in all.
+        period = round(period) if abs(n / period - n / round(period)) < 0.05 else period
+        natural = [p for p in calendar if abs(n / period - n / p) < 0.3]
+        periods.append(float(natural[0] if natural else period))
+    return [p for p in periods if not any(q > p and covers(q, p, n, harmonics) for q in periods)]
+
+
+def covers(period: float, other: float, n: int, harmonics: int) -> bool:
+    """Whether a season or one of its harmonics stays within a fifth of a cycle of another."""
+    order = round(period / other)
+    return 1 <= order <= harmonics and abs(n / other - order * n / period) < 0.2
+
+
+def shift_steps(course: Floats) -> list[float]:
+    """Nominate the steps at which means over windows of several widths differ most, best first."""
+    n, steps = len(course), []
+    if n < _SHORTEST:
+        return []
+    sums, at = np.concatenate([[0.0], course.cumsum()]), np.arange(3, n - 2)
+    for width in (n, n // 8, n // 32 + 1, 3):
+        before, after = np.minimum(at, width), np.minimum(n - at, width)
+        jump = (sums[at + after] - sums[at]) / after - (sums[at] - sums[at - before]) / before
+        jump = np.abs(jump) / np.sqrt(1 / before + 1 / after)
+        for rank in range(_PEAKS if width < n else 1):
+            steps.append((rank, float(at[k := jump.argmax()])))
+            jump[max(k - width, 0) : k + width] = 0
+    return [step for _, step in sorted(steps, key=lambda pair: pair[0])]

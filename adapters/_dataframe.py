@@ -11,6 +11,7 @@ import numpy as np
 from tigramite.data_processing import DataFrame
 
 from gc_plugins._support.arrays import Bools, Floats
+from gc_plugins._support.names import check_names
 from gc_plugins.data.series import Components, Series
 from gc_plugins.errors import InputError, warn
 
@@ -96,11 +97,7 @@ def _names(frame: Any) -> tuple[str, ...]:
             f"tigramite, the first {frame.N} are used."
         )
     given = given if isinstance(given, dict) else list(given)
-    names = tuple(str(given[i]) for i in range(frame.N))
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"The DataFrame's var_names holds {twice!r} twice: make them distinct.")
-    return names
+    return check_names((given[i] for i in range(frame.N)), frame.N)
 
 
 def _vectors(frame: Any) -> tuple[Components, ...] | None:

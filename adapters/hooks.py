@@ -3,10 +3,10 @@
 It is loaded on every run, so neither library is imported until it is needed.
 """
 
-import sys
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from gc_plugins._support.readers import is_instance
 from gc_plugins.hookspecs import hookimpl
 from gc_plugins.plugin import Method
 
@@ -28,7 +28,7 @@ def gc_plugins_methods() -> list[Method]:
 @hookimpl
 def gc_plugins_read_data(data: object) -> "Series | None":
     """Read a tigramite ``DataFrame``."""
-    if not _is_instance(data, "tigramite.data_processing", "DataFrame"):
+    if not is_instance(data, "tigramite.data_processing", "DataFrame"):
         return None
     from ._dataframe import to_series
 
@@ -41,7 +41,7 @@ def gc_plugins_read_knowledge(
 ) -> "Knowledge | None":
     """Read causal-learn's ``BackgroundKnowledge``."""
     module = "causallearn.utils.PCUtils.BackgroundKnowledge"
-    if not _is_instance(knowledge, module, "BackgroundKnowledge"):
+    if not is_instance(knowledge, module, "BackgroundKnowledge"):
         return None
     from ._background import to_knowledge
 
@@ -51,17 +51,12 @@ def gc_plugins_read_knowledge(
 @hookimpl
 def gc_plugins_read_graph(graph: Any, var_names: Sequence[str] | None) -> "Result | None":
     """Read tigramite's graph or results, or causal-learn's graph, bare or as ``.G``."""
-    if _is_instance(getattr(graph, "G", graph), "causallearn.graph.GeneralGraph", "GeneralGraph"):
+    if is_instance(getattr(graph, "G", graph), "causallearn.graph.GeneralGraph", "GeneralGraph"):
         from ._graph_reading import from_general_graph
 
         return from_general_graph(graph, var_names=var_names, keep_marks=False)
-    if _is_instance(graph, "numpy", "ndarray") or (isinstance(graph, Mapping) and "graph" in graph):
+    if is_instance(graph, "numpy", "ndarray") or (isinstance(graph, Mapping) and "graph" in graph):
         from ._results import from_results
 
         return from_results(graph, var_names=var_names)
     return None
-
-
-def _is_instance(value: object, module: str, name: str) -> bool:
-    """Test for a class without importing it: an instance exists only once its module is loaded."""
-    return isinstance(value, getattr(sys.modules.get(module), name, ()))

@@ -300,7 +300,7 @@ def marks(values):
         (dict.fromkeys(["graph", "minor_graph"], marks({(0, 1, 1): "-->"})), "none of its links"),
         ({"interval": (0, "day")}, "positive"),
         ({"var_names": ["a"]}, "1 names for 2 series"),
-        ({"var_names": [1, "1"]}, "'1' twice"),
+        ({"var_names": [1, "1"]}, "more than one series is called '1'"),
         ({"shapes": {(0, 2, 1): ([0], [0], [0])}}, "cell"),
         ({"shapes": {(0, 1, 1): ([0, 1], [0], [0])}}, "one length"),
     ],

@@ -41,13 +41,18 @@ def as_list(given: object) -> list[object]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
-def check_names(given: Iterable[str] | None, count: int) -> tuple[str, ...]:
-    """Return `count` distinct names for a result's series; by default ``X1`` to ``XN``."""
+def check_names(given: Iterable[object] | None, count: int) -> tuple[str, ...]:
+    """Return `count` distinct names for series; by default ``X1`` to ``XN``."""
     if given is None:
         return tuple(f"X{i + 1}" for i in range(count))
     names = tuple(map(str, given))
     if len(names) != count:
-        raise InputError(f"var_names has {len(names)} names for {count} series: give one each.")
-    if twice := [name for name, times in Counter(names).items() if times > 1]:
-        raise InputError(f"var_names holds {twice[0]!r} twice: give each series its own name.")
+        raise InputError(
+            f"var_names has {len(names)} names for {count} series (columns): give one each."
+        )
+    if repeated := [name for name, times in Counter(names).items() if times > 1]:
+        raise InputError(
+            f"Duplicate names: more than one series is called {listing(repeated)}. Rename them, "
+            "or give distinct var_names=."
+        )
     return names

@@ -10,12 +10,7 @@ from gc_plugins.errors import InputError, warn
 def with_mask_type(series: Series, mask_type: object) -> Series:
     """Return `series` with its mask applied in the roles that `mask_type` names.
 
-    Parameters
-    ----------
-    series : Series
-        The checked data.
-    mask_type : str or None
-        Any of the letters x, y and z. With None a mask is ignored, as it is in tigramite.
+    With None a mask is ignored, as it is in tigramite.
     """
     if mask_type is None:
         if series.mask is not None and series.mask.any() and not series.mask_type:

@@ -21,23 +21,8 @@ def preprocess(
 ) -> Series:
     """Make series stationary. Trend and season are fitted together, after any differencing.
 
-    Categories are left as they are.
-
-    Parameters
-    ----------
-    series : Series
-        The checked data. It is not changed.
-    difference : bool or list of names, default False
-        Replace values by their change since the step before. Each recording loses its first row.
-    detrend : bool or list of names, default False
-        Subtract the least-squares line.
-    season : number or mapping of name to number, optional
-        Subtract the mean of each phase of a period of this many steps; or six harmonics, if the
-        period is fractional, or is over 24 steps and has under eight cycles.
-
-    Returns
-    -------
-    Series
+    The keywords are those of `gc_plugins.discover`. Categories are left as they are, and with
+    `difference` each recording loses its first row.
 
     Examples
     --------

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gc_plugins._support.names import listing
+from gc_plugins._support.names import as_list, listing
 from gc_plugins.errors import InputError, warn
 
 _MIRROR = {"o?o": "o?o", "o-o": "o-o", "-?>": "<?-", "<?-": "-?>", "-->": "<--", "<--": "-->"}
@@ -42,8 +42,7 @@ def read_targets(given: Any, names: Sequence[str]) -> list[int]:
     """Read one series or a list of them, by name or index; None means all."""
     if given is None:
         return list(range(len(names)))
-    keys = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not keys:
+    if not (keys := as_list(given)):
         raise InputError("targets is empty: name the series to explain, or leave it out.")
     return sorted({_position(key, names, "targets") for key in keys})
 

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -107,7 +108,6 @@ class NumberReader:
     def __init__(self, table: Table, reading: Reading) -> None:
         self.table, self.reading = table, reading
         self._read: dict[int, tuple[Floats, Bools]] = {}
-        self._table_marks: set[str] | None = None
 
     def read(self, position: int) -> tuple[Floats, Bools]:
         """Return a column's values, and which cells are text. Those are NaN in the values."""
@@ -145,12 +145,9 @@ class NumberReader:
         joined = "\n".join(column)
         decimal = self.reading.decimal or self._decimal(position, column, joined)
         if ("," if decimal == "." else ".") not in joined and "_" not in joined:
-            cells = joined.replace(",", ".").split("\n") if decimal == "," else column
-        else:
-            cells = column[:0]
-        if len(cells) == len(column):
+            cells = (cell.replace(",", ".") for cell in column) if decimal == "," else column
             with suppress(ValueError):
-                values = np.fromiter(map(float, cells), float, len(cells))
+                values = np.fromiter(map(float, cells), float, len(column))
                 return values, np.zeros(len(column), dtype=bool)
         return self._read_each(column, decimal)
 
@@ -167,12 +164,7 @@ class NumberReader:
         """Take the mark that this column proves, or else the one that the other columns do."""
         if "," not in joined and "." not in joined:
             return "."
-        marks = _proven_marks(sample(column, 20)) or _proven_marks(column)
-        if not marks:
-            if self._table_marks is None:
-                samples = map(sample, self.table.columns)
-                self._table_marks = {mark for cells in samples for mark in _proven_marks(cells)}
-            marks = self._table_marks
+        marks = _proven_marks(sample(column, 20)) or _proven_marks(column) or self._table_marks
         if len(marks) == 1:
             return next(iter(marks))
         for row, cell in enumerate(column):
@@ -182,6 +174,10 @@ class NumberReader:
                     "thousands. Say which with decimal=',' or decimal='.'."
                 )
         return "."
+
+    @cached_property
+    def _table_marks(self) -> set[str]:
+        return {mark for column in self.table.columns for mark in _proven_marks(sample(column))}
 
 
 def _proven_marks(cells: Iterable[str]) -> set[str]:

@@ -1,7 +1,7 @@
 """Turning arrays and data frames into tables. Only the frames' branch needs pandas."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -26,8 +26,9 @@ def as_array(data: Any) -> Column:
         raise InputError(f"The rows of the data are not all of one length. {LAYOUT}.") from error
 
 
-def from_arrays(arrays: Sequence[Column]) -> Table:
+def from_arrays(recordings: Iterable[Any]) -> Table:
     """Stack recordings of shape (T, N)."""
+    arrays = [as_array(recording) for recording in recordings]
     for k, array in enumerate(arrays):
         if array.ndim != 2:
             raise InputError(f"Recording {k} has shape {array.shape}. {LAYOUT}.")

@@ -1,20 +1,20 @@
 """Turning any accepted input into checked `Series`."""
 
 import os
-import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
-from gc_plugins._support.names import as_list, listing, locate_all
+from gc_plugins._support.names import as_list, check_names, listing, locate_all
+from gc_plugins._support.readers import is_instance
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError
 from gc_plugins.reading import frames
 from gc_plugins.reading.cells import categories
 from gc_plugins.reading.flags import apply_flags
-from gc_plugins.reading.roles import check_names, infinity, to_series
+from gc_plugins.reading.roles import refuse_infinity, to_series
 from gc_plugins.reading.table import Column, Reading, Table
 from gc_plugins.reading.variables import from_dataset, is_gridded
 
@@ -26,19 +26,8 @@ ForeignReader = Callable[[object], object]
 def as_series(data: object, read_foreign: ForeignReader | None = None, /, **options: Any) -> Series:
     """Check `data` and return it as `Series`. The caller's data is never changed.
 
-    Parameters
-    ----------
-    data : array_like, DataFrame, path, list or dict
-        A (T, N) or (M, T, N) array, a data frame, a file, a list or dict of recordings, a dict of
-        named series, or an object that a plugin reads. NaN is a gap.
-    read_foreign : callable, optional
-        Turns an object of any other type into `Series`, or returns None.
-    **options
-        The keywords of `gc_plugins.discover` that `READ_OPTIONS` lists.
-
-    Returns
-    -------
-    Series
+    `data` and the options in `READ_OPTIONS` are those of `gc_plugins.discover`. `read_foreign`
+    turns an object of any other type into `Series`, or returns None.
 
     Examples
     --------
@@ -65,11 +54,11 @@ def convert(data: Any, reading: Reading, read_foreign: ForeignReader | None) -> 
         return to_series(_array_table(data), reading)
     if _is_pandas(data):
         return _recordings([data], reading, read_foreign)
-    if _is_instance(data, "xarray", "DataArray") and data.ndim > 2 and is_gridded(data.dims):
+    if is_instance(data, "xarray", "DataArray") and data.ndim > 2 and is_gridded(data.dims):
         data = data.to_dataset(name=data.name or "data")
-    if _is_instance(data, "xarray", "Dataset"):
+    if is_instance(data, "xarray", "Dataset"):
         return to_series(*from_dataset(data, reading))
-    if _is_instance(data, "polars", "LazyFrame"):
+    if is_instance(data, "polars", "LazyFrame"):
         data = data.collect()
     if isinstance(data, Mapping):
         if data and not _is_recording(next(iter(data.values()))):
@@ -88,13 +77,8 @@ def _is_file(data: object) -> bool:
     return isinstance(data, str | os.PathLike) or callable(getattr(data, "read", None))
 
 
-def _is_instance(data: object, module: str, name: str) -> bool:
-    """Test for a class without importing it: an instance exists only once its module is loaded."""
-    return isinstance(data, getattr(sys.modules.get(module), name, ()))
-
-
 def _is_pandas(data: object) -> bool:
-    return _is_instance(data, "pandas", "DataFrame") or _is_instance(data, "pandas", "Series")
+    return is_instance(data, "pandas", "DataFrame") or is_instance(data, "pandas", "Series")
 
 
 def _is_recording(item: Any) -> bool:
@@ -122,10 +106,8 @@ def _array_table(data: Any) -> Table:
     if isinstance(data, np.ndarray) and data.dtype.names:
         return frames.from_columns({name: data[name] for name in data.dtype.names})
     array = frames.as_array(data)
-    if array.ndim == 1 and array.dtype == object and len(array) and np.ndim(array[0]) == 2:
-        return frames.from_arrays([frames.as_array(part) for part in array])
-    if array.ndim == 3 and len(array):
-        return frames.from_arrays(list(array))
+    if array.ndim in (1, 3) and len(array) and np.ndim(array[0]) == 2:  # perhaps of any lengths
+        return frames.from_arrays(array)
     if array.ndim not in (1, 2):
         raise InputError(
             f"The data has shape {array.shape}. {frames.LAYOUT}, or (M, T, N) for M recordings."
@@ -141,7 +123,7 @@ def _recordings(
         tables = [item.to_frame() if item.ndim == 1 else item for item in items]
         return to_series(frames.from_frames(tables), reading)
     if all(isinstance(item, np.ndarray | list | tuple) for item in items):
-        return to_series(frames.from_arrays([frames.as_array(item) for item in items]), reading)
+        return to_series(frames.from_arrays(items), reading)
     parts = []
     for k, item in enumerate(items):
         try:
@@ -189,7 +171,7 @@ def _words(series: Series, column: int) -> Column:
 
 def _renamed(series: Series, reading: Reading) -> Series:
     given = series.names if reading.var_names is None else as_list(reading.var_names)
-    return replace(series, names=tuple(check_names(list(map(str, given)), len(series.names))))
+    return replace(series, names=check_names(given, len(series.names)))
 
 
 def _checked(series: Series, reading: Reading) -> Series:
@@ -204,12 +186,7 @@ def _checked(series: Series, reading: Reading) -> Series:
         raise InputError("The data is empty: it has no rows or no columns.")
     series = replace(series, values=series.values.astype(float))
     apply_flags(series, reading, guess=False)
-    for row, column in np.argwhere(np.isinf(series.values))[:1]:
-        several = len(series.lengths) > 1
-        table = Table(
-            series.column_names,
-            list(series.values.T),
-            recording=series.recording if several else None,
-        )
-        raise infinity(table, int(column), int(row))
+    recording = series.recording if len(series.lengths) > 1 else None
+    table = Table(series.column_names, list(series.values.T), recording=recording)
+    refuse_infinity(series.values, table, range(len(table.columns)))
     return series

@@ -1,14 +1,13 @@
 """Giving a table's columns their roles: the run, the time, and the series."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
-from gc_plugins._support.names import as_list, listing, locate, locate_all
+from gc_plugins._support.names import as_list, check_names, listing, locate, locate_all
 from gc_plugins.data.categories import MOST_CATEGORIES
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, warn
@@ -51,27 +50,25 @@ def to_series(table: Table, reading: Reading) -> Series:
             "columns of numbers besides the time and the run."
         )
 
-    names = [table.labels[i] for i in columns]
+    names: list[str] | None = [table.labels[i] for i in columns]
     if reading.columns is None and not any(table.names):
-        names = [f"X{k + 1}" for k in range(len(columns))]
+        names = None
     if reading.var_names is not None and (given or not as_list(reading.var_names)):
         if len(given) == own > max(columns):
             given = [given[i] for i in columns]
         elif len(given) == len(columns) - len(words):  # names for the columns of numbers alone
             given = [table.labels[i] if i in words else given.pop(0) for i in columns]
         names = given
-    names = check_names(names, len(columns))
     values = np.column_stack(list(columns.values()))
     series = Series(
         values,
-        tuple(names),
+        check_names(names, len(columns)),
         (len(values),),
         categorical=tuple(k for k, i in enumerate(columns) if i in words or i in table.categorical),
         labels={k: words[i] for k, i in enumerate(columns) if i in words} or None,
     )
     apply_flags(series, reading, guess=True)
-    for row, k in np.argwhere(np.isinf(values))[:1]:
-        raise infinity(table, list(columns)[k], int(row))
+    refuse_infinity(values, table, list(columns))
     values, lengths, interval = arrange(table, values, run, clock)
     return replace(series, values=values, lengths=lengths, interval=interval)
 
@@ -101,26 +98,13 @@ def _is_index(key: object) -> bool:
     return not isinstance(key, str) or (key.strip().isdecimal() and len(key) < 4)
 
 
-def infinity(table: Table, column: int, row: int) -> InputError:
-    """Return the error for an infinite cell."""
-    return InputError(
-        f"{table.cell(column, row)}. An infinite value cannot be analysed: mend it, or make it "
-        "NaN to leave a gap."
-    )
-
-
-def check_names(names: Sequence[str], count: int) -> list[str]:
-    """Return `names` if there is one for each of `count` series, and no two are alike."""
-    if len(names) != count:
+def refuse_infinity(values: Floats, table: Table, columns: Sequence[int]) -> None:
+    """Raise `InputError` at the first infinite value. `values` came from these `columns`."""
+    for row, k in np.argwhere(np.isinf(values))[:1].tolist():
         raise InputError(
-            f"var_names has {len(names)} names, and the data has {count} series (columns)."
+            f"{table.cell(columns[k], row)}. An infinite value cannot be analysed: mend it, or "
+            "make it NaN to leave a gap."
         )
-    if repeated := [name for name, n in Counter(names).items() if n > 1]:
-        raise InputError(
-            f"Duplicate names: more than one series is called {listing(repeated)}. Rename them, "
-            "or give distinct var_names=."
-        )
-    return list(names)
 
 
 def _check_orientation(table: Table, names_given: int) -> None:

@@ -16,7 +16,7 @@ Column: TypeAlias = NDArray[Any]
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """The options of `gc_plugins.reading.ingest.as_series`, which describes them."""
+    """The options for reading, which `gc_plugins.discover` describes."""
 
     var_names: Any = None
     time_column: Any = None

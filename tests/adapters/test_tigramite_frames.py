@@ -127,7 +127,7 @@ def test_the_frame_is_never_changed(method):
     ("settings", "message"),
     [
         ({"var_names": ["a", "b"]}, "2 names for 3 series"),
-        ({"var_names": ["a", "b", "a"]}, "'a' twice"),
+        ({"var_names": ["a", "b", "a"]}, "more than one series is called 'a'"),
         ({"vector_vars": {0: [(0, 1)], 1: [(1, 0)]}}, "lags of 0 or below"),
         ({"vector_vars": {0: [(3, 0)]}}, "columns from 0 to 2"),
     ],

@@ -10,7 +10,7 @@ import numpy as np
 from gc_plugins._support.names import listing
 from gc_plugins.errors import InputError
 from gc_plugins.reading.table import Column, Table
-from gc_plugins.reading.times.parts import NAMES as PART_NAMES
+from gc_plugins.reading.times.names import PARTS
 
 LAYOUT = "Give a (T, N) array, with a row per time step and a column per series"
 
@@ -103,7 +103,7 @@ def require_same_names(first: Sequence[object], other: Sequence[object], recordi
 
 
 def _is_key(name: str) -> bool:
-    return name.lower() not in (*PART_NAMES, "date")
+    return name.lower() not in (*PARTS, "date")
 
 
 def _recordings(parts: Sequence[Any]) -> Column | None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from gc_plugins.reading.cells import is_number
-from gc_plugins.reading.times.columns import is_time_name
+from gc_plugins.reading.times.names import is_time_name
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[/°%²³^].*|units?:?|-+|deg.*|yyyy.+|.*(?:[ms]|mol|kg)-[123](?!\d).*"

@@ -12,8 +12,8 @@ from gc_plugins.reading.bulk import Middle
 from gc_plugins.reading.cells import MISSING, SWITCHES, is_number, number
 from gc_plugins.reading.header import choose_names, is_unit
 from gc_plugins.reading.table import Column, Reading, Table
-from gc_plugins.reading.times.columns import is_time_name
 from gc_plugins.reading.times.dates import is_date
+from gc_plugins.reading.times.names import is_time_name
 from gc_plugins.reading.wide import header_times
 
 _SUMMARY = re.compile(

@@ -13,7 +13,7 @@ from gc_plugins._support.names import as_list, listing, locate_all
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.cells import NumberReader, categories, cell_text
 from gc_plugins.reading.table import Reading, Table
-from gc_plugins.reading.times.columns import Clock, unknown_time
+from gc_plugins.reading.times.axis import TimeAxis, unknown_time
 
 _NAME = re.compile(
     r"(?:.*[ _])?(?:var|variable|name|series|sensor|metric|tag|parameter|channel|key|symbol|ticker"
@@ -25,41 +25,41 @@ _VALUE = re.compile(r"(?:obs)?_?(?:values?|val|reading|measurement|result)", re.
 _SLIPS = 0.02
 
 
-def spread(
-    numbers: NumberReader, clock: Clock | None, run: Ints, free: Sequence[int]
-) -> tuple[Table, Clock | None, Ints, list[int]] | None:
+def pivot(
+    numbers: NumberReader, axis: TimeAxis | None, run: Ints, free: Sequence[int]
+) -> tuple[Table, TimeAxis | None, Ints, list[int]] | None:
     """Return a long table with a column per name, or None if it is not long.
 
-    With the table come its clock, its rows' recordings, and the columns that hold series.
+    With the table come its time axis, its rows' recordings, and the columns that hold series.
     """
     table, reading = numbers.table, numbers.reading
     keys = locate_all(reading.name_column, table.labels, "name_column")
-    clock = None if clock is None or clock.counts_rows else clock
-    moment = run if clock is None else _combine([run, clock.times])
-    if not keys and clock is not None and moment.max() + 1 < 0.9 * len(table):
+    axis = None if axis is None or axis.counts_rows else axis
+    moment = run if axis is None else _combine([run, axis.times])
+    if not keys and axis is not None and moment.max() + 1 < 0.9 * len(table):
         keys = _find_keys(numbers, moment, free)
     elif not keys and len(free) == 2 and _VALUE.fullmatch(table.names[free[1]]):
         named = _NAME.fullmatch(table.names[free[0]]) and numbers.read(free[0])[1].all()
         sizes = set(Counter(table.columns[free[0]]).values()) if named else set()
         # Without times, only equal lengths tell stacked series from a category and a series.
-        keys = [free[0]] if sizes and min(sizes) > 4 and (clock or len(sizes) == 1) else []
+        keys = [free[0]] if sizes and min(sizes) > 4 and (axis or len(sizes) == 1) else []
     if not keys:
         return None
     key = _combine([categories(table.columns[i])[0] for i in keys])
     first = np.unique(key, return_index=True)[1]
     measured = _value_columns(numbers, [i for i in free if i not in keys], first[key], keys)
-    if clock is None:  # each name's rows are its time steps
+    if axis is None:  # each name's rows are its time steps
         group = _combine([run, key])
         order = np.argsort(group, kind="stable")
         step = np.arange(len(table)) - np.searchsorted(group[order], group[order])
         moment = _combine([run, step[order.argsort()]])
-    elif np.isnan(clock.times).any():
-        raise unknown_time(table, clock, int(np.isnan(clock.times).argmax()))
+    elif np.isnan(axis.times).any():
+        raise unknown_time(table, axis, int(np.isnan(axis.times).argmax()))
     elif moment.max() > 0.9 * len(table) and len(first) > 1:  # sensors that report in turn
-        waits = np.diff(np.unique(clock.times[key == np.bincount(key).argmax()]))
-        start, wait = clock.times.min(), np.median(waits) if len(waits) else 1.0
-        clock = replace(clock, times=start + wait * np.floor((clock.times - start) / wait + 0.1))
-        moment = _combine([run, clock.times])
+        waits = np.diff(np.unique(axis.times[key == np.bincount(key).argmax()]))
+        start, wait = axis.times.min(), np.median(waits) if len(waits) else 1.0
+        axis = replace(axis, times=start + wait * np.floor((axis.times - start) / wait + 0.1))
+        moment = _combine([run, axis.times])
         warn("The series of this long table have times of their own, rounded down to shared steps.")
     rows = np.unique(moment, return_index=True)[1]
     if len(rows) * len(first) > 20 * len(table) + 100_000:
@@ -76,17 +76,17 @@ def spread(
             names.append(" ".join([*(cell_text(table.columns[k][row]) for k in keys), *suffix]))
             columns.append(block[key[row]])
     series = list(range(len(names)))
-    if clock is not None:
-        clock = replace(clock, times=clock.times[rows])
-        if clock.column is not None:
-            names.append(table.names[clock.column])
-            columns.append(table.columns[clock.column][rows])
-            clock = replace(clock, column=len(series))
+    if axis is not None:
+        axis = replace(axis, times=axis.times[rows])
+        if axis.column is not None:
+            names.append(table.names[axis.column])
+            columns.append(table.columns[axis.column][rows])
+            axis = replace(axis, column=len(series))
     reading.note("Shape", f"long, with the names in {listing(table.labels[i] for i in keys)}")
     for i in set(free) - {*keys, *measured}:
         reading.note("Left out", repr(table.labels[i]))
     lines = None if table.lines is None else table.lines[rows]
-    return Table(names, columns, lines=lines, noun=table.noun), clock, run[rows], series
+    return Table(names, columns, lines=lines, noun=table.noun), axis, run[rows], series
 
 
 def picks_values(table: Table, reading: Reading) -> bool:

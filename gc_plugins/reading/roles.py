@@ -14,11 +14,12 @@ from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.cells import NumberReader, categories
 from gc_plugins.reading.flags import apply_flags
 from gc_plugins.reading.frames import LAYOUT
-from gc_plugins.reading.long import picks_values, spread
+from gc_plugins.reading.long import picks_values, pivot
 from gc_plugins.reading.table import Reading, Table
-from gc_plugins.reading.times.columns import Clock, TimeFinder
+from gc_plugins.reading.times.axis import TimeAxis
+from gc_plugins.reading.times.columns import TimeFinder
 from gc_plugins.reading.times.timeline import arrange
-from gc_plugins.reading.wide import turn, unfold_months
+from gc_plugins.reading.wide import transpose, unfold_months
 
 _NOTES = re.compile(r"(?:note|comment|remark|description|memo)s?", re.IGNORECASE)
 _CODES = re.compile(r"flag|qual|status|code|(?:\b|_)(?:qc|cd|id)\b|attributes", re.IGNORECASE)
@@ -29,7 +30,7 @@ def to_series(table: Table, reading: Reading) -> Series:
     """Return the series in `table`, checked and in time order."""
     if not len(table):
         raise InputError(f"The data is empty: it has no rows or no columns. {LAYOUT}.")
-    for reshape in (turn, unfold_months):
+    for reshape in (transpose, unfold_months):
         if (reshaped := reshape(table, reading)) is not None:
             table, reading = reshaped, replace(reading, time_column=None)
     given = [str(name) for name in as_list(reading.var_names)]
@@ -39,9 +40,9 @@ def to_series(table: Table, reading: Reading) -> Series:
         given = []
     _check_orientation(table, len(given))
 
-    numbers, clock, run, chosen = _roles(table, reading)
+    numbers, axis, run, chosen = _roles(table, reading)
     table = numbers.table
-    read = {i: _read(numbers, i, timed=clock is not None) for i in chosen}
+    read = {i: _read(numbers, i, timed=axis is not None) for i in chosen}
     columns = {i: found[0] for i, found in read.items() if found is not None}
     words = {i: found[1] for i, found in read.items() if found is not None and found[1]}
     if not columns:
@@ -69,29 +70,29 @@ def to_series(table: Table, reading: Reading) -> Series:
     )
     apply_flags(series, reading, guess=True)
     refuse_infinity(values, table, list(columns))
-    values, lengths, interval = arrange(table, values, run, clock)
+    values, lengths, interval = arrange(table, values, run, axis)
     return replace(series, values=values, lengths=lengths, interval=interval)
 
 
-def _roles(table: Table, reading: Reading) -> tuple[NumberReader, Clock | None, Ints, list[int]]:
-    """Return the table's reader, clock, recordings and columns of series, once it is not long."""
+def _roles(table: Table, reading: Reading) -> tuple[NumberReader, TimeAxis | None, Ints, list[int]]:
+    """Return the reader, time axis, recordings and series' columns, after pivoting if need be."""
     run, run_column = _recordings(table, reading)
     keys = locate_all(reading.name_column, table.labels, "name_column")
     free = [i for i in range(len(table.names)) if i != run_column and i not in keys]
     numbers = NumberReader(table, reading)
     finder = TimeFinder(numbers, run)
-    # Until a long table is spread, the names of its series are not among the columns.
+    # Until a long table is pivoted, the names of its series are not among the columns.
     named = [c for c in as_list(reading.columns) if str(c).strip() in table.labels or _is_index(c)]
-    clock = finder.find(free, locate_all(named, table.labels, "columns"))
+    axis = finder.find(free, locate_all(named, table.labels, "columns"))
     free = [i for i in free if i not in finder.taken]
-    if (wide := spread(numbers, clock, run, free)) is not None:
+    if (wide := pivot(numbers, axis, run, free)) is not None:
         if picks_values(table, reading):
             reading = replace(reading, columns=None)
-        table, clock, run, free = wide
+        table, axis, run, free = wide
         numbers = NumberReader(table, reading)
     if reading.columns is not None:
         free = [i for i in locate_all(reading.columns, table.labels, "columns") if i in free]
-    return numbers, clock, run, free
+    return numbers, axis, run, free
 
 
 def _is_index(key: object) -> bool:

@@ -13,7 +13,7 @@ from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.cells import cell_text
 from gc_plugins.reading.frames import from_columns
 from gc_plugins.reading.table import Column, Reading, Table
-from gc_plugins.reading.times.columns import is_time_name
+from gc_plugins.reading.times.names import is_time_name
 
 _SPACE = re.compile(r"r?lat(?:itude)?|r?lon(?:gitude)?|south_north|west_east", re.IGNORECASE)
 
@@ -73,9 +73,9 @@ def from_named_arrays(held: Mapping[str, Any], reading: Reading) -> tuple[object
     array = numeric[main]
     if array.ndim > 2 and is_gridded(arrays):
         raise _gridded(main, ("time", "lat", "lon"), "time")
-    clocks = {n: a for n, a in arrays.items() if a.ndim == 1 and is_time_name(n)}
-    clocks = {n: a for n, a in clocks.items() if len(a) in array.shape[:2]}
-    length = len(next(iter(clocks.values()), array))
+    times = {n: a for n, a in arrays.items() if a.ndim == 1 and is_time_name(n)}
+    times = {n: a for n, a in times.items() if len(a) in array.shape[:2]}
+    length = len(next(iter(times.values()), array))
     along = {n: a if len(a) == length else a.T for n, a in picked.items() if length in a.shape}
     matrices = [name for name, a in along.items() if a.ndim > 1]
     if picked is arrays and len(matrices) > 1:
@@ -86,7 +86,7 @@ def from_named_arrays(held: Mapping[str, Any], reading: Reading) -> tuple[object
     if array.ndim > 2 or array.dtype == object:
         return array, reading
     columns: dict[str, Column] = {}
-    for name, values in (clocks | along).items():
+    for name, values in (times | along).items():
         if values.ndim == 1:
             columns[name] = values
             continue

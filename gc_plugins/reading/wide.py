@@ -9,8 +9,8 @@ from gc_plugins._support.names import as_list, listing
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.cells import NumberReader, cell_text
 from gc_plugins.reading.table import Reading, Table
-from gc_plugins.reading.times.columns import is_time_name
 from gc_plugins.reading.times.dates import MONTHS, is_date
+from gc_plugins.reading.times.names import is_time_name
 
 # As in 1960, X1960, YR1960 and 1960 [YR1960].
 _YEAR = re.compile(r"(?:[a-z]|yr|year)?[ _]?((?:1[6-9]|2[01])\d\d)(?:\.0| \[.*\])?", re.IGNORECASE)
@@ -29,7 +29,7 @@ def header_times(names: Sequence[str]) -> dict[int, str]:
     return times if len(times) >= max(5, len(names) / 2) else {}
 
 
-def turn(table: Table, reading: Reading) -> Table | None:
+def transpose(table: Table, reading: Reading) -> Table | None:
     """Return the table with a row per time, if its header holds the times and its rows series."""
     asked = _asks(table, reading, "header")
     if not asked and (reading.time_column is not None or table.recording is not None):

@@ -1,58 +1,101 @@
-"""Times that are spread over several columns: the columns' names, and their sum."""
+"""Times that are spread over several columns: finding the parts, and adding them up."""
 
 import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gc_plugins._support.arrays import Floats
+from gc_plugins.reading.cells import NumberReader, sample
+from gc_plugins.reading.times.axis import advances, evenness, has_fractions, warn_unreadable
 from gc_plugins.reading.times.dates import DAY, MONTHS, from_parts
+from gc_plugins.reading.times.names import PARTS, SHORT_PARTS
 
-
-def _by_word(parts: dict[str, str]) -> dict[str, str]:
-    return {word: part for part, words in parts.items() for word in words.split()}
-
-
-NAMES = _by_word(
-    {
-        "year": "year yr yyyy jahr annee année año ano anno jaar",
-        "quarter": "quarter qtr",
-        "month": "month mon mo mnth monat mois mes mese",
-        "week": "week weekofyear epiweek",
-        "day": "day dy dayofmonth tag jour dia día giorno",
-        "doy": "doy dayofyear yday yearday jday julianday julian ddd decimalday",
-        "weekday": "weekday dayofweek dow",
-        "hour": "hour hourofday decimalhour hhmm hrmin hourminute stunde heure hora",
-        "minute": "minute",
-        "second": "second",
-    }
-)
-# These also name measurements, such as a heart rate or a minimum.
-SHORT_NAMES = _by_word(
-    {
-        "year": "yy y",
-        "quarter": "q",
-        "month": "mm m mn",
-        "day": "dd da d",
-        "doy": "jd",
-        "hour": "hh hr hrs hours h",
-        "minute": "min mins mi minutes",
-        "second": "ss sec s seconds",
-    }
-)
-LARGEST = {"year": 9999, "quarter": 4, "month": 12, "week": 53, "day": 31, "doy": 367}
-LARGEST |= {"weekday": 7, "hour": 24, "minute": 60, "second": 60}
+_LARGEST = {"year": 9999, "quarter": 4, "month": 12, "week": 53, "day": 31, "doy": 367}
+_LARGEST |= {"weekday": 7, "hour": 24, "minute": 60, "second": 60}
 # The parts, any one of which must be there for a short name to be believed.
-BESIDE: dict[str, tuple[str, ...]] = {
+_BESIDE: dict[str, tuple[str, ...]] = {
     "year": ("month", "doy", "quarter"),
     "quarter": ("year",),
     "month": ("year",),
 }
-BESIDE |= {"day": ("month",), "doy": ("year",), "hour": ("day", "doy"), "minute": ("hour",)}
-BESIDE |= {"second": ("minute",)}
+_BESIDE |= {"day": ("month",), "doy": ("year",), "hour": ("day", "doy"), "minute": ("hour",)}
+_BESIDE |= {"second": ("minute",)}
 _SEASONS = "djfmamjjasondj"
 
 
-def from_word(word: str) -> tuple[str, int] | None:
+def find_parts(
+    numbers: NumberReader,
+    keys: Sequence[str],
+    free: Sequence[int],
+    dated: set[int],
+    steps: Callable[[Floats], Floats],
+) -> dict[str, int]:
+    """Find the year, the month, the hour and so on among the columns `free`.
+
+    `keys` are the normalised names, `dated` the columns that are known to be about time, and
+    `steps` gives a column's changes from row to row. Counts by day, or molybdenum as Mo, are
+    series: they do not advance as a calendar does.
+    """
+    named = [key in PARTS or key in SHORT_PARTS or i in dated for i, key in enumerate(keys)]
+    yearly = any(PARTS.get(keys[i]) == "year" for i in free)
+    found: dict[str, int] = {}
+    short: set[str] = set()
+    for i in free:
+        part = PARTS.get(keys[i])
+        if part is None and sum(named[max(i - 1, 0) : i + 2]) > 1:
+            part = SHORT_PARTS.get(keys[i])
+            part = "minute" if part == "month" and "hour" in found else part
+        if part is None and yearly and not dated:
+            words = [_from_word(word) for word in sample(numbers.table.columns[i], 20)]
+            part = words[0][0] if words and all(words) and words[0] else None
+        if part is None or part in found:
+            continue
+        values = read_part(numbers, i)
+        fits = not ((values < 0) | (values > _LARGEST[part])).any()
+        whole, ticks = not has_fractions(values), _ticks(values, steps(values))
+        if keys[i] not in PARTS:
+            accepted = fits and ticks and (whole or part in ("hour", "doy"))
+            short |= {part} if accepted else set()
+        elif whole:
+            accepted = advances(steps(values)) or (fits and (yearly or bool(dated)))
+        else:
+            accepted = part in ("hour", "day", "doy") and ticks
+        if accepted:
+            found[part] = i
+    for part in _LARGEST:  # a short name counts only beside the next larger part
+        needs = _BESIDE.get(part, ())
+        if part in short and not (set(needs) & set(found) or (part == "hour" and dated)):
+            del found[part]
+    if len(found) == 1 and "year" not in found:  # a lone day or hour may count on and on
+        changes = steps(read_part(numbers, *found.values()))
+        if len(changes) and abs(np.sign(changes).mean()) == 1:
+            return {}
+    for i in () if yearly or dated else found.values():
+        if np.isnan(read_part(numbers, i)).all():
+            warn_unreadable(numbers.table.labels[i])
+    return found
+
+
+def read_part(numbers: NumberReader, i: int) -> Floats:
+    """Return the numbers in column `i`, with words such as March as numbers too."""
+    values, text = numbers.read(i)
+    cells = numbers.table.columns[i][text]
+    words = {word: _from_word(word) for word in set(cells)}
+    values = values.copy()
+    values[text] = [(words[word] or ("", np.nan))[1] for word in cells]
+    return values
+
+
+def _ticks(values: Floats, steps: Floats) -> bool:
+    """Whether the values move by one amount, as no water level or switch does."""
+    moving, known = steps[steps != 0], values[np.isfinite(values)]
+    switch = set(known[:1000]) == {0, 1}
+    even = len(np.unique(moving)) <= 2 or evenness(moving, 0.3) > 0.6
+    return even and not switch and len(known) > len(values) / 2
+
+
+def _from_word(word: str) -> tuple[str, int] | None:
     """Return the part and the number that a word such as March, DJF or Q2 stands for."""
     word = word.strip().lower()
     if word[:3] in MONTHS:

@@ -6,7 +6,7 @@ from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.table import Table
 from gc_plugins.reading.times import dates
-from gc_plugins.reading.times.columns import Clock, unknown_time
+from gc_plugins.reading.times.axis import TimeAxis, differences, unknown_time
 
 # How far, in steps, a time may be off the grid: months are up to 8% off, and loggers jitter.
 _JITTER = 0.25
@@ -19,29 +19,29 @@ Interval = tuple[float, str] | None
 
 
 def arrange(
-    table: Table, values: Floats, run: Ints, clock: Clock | None
+    table: Table, values: Floats, run: Ints, axis: TimeAxis | None
 ) -> tuple[Floats, tuple[int, ...], Interval]:
     """Return the stacked recordings with a row per time step, their lengths, and the step."""
     rows = np.argsort(run, kind="stable")
-    if clock is not None and clock.counts_rows and not _numbers_fit(table, clock, run, rows):
-        clock = None
-    if clock is None:
+    if axis is not None and axis.counts_rows and not _numbers_fit(table, axis, run, rows):
+        axis = None
+    if axis is None:
         if table.empty_lines:
             warn(
                 f"Empty rows were skipped, the first at {table.noun} {table.empty_lines[0]}. If "
                 "they are time steps without values, write NA in them."
             )
-        return values[rows], _lengths(run), None
-    rows = _in_order(table, clock, values, run, rows)
-    rows = _without_repeats(table, clock, values, run, rows)
+        return values[rows], tuple(np.unique(run, return_counts=True)[1].tolist()), None
+    rows = _in_order(table, axis, values, run, rows)
+    rows = _without_repeats(table, axis, values, run, rows)
     filled = rows[np.asarray(~np.isnan(values).all(axis=1))[rows]]
     if 5 < len(filled) < len(rows):  # weekends and holidays may be written as empty rows
-        closed = _working_days(clock.times[filled], np.diff(run[filled]) == 0, clock.day)
+        closed = _working_days(axis.times[filled], np.diff(run[filled]) == 0, axis.day)
         rows = rows if closed is None else filled
     within = np.diff(run[rows]) == 0
     steps, interval = np.ones(len(rows), dtype=np.int64), None
     if within.any():
-        steps[1:][within], interval = _count_steps(table, clock, rows, within)
+        steps[1:][within], interval = _count_steps(table, axis, rows, within)
     opens = np.concatenate([[True], ~within])
     if steps.sum(dtype=float) > 5 * len(rows) + 10_000:  # filling such pauses would waste memory
         opens |= steps > 20
@@ -52,51 +52,47 @@ def arrange(
     return spaced, tuple(np.diff([*position[opens], len(spaced)]).tolist()), interval
 
 
-def _lengths(run: Ints) -> tuple[int, ...]:
-    return tuple(np.unique(run, return_counts=True)[1].tolist())
+def _source(table: Table, axis: TimeAxis) -> str:
+    if axis.column is None or not table.names[axis.column]:
+        return "the index" if axis.column != 0 else "the first column"
+    return f"column {table.names[axis.column]!r}"
 
 
-def _source(table: Table, clock: Clock) -> str:
-    if clock.column is None or not table.names[clock.column]:
-        return "the index" if clock.column != 0 else "the first column"
-    return f"column {table.names[clock.column]!r}"
-
-
-def _numbers_fit(table: Table, clock: Clock, run: Ints, rows: Ints) -> bool:
+def _numbers_fit(table: Table, axis: TimeAxis, run: Ints, rows: Ints) -> bool:
     """Whether row numbers can serve as times. A frame's order may be its owner's own doing."""
-    steps = np.diff(clock.times[rows])[np.diff(run[rows]) == 0]
-    if np.isfinite(clock.times).all() and (
-        (steps > 0).all() or (clock.column is not None and (steps < 0).all())
+    steps = differences(axis.times, run, rows)
+    if np.isfinite(axis.times).all() and (
+        (steps > 0).all() or (axis.column is not None and (steps < 0).all())
     ):
         return True
     warn(
-        f"The row numbers in {_source(table, clock)} do not rise throughout, and the rows are "
+        f"The row numbers in {_source(table, axis)} do not rise throughout, and the rows are "
         "taken in the order given. If they are several recordings, give run_column= or a list."
     )
     return False
 
 
-def _in_order(table: Table, clock: Clock, values: Floats, run: Ints, rows: Ints) -> Ints:
-    known = np.isfinite(clock.times)
+def _in_order(table: Table, axis: TimeAxis, values: Floats, run: Ints, rows: Ints) -> Ints:
+    known = np.isfinite(axis.times)
     if len(lost := np.flatnonzero(~known & (~np.isnan(values).all(axis=1) | ~known.any()))):
-        raise unknown_time(table, clock, int(lost[0]))
+        raise unknown_time(table, axis, int(lost[0]))
     rows = rows[known[rows]]
-    steps = np.diff(clock.times[rows])[np.diff(run[rows]) == 0]
+    steps = differences(axis.times, run, rows)
     if (steps < 0).any() and (steps > 0).any():
-        warn(f"The rows were not in time order, and were sorted by {_source(table, clock)}.")
-    return rows[np.lexsort((clock.times[rows], run[rows]))]
+        warn(f"The rows were not in time order, and were sorted by {_source(table, axis)}.")
+    return rows[np.lexsort((axis.times[rows], run[rows]))]
 
 
-def _without_repeats(table: Table, clock: Clock, values: Floats, run: Ints, rows: Ints) -> Ints:
-    repeats = 1 + np.flatnonzero((np.diff(clock.times[rows]) == 0) & (np.diff(run[rows]) == 0))
+def _without_repeats(table: Table, axis: TimeAxis, values: Floats, run: Ints, rows: Ints) -> Ints:
+    repeats = 1 + np.flatnonzero((np.diff(axis.times[rows]) == 0) & (np.diff(run[rows]) == 0))
     if not len(repeats):
         return rows
     before, again = values[rows[repeats - 1]], values[rows[repeats]]
     differ = ((before != again) & ~(np.isnan(before) & np.isnan(again))).any(axis=1)
     first = int(rows[repeats[0]])
-    value = "" if clock.column is None else f" {str(table.columns[clock.column][first]).strip()}"
+    value = "" if axis.column is None else f" {str(table.columns[axis.column][first]).strip()}"
     found = (
-        f"Duplicate times in {_source(table, clock)}: {len(repeats)} of {len(rows)} rows repeat "
+        f"Duplicate times in {_source(table, axis)}: {len(repeats)} of {len(rows)} rows repeat "
         f"an earlier time, such as{value} in {table.place(first)}."
     )
     if differ.sum() > max(_MOST_REPEATS * len(rows), 1):
@@ -108,12 +104,12 @@ def _without_repeats(table: Table, clock: Clock, values: Floats, run: Ints, rows
     return np.delete(rows, repeats)
 
 
-def _count_steps(table: Table, clock: Clock, rows: Ints, within: Bools) -> tuple[Ints, Interval]:
+def _count_steps(table: Table, axis: TimeAxis, rows: Ints, within: Bools) -> tuple[Ints, Interval]:
     """Return the number of time steps from each row to the next in its recording, and the step."""
-    times = clock.times[rows]
-    days = _working_days(times, within, clock.day)
+    times = axis.times[rows]
+    days = _working_days(times, within, axis.day)
     waits = np.diff(times)[within] if days is None else days
-    after, source = rows[1:][within], _source(table, clock)
+    after, source = rows[1:][within], _source(table, axis)
     # Where most steps are skipped, the usual wait is itself a multiple of the step.
     usual, short = np.quantile(waits, [0.5, 0.25], method="lower")
     ratio, off = min((_on_grid(waits, step) for step in (usual, short)), key=lambda f: f[1].sum())
@@ -133,9 +129,9 @@ def _count_steps(table: Table, clock: Clock, rows: Ints, within: Bools) -> tuple
             f"before {table.place(int(after[skipped][0]))}. No lag crosses a gap. To take the "
             "rows as consecutive, give time_column=False."
         )
-    if clock.unit is None or off.mean() > 0.1:
+    if axis.unit is None or off.mean() > 0.1:
         return steps, None
-    step = float(np.mean(waits / ratio)) * clock.unit
+    step = float(np.mean(waits / ratio)) * axis.unit
     return steps, dates.interval(step) if days is None else (1, "working day")
 
 

@@ -1,29 +1,25 @@
-"""The result of a discovery run, and its tables of links."""
+"""The result of a discovery run."""
 
 import platform
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import cache, cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins._support.frozen import freeze, read_only, same
-from gc_plugins._support.marks import (
-    Cell,
-    Marks,
-    by_cell,
-    check_graph,
-    check_values,
-    link_cells,
-    may_cause,
-)
+from gc_plugins._support.marks import Cell, Marks, by_cell, check_graph, check_values, may_cause
 from gc_plugins._support.names import check_names
 from gc_plugins.data.design import Design
 from gc_plugins.errors import InputError
 from gc_plugins.findings import Findings, Shape, check_shape, result_fields
+from gc_plugins.links import Link as Link  # these two have been importable from here
+from gc_plugins.links import link_frame
+from gc_plugins.links import list_links as list_links
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,30 +27,7 @@ if TYPE_CHECKING:
 
     from gc_plugins._support.files import PathLike
 
-# A p-value that underflowed to 0 is listed as this.
-SMALLEST_P = 1e-300
-
 _PACKAGES = ("gc-plugins", "numpy", "scipy", "scikit-learn", "tigramite", "causal-learn")
-
-
-class Link(NamedTuple):
-    """One row of a result's link table, and the ``[cause, effect, lag]`` cell that it is from."""
-
-    cause: str
-    effect: str
-    lag: int
-    mark: str
-    strength: float
-    p: float
-    stability: float | None
-    effect_size: float | None
-    kind: str | None
-    cell: Cell
-
-    @property
-    def size(self) -> float:
-        """The signed effect size, or the strength if the method gives no sizes."""
-        return self.strength if self.effect_size is None else self.effect_size
 
 
 class _Graph:
@@ -244,19 +217,12 @@ class Result:
         Its columns are cause, effect, lag, mark, strength and p, and then those of stability,
         effect_size and kind that the result has. p is NaN for a link that was not tested.
         """
-        return self._table(list_links(self))
+        return link_frame(self)
 
     @property
     def minor_links(self) -> "pd.DataFrame":
         """The links that were too small to count, in the form of `links`."""
-        return self._table(list_links(self, minor=True))
-
-    def _table(self, links: list[Link]) -> "pd.DataFrame":
-        import pandas as pd
-
-        types = {"cause": str, "effect": str, "lag": int, "mark": str, "kind": str}
-        table = pd.DataFrame(links, columns=Link._fields)[link_columns(self)]
-        return table.astype({name: types.get(name, float) for name in link_columns(self)})
+        return link_frame(self, minor=True)
 
     def save(self, path: "PathLike") -> None:
         """Write the whole result as JSON, for `gc_plugins.load`.
@@ -321,40 +287,6 @@ class Result:
         return partial(Result, **{f.name: getattr(self, f.name) for f in fields(self)}), ()
 
 
-def link_columns(result: Result) -> list[str]:
-    """Name the fields of `Link` that a result's tables have."""
-    columns = ["cause", "effect", "lag", "mark", "strength", "p"]
-    columns += [] if result.stability is None else ["stability"]
-    return columns + ([] if result.effect_matrix is None else ["effect_size", "kind"])
-
-
-def list_links(result: Result, *, minor: bool = False) -> list[Link]:
-    """List a result's links, or its minor ones, by cause, effect and lag, without pandas."""
-    graph, names = result.minor_graph if minor else vars(result)["graph"], result.var_names
-    if graph is None:
-        return []
-    links = []
-    for cell in link_cells(graph):
-        strength = float(result.val_matrix[cell])
-        p = result.minor_p_values.get(cell, np.nan) if minor else float(result.p_matrix[cell])
-        tested = result.has_p_values and (strength, p) != (1, 0)  # tigramite's code for "required"
-        sizes, stability = result.effect_matrix, result.stability
-        link = Link(
-            cause=names[cell[0]],
-            effect=names[cell[1]],
-            lag=cell[2],
-            mark=str(graph[cell]),
-            strength=strength,
-            p=(p or SMALLEST_P) if tested else np.nan,
-            stability=None if stability is None else float(stability[cell]),
-            effect_size=None if sizes is None else float(sizes[cell]),
-            kind=None if sizes is None else result.kinds.get(cell, ""),
-            cell=cell,
-        )
-        links.append(link)
-    return links
-
-
 def build_result(
     findings: Findings,
     *,
@@ -405,8 +337,6 @@ def _running_versions() -> dict[str, str]:
 
     versions = {"python": platform.python_version()}
     for package in _PACKAGES:
-        try:
+        with suppress(PackageNotFoundError):
             versions[package] = version(package)
-        except PackageNotFoundError:
-            continue
     return versions

@@ -6,7 +6,6 @@ import math
 import os
 import re
 import zlib
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
@@ -17,20 +16,21 @@ from numpy.typing import NDArray
 from gc_plugins._support.files import PathLike, as_path, write_text
 from gc_plugins.errors import InputError
 from gc_plugins.findings import Shape
-from gc_plugins.result import Result, link_columns, list_links
+from gc_plugins.links import link_records, list_links
+from gc_plugins.result import Result
 
 FORMAT = "gc-plugins result"
 FORMAT_VERSION = 2
 
 _TAG = "$type"
 _NULL = type(None)
-_ARRAY = (list, dict)
-# The entries that are arguments of Result, with the JSON types that each may have.
+_ARRAY = (tuple, np.ndarray)
+# The entries that are arguments of Result, with the types that each may have once decoded.
 _ENTRIES_1: dict[str, tuple[type, ...]] = {
     "method": (str,),
-    "var_names": (list,),
+    "var_names": (tuple,),
     "has_p_values": (bool,),
-    "warnings": (list,),
+    "warnings": (tuple,),
     "options": (dict,),
     "diagnostics": (dict,),
     "versions": (dict,),
@@ -39,7 +39,7 @@ _ENTRIES_1: dict[str, tuple[type, ...]] = {
     "p_matrix": _ARRAY,
     "pair_p_values": (*_ARRAY, _NULL),
     "stability": (*_ARRAY, _NULL),
-    "shapes": (list,),
+    "shapes": (tuple,),
 }
 _ENTRIES = _ENTRIES_1 | {
     "effect_matrix": (*_ARRAY, _NULL),
@@ -48,7 +48,7 @@ _ENTRIES = _ENTRIES_1 | {
     "kinds": (dict,),
     "shape_points": (dict,),
     "source": (str, _NULL),
-    "interval": (list, _NULL),
+    "interval": (tuple, _NULL),
 }
 # Larger arrays are compressed: writing a million numbers as text takes a second.
 _MOST_LISTED = 100_000
@@ -172,15 +172,12 @@ def _parse(content: bytes, file: str) -> dict[str, Any]:
 def _rebuild(document: dict[str, Any], decoder: "_Decoder") -> Result:
     version = document["format_version"]
     entries = _ENTRIES_1 if version == 1 else _ENTRIES
-    for name, types in entries.items():
-        if not isinstance(document[name], types):
-            raise ValueError(f"the entry {name!r} is of the wrong type")
-    if not all(isinstance(text, str) for text in document["var_names"] + document["warnings"]):
-        raise ValueError("its names or warnings are not all text")
     arguments = {name: decoder.decode(document[name]) for name in entries}
     for name, types in entries.items():
-        if types == (dict,) and not isinstance(arguments[name], dict):
+        if not isinstance(arguments[name], types):
             raise ValueError(f"the entry {name!r} is of the wrong type")
+    if not all(isinstance(text, str) for text in arguments["var_names"] + arguments["warnings"]):
+        raise ValueError("its names or warnings are not all text")
     for name in ("graph", "minor_graph"):
         # NumPy would widen every cell to the longest text. A fourth letter shows a wrong mark.
         if isinstance(arguments.get(name), tuple):
@@ -205,16 +202,13 @@ def _damaged(file: str, reason: str) -> NoReturn:
 
 def _overview(result: Result, version: int) -> dict[str, Any]:
     """Return the entries that repeat what the arrays hold, for people and other programs."""
-
-    def rows(*, minor: bool) -> Iterator[dict[str, Any]]:
-        for link in list_links(result, minor=minor):
-            row = {column: getattr(link, column) for column in link_columns(result)}
-            if version == 1:
-                row["p"] = float(result.p_matrix[link.cell])
-            yield row | {"p": None} if math.isnan(row["p"]) else row
-
-    overview = {"tau_max": result.tau_max, "links": list(rows(minor=False))}
-    return overview if version == 1 else overview | {"minor_links": list(rows(minor=True))}
+    links = link_records(result)
+    if version == 1:  # it repeated p_matrix even where that holds no p-values
+        for row, link in zip(links, list_links(result), strict=True):
+            row["p"] = float(result.p_matrix[link.cell])
+        return {"tau_max": result.tau_max, "links": links}
+    minor = link_records(result, minor=True)
+    return {"tau_max": result.tau_max, "links": links, "minor_links": minor}
 
 
 def _encode_shape(cell: tuple[int, int, int], shape: Shape) -> dict[str, Any]:

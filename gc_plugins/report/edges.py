@@ -12,9 +12,9 @@ from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.patches import Polygon
 
 from gc_plugins._support.arrays import Floats
+from gc_plugins.links import Link
 from gc_plugins.report.sheet import BLUE, MUTED, PAPER
 from gc_plugins.report.text import has_direction, size_text
-from gc_plugins.result import Link
 
 # From the smallest size to the largest: for rising links, falling ones, and those of no direction.
 _RAMPS = {

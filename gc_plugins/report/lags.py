@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 
 from gc_plugins._support.arrays import Floats
+from gc_plugins.links import Link
 from gc_plugins.report.edges import Node, Scale, curve, draw_edges
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.ring import FEW
 from gc_plugins.report.sheet import INK, MUTED, PAPER, RULE, Panel, Place, canvas
-from gc_plugins.result import Link
 
 _MOST_COLUMNS, _MOST_ARROWS = 16, 60
 

@@ -9,6 +9,7 @@ import jinja2
 import numpy as np
 
 from gc_plugins._support.files import PathLike, check_writable, write_text
+from gc_plugins.links import list_links
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.plots import comparison_rows, result_rows
 from gc_plugins.report.protocols import Comparison
@@ -25,7 +26,7 @@ from gc_plugins.report.text import (
     printable,
     ranked,
 )
-from gc_plugins.result import Result, list_links
+from gc_plugins.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,7 +1,7 @@
 """Pictures of a result and of a comparison."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 
 from gc_plugins._support.arrays import Bools
 from gc_plugins._support.files import PathLike, check_figure_path
+from gc_plugins._support.names import as_list
 from gc_plugins.errors import InputError
+from gc_plugins.links import Link, list_links
 from gc_plugins.report.edges import Edge, Scale
 from gc_plugins.report.key import key_panel, mark_entries
 from gc_plugins.report.lags import has_arrows, lag_panel
@@ -19,7 +21,7 @@ from gc_plugins.report.ring import Ring
 from gc_plugins.report.shapes import MOST_SHAPES, shaped_links, shapes_panel
 from gc_plugins.report.sheet import BLUE, GREY, MUTED, ORANGE, Panel, compose
 from gc_plugins.report.text import count, duration, has_direction, ranked
-from gc_plugins.result import Link, Result, list_links
+from gc_plugins.result import Result
 
 PARTS = ("summary", "lags", "shapes")
 
@@ -168,7 +170,7 @@ def _choose_parts(result: Result, parts: str | Sequence[str] | None) -> list[str
     available = [part for part in PARTS if part != "shapes" or shaped_links(result)]
     if parts is None:
         return available
-    chosen = list(parts) if isinstance(parts, Iterable) and not isinstance(parts, str) else [parts]
+    chosen = as_list(parts)
     if not chosen or any(part not in PARTS for part in chosen):
         valid = ", ".join(map(repr, PARTS))
         raise InputError(f"parts={parts!r} is not valid: give one or more of {valid}.")

@@ -27,7 +27,7 @@ class Ring:
     names : sequence of str
         The series.
     edges : sequence of Edge
-        The edges of all the graphs. Series that they join are seated close together.
+        The edges of all the graphs. Series that they join are placed close together.
     lettering : Lettering
         The fonts.
     """
@@ -41,7 +41,7 @@ class Ring:
         self.labels = lettering.labels(names, 16, 3) if self.few else lettering.labels(names, 24)
         sizes = np.array([lettering.extent(label, self.font_size) for label in self.labels])
         first = {2: np.pi, 4: 0.75 * np.pi}.get(n, np.pi / 2)
-        angles = first - 2 * np.pi * seat(linked) / n
+        angles = first - 2 * np.pi * circular_order(linked) / n
         self.outward = np.column_stack([np.cos(angles), np.sin(angles)])
         if self.few:
             halves = np.maximum(sizes / 2 + (0.13, 0.09), 0.24)
@@ -141,23 +141,23 @@ class Ring:
             text.set(ha="center", va="center_baseline")
 
 
-def seat(linked: Bools) -> Ints:
-    """Give each series a seat on the ring, swapping pairs for as long as edges get shorter."""
+def circular_order(linked: Bools) -> Ints:
+    """Give each series a position on the ring, swapping pairs for as long as edges get shorter."""
     n = len(linked)
-    seats = np.arange(n)
+    positions = np.arange(n)
     if n <= 5:
-        return seats
+        return positions
     weight = ((linked | linked.T) & ~np.eye(n, dtype=bool)).astype(float)
     for _ in range(5 * n):
-        distance = np.abs(np.sin(np.pi * (seats[:, None] - seats) / n))
-        length = weight @ distance  # of series i in the seat of series j
+        distance = np.abs(np.sin(np.pi * (positions[:, None] - positions) / n))
+        length = weight @ distance  # of series i in the place of series j
         saving = length.diagonal()[:, None] - length
         saving = (saving + saving.T - 2 * weight * distance).round(9)
         i, j = np.unravel_index(np.argmax(saving), saving.shape)
         if saving[i, j] <= 0:
             break
-        seats[[i, j]] = seats[[j, i]]
-    return seats
+        positions[[i, j]] = positions[[j, i]]
+    return positions
 
 
 def _half_label(edge: Edge) -> Floats:

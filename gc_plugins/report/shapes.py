@@ -8,12 +8,13 @@ from matplotlib.ticker import MaxNLocator
 
 from gc_plugins._support.arrays import Floats
 from gc_plugins.findings import Shape
+from gc_plugins.links import Link, list_links
 from gc_plugins.report.edges import Scale
 from gc_plugins.report.lags import moment
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.sheet import GREY, MUTED, Panel, Place
 from gc_plugins.report.text import duration, has_direction, ranked, size_text
-from gc_plugins.result import Link, Result, list_links
+from gc_plugins.result import Result
 
 # A picture of more shapes than this takes too long to draw, and cannot be read.
 MOST_SHAPES = 200

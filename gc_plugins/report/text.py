@@ -8,7 +8,8 @@ from typing import Any
 
 from gc_plugins._support.files import csv_text
 from gc_plugins._support.names import as_list, listing
-from gc_plugins.result import SMALLEST_P, Link, Result, link_columns, list_links
+from gc_plugins.links import SMALLEST_P, Link, link_columns, link_records, list_links
+from gc_plugins.result import Result
 
 MEANINGS = {
     "-->": "The cause helps to predict the effect, given the other series.",
@@ -160,9 +161,7 @@ def describe(result: Result, *, most: int | None = _REPR_LINKS, warnings: bool =
 
 def as_csv(result: Result) -> str:
     """Return the table `Result.links` as CSV, with an empty cell where there is no p-value."""
-    columns = link_columns(result)
-    rows = ([getattr(link, column) for column in columns] for link in list_links(result))
-    return csv_text(columns, (["" if cell != cell else cell for cell in row] for row in rows))
+    return csv_text(link_columns(result), (row.values() for row in link_records(result)))
 
 
 def width(text: str) -> int:

@@ -24,7 +24,7 @@ import gc_plugins
 from gc_plugins import DiscoveryWarning, InputError
 from gc_plugins.report.edges import lag_label
 from gc_plugins.report.lettering import Lettering
-from gc_plugins.report.ring import seat
+from gc_plugins.report.ring import circular_order
 from gc_plugins.report.sheet import BLUE, MUTED, ORANGE
 from gc_plugins.result import Result
 
@@ -256,7 +256,7 @@ assert result.plot() is pyplot.gcf()
 def test_linked_series_are_seated_together():
     linked = np.zeros((12, 12), dtype=bool)
     linked[range(6), range(6, 12)] = True
-    seats = seat(linked)
+    seats = circular_order(linked)
     assert sorted(seats) == list(range(12))
     assert set((seats[:6] - seats[6:]) % 12) <= {1, 11}
 

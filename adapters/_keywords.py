@@ -11,7 +11,6 @@ from gc_plugins._support.names import listing
 from gc_plugins.data.knowledge import resolve_knowledge
 from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.plugin import KEYWORDS, Method
-from gc_plugins.registry import read_knowledge
 from gc_plugins.result import Result
 
 _FOR_ALL_METHODS = ("tau_min", "tau_max", "link_assumptions")
@@ -64,7 +63,6 @@ def apply_threshold(result: Result, call: Call) -> Result:
         tested = resolve_knowledge(
             result.var_names,
             [lag for lag in sorted({0, *lags}) if lag >= result.options["tau_min"]],
-            read_foreign=read_knowledge,
             **{name: call.keywords.get(name) for name in _PRIOR},
         ).allowed
     tested[:, :, 0] = False

@@ -50,6 +50,8 @@ def _run(
     lags = np.flatnonzero(design.allowed.any(axis=(0, 1)))
     latent = algorithm == "run_lpcmci"
     search = tigramite.lpcmci.LPCMCI if latent else tigramite.pcmci.PCMCI
+    if latent:  # its own word for no limit is infinity
+        options = {name: value for name, value in options.items() if value is not None}
     try:
         pcmci = search(to_dataframe(_without_wrapping_rows(design)), test)
         with warnings.catch_warnings():
@@ -61,11 +63,7 @@ def _run(
                 link_assumptions=_link_assumptions(design.allowed, design.required, latent),
                 tau_min=int(lags[0]),
                 tau_max=design.tau_max,
-                **{
-                    name: value
-                    for name, value in options.items()
-                    if not latent or value is not None
-                },
+                **options,
             )
     except (ValueError, IndexError, NotImplementedError) as error:
         raise InputError(
@@ -182,9 +180,23 @@ def _limit(name: str, what: str) -> Option:
     return Option(name, None, f"The most {what}.", choices=(None,), type=int, minimum=0)
 
 
-_TEST = Option(
-    "cond_ind_test", "parcorr", f"The test: {', '.join(_TESTS)}, or an instance of tigramite's."
-)
+def _method(
+    name: str, description: str, algorithm: str, *options: Option, lag0_form: str | None = None
+) -> Method:
+    tests = f"The test: {', '.join(_TESTS)}, or an instance of tigramite's."
+    return Method(
+        name,
+        description,
+        partial(_run, algorithm),
+        options=(Option("cond_ind_test", "parcorr", tests), *options),
+        lag0=True,
+        p_values=True,
+        lag0_form=lag0_form,
+        takes_gaps=True,
+        check=_check,
+    )
+
+
 _SHARED = (
     Option("fdr_method", "none", "How p-values are adjusted.", choices=("none", "fdr_bh", None)),
     _limit("max_conds_dim", "conditions in one test"),
@@ -193,68 +205,47 @@ _SHARED = (
     _limit("max_conds_px", "parents of the cause to condition on"),
 )
 
-PCMCI = Method(
+PCMCI = _method(
     "pcmci",
     "tigramite's PCMCI. Its links at lag 0 have no direction; tau_min=1 leaves them out.",
-    partial(_run, "run_pcmci"),
-    options=(
-        _TEST,
-        Option("pc_alpha", 0.2, "The level for choosing conditions; a list or None optimises it."),
-        Option("alpha_level", 0.05, "The level of the final tests.", type=float, minimum=0),
-        *_SHARED,
-    ),
-    lag0=True,
-    p_values=True,
+    "run_pcmci",
+    Option("pc_alpha", 0.2, "The level for choosing conditions; a list or None optimises it."),
+    Option("alpha_level", 0.05, "The level of the final tests.", type=float, minimum=0),
+    *_SHARED,
     lag0_form="pcmci_plus",
-    takes_gaps=True,
-    check=_check,
 )
 
-PCMCI_PLUS = Method(
+PCMCI_PLUS = _method(
     "pcmci_plus",
     "tigramite's PCMCI+, which also orients links at lag 0.",
-    partial(_run, "run_pcmciplus"),
-    options=(
-        _TEST,
-        Option("pc_alpha", 0.01, "The level of all tests; a list or None optimises it."),
-        Option(
-            "contemp_collider_rule",
-            "majority",
-            "How colliders at lag 0 are judged.",
-            choices=("majority", "conservative", "none", None),
-        ),
-        Option("conflict_resolution", True, "Mark conflicting directions as x-x.", type=bool),
-        Option("reset_lagged_links", False, "Test all lagged links again in step 2.", type=bool),
-        *_SHARED,
-        _limit("max_conds_px_lagged", "parents of a lagged cause to condition on"),
+    "run_pcmciplus",
+    Option("pc_alpha", 0.01, "The level of all tests; a list or None optimises it."),
+    Option(
+        "contemp_collider_rule",
+        "majority",
+        "How colliders at lag 0 are judged.",
+        choices=("majority", "conservative", "none", None),
     ),
-    lag0=True,
-    p_values=True,
-    takes_gaps=True,
-    check=_check,
+    Option("conflict_resolution", True, "Mark conflicting directions as x-x.", type=bool),
+    Option("reset_lagged_links", False, "Test all lagged links again in step 2.", type=bool),
+    *_SHARED,
+    _limit("max_conds_px_lagged", "parents of a lagged cause to condition on"),
 )
 
-LPCMCI = Method(
+LPCMCI = _method(
     "lpcmci",
     "tigramite's LPCMCI, which allows for hidden drivers: <-> marks one, and o-> a possible one.",
-    partial(_run, "run_lpcmci"),
-    options=(
-        _TEST,
-        Option("pc_alpha", 0.05, "The level of all tests.", type=float, minimum=0, maximum=1),
-        Option(
-            "n_preliminary_iterations",
-            1,
-            "Rounds that find parents to condition on before the final one.",
-            type=int,
-            minimum=0,
-        ),
-        _limit("max_p_global", "conditions in one test, beside known parents"),
-        _limit("max_p_non_ancestral", "such conditions in the second phase"),
-        _limit("max_q_global", "condition sets tried per link and size"),
-        _limit("max_pds_set", "candidates to draw the second phase's conditions from"),
+    "run_lpcmci",
+    Option("pc_alpha", 0.05, "The level of all tests.", type=float, minimum=0, maximum=1),
+    Option(
+        "n_preliminary_iterations",
+        1,
+        "Rounds that find parents to condition on before the final one.",
+        type=int,
+        minimum=0,
     ),
-    lag0=True,
-    p_values=True,
-    takes_gaps=True,
-    check=_check,
+    _limit("max_p_global", "conditions in one test, beside known parents"),
+    _limit("max_p_non_ancestral", "such conditions in the second phase"),
+    _limit("max_q_global", "condition sets tried per link and size"),
+    _limit("max_pds_set", "candidates to draw the second phase's conditions from"),
 )

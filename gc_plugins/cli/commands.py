@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import gc_plugins
-from gc_plugins._support.files import check_figure_path, csv_text
+from gc_plugins._support.files import csv_text
 from gc_plugins.cli.options import (
     OpenCommand,
     analysis_options,
@@ -87,9 +87,7 @@ def discover(
     keywords, options = discover_keywords(flags), parse_pairs(pairs)
     if twice := sorted(options.keys() & {"data", *keywords}):
         raise InputError(f"{twice[0]} is given twice: leave out its --option.")
-    check_outputs([output, save, plot, report], files)
-    if plot is not None:
-        check_figure_path(plot)
+    check_outputs([output, save, report], files, pictures=[plot])
     with data_from(files) as data, cluster(scheduler):
         result = gc_plugins.discover(data, **keywords, **options)
     form = output_form(form, output)

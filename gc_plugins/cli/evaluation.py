@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import gc_plugins
-from gc_plugins._support.files import as_path, check_figure_path, write_text
+from gc_plugins._support.files import as_path, write_text
 from gc_plugins.cli.options import (
     OpenCommand,
     analysis_options,
@@ -101,9 +101,7 @@ def compare(
     from gc_plugins.cli.printing import comparison_text
     from gc_plugins.evaluation.comparison import DEFAULT_METHODS
 
-    check_outputs([output, plot, report], [*files, truth])
-    if plot is not None:
-        check_figure_path(plot)
+    check_outputs([output, report], [*files, truth], pictures=[plot])
     with data_from(files) as data, cluster(scheduler):
         comparison = gc_plugins.compare(
             data, methods or DEFAULT_METHODS, truth=truth, **discover_keywords(flags)
@@ -221,9 +219,7 @@ def benchmark(
     """
     from gc_plugins.cli.printing import benchmark_text
 
-    check_outputs([output, flags["plot"], flags["simplex"], flags["page"]])
-    for picture in filter(None, (flags["plot"], flags["simplex"])):
-        check_figure_path(picture)
+    check_outputs([output, flags["page"]], pictures=[flags["plot"], flags["simplex"]])
     if flags["no_run"]:
         flags["budget"] = 0
     if suites:

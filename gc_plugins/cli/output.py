@@ -6,12 +6,15 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import click
 
-from gc_plugins._support.files import check_writable, write_text
+from gc_plugins._support.files import check_figure_path, check_writable, write_text
 from gc_plugins.errors import InputError
+from gc_plugins.plugin import KEYWORDS
+
+_Paths = Sequence[str | None]
 
 _SWITCHES = {
     "time_column=False": "--no-time-column",
@@ -23,14 +26,10 @@ _SWITCHES = {
     "difference=True": "--difference",
     "detrend=True": "--detrend",
 }
-_KEYWORDS = (
-    "tau_max|tau_min|lag_criterion|lag_ceiling|var_names|time_column|run_column|missing_flag"
-    "|name_column|day_first|n_jobs|random_state|min_effect"
-)
-_WORDS = (
-    "method|columns|encoding|decimal|sheet|difference|detrend|season|stability|forbid|require"
-    "|targets|variant"
-)
+_FLAGGED = {*KEYWORDS, "method", "min_effect", "variant"}
+_FLAGGED -= {"link_assumptions", "background_knowledge", "mask_type", "progress"}
+# A plain word, such as "season", is a keyword only before "=".
+_NAMES = "|".join(name + (r"\b" if "_" in name else "(?==)") for name in sorted(_FLAGGED))
 _TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"[^"]*")"""
 _LIST = re.compile(
     rf"\b(missing_flag|name_column|columns|targets|difference|detrend)=(\[{_TEXT}(?:, {_TEXT})*\])"
@@ -38,7 +37,7 @@ _LIST = re.compile(
 # Quoted text comes first, so that the user's own names are passed over.
 _KEYWORD = re.compile(
     rf"""(?<!\w)(?:'[^']*'|"[^"]*")|(?<![\w/.-])(?:(?P<switch>{"|".join(_SWITCHES)})"""
-    rf"|(?P<name>(?:{_KEYWORDS})\b|(?:{_WORDS})(?==))(?:=(?P<value>(?=[\w'\"\[{{-]))?)?)"
+    rf"|(?P<name>{_NAMES})(?:=(?P<value>(?=[\w'\"\[{{-]))?)?)"
 )
 
 
@@ -81,10 +80,10 @@ def emit(text: str, output: str | None = None, form: str = "table") -> None:
         click.echo(text.encode("utf-8", "backslashreplace"), nl=False)
 
 
-def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = ()) -> None:
+def check_outputs(outputs: _Paths, inputs: _Paths = (), pictures: _Paths = ()) -> None:
     """Refuse, before any work, outputs that cannot be written or would replace another file."""
     taken = {_identity(path): "is also read" for path in inputs if path}
-    for path in outputs:
+    for path in (*outputs, *pictures):
         if path is None:
             continue
         if path == "-":
@@ -95,6 +94,8 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = 
         if use := taken.get(_identity(path)):
             raise InputError(f"Will not write {path}, which {use}. Choose another path.")
         taken[_identity(path)] = "is named for two outputs"
+    for picture in filter(None, pictures):
+        check_figure_path(picture)
 
 
 def _identity(path: str) -> object:

@@ -7,6 +7,7 @@ import lzma
 import math
 import os
 import pickle
+import re
 import subprocess
 import sys
 import warnings
@@ -28,7 +29,7 @@ from gc_plugins.reading.variables import from_dataset, from_named_arrays
 
 _PACKED: dict[bytes, Callable[[bytes], bytes]] = {
     b"\x1f\x8b": gzip.decompress,
-    b"BZh9": bz2.decompress,
+    b"BZh[1-9]1AY&SY": bz2.decompress,
     b"\xfd7zXZ": lzma.decompress,
 }
 _NETCDF = {b"CDF\x01": "scipy", b"CDF\x02": "scipy", b"CDF\x05": "netcdf4", b"\x89HDF": "h5netcdf"}
@@ -63,7 +64,7 @@ def read_file(source: Any, reading: Reading) -> tuple[object, Reading]:
 def _unpacked(raw: bytes) -> bytes:
     """Return the content of a compressed file, or of a zip archive with one table in it."""
     for magic, unpack in _PACKED.items():
-        if raw.startswith(magic):
+        if re.match(magic, raw):
             with _opening("a compressed file"):
                 raw = unpack(raw)
     if not raw.startswith(b"PK\x03\x04"):
@@ -72,7 +73,7 @@ def _unpacked(raw: bytes) -> bytes:
         _opening("xlsx, npz or zip, though it is an archive"),
         zipfile.ZipFile(io.BytesIO(raw)) as archive,
     ):
-        names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+        names = [name for name in archive.namelist() if not re.match("__MACOSX|.*/$", name)]
         if "[Content_Types].xml" in names or all(name.endswith(".npy") for name in names):
             return raw
         if len(names) > 1:

@@ -1,8 +1,10 @@
 """Files as people save them give the clean file's values, or a message that names the cause."""
 
+import bz2
 import calendar
 import gzip
 import io
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -37,11 +39,21 @@ def with_cell(cell, row=4):
     return frame.to_csv(index=False)
 
 
+def zipped_folder(text):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.mkdir("export")
+        archive.writestr("export/table.csv", text)
+    return buffer.getvalue()
+
+
 SAME = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "gzip": gzip.compress(CLEAN.encode()),
+    "fast bzip2": bz2.compress(CLEAN.encode(), 1),
+    "zipped folder": zipped_folder(CLEAN),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),

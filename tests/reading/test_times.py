@@ -175,3 +175,21 @@ def test_unreadable_periods_are_pointed_out(read):
 )
 def test_the_time_step_is_known_in_its_unit(read, name, interval):
     assert read(table(**REGULAR[name]).drop(7))[0].interval == interval
+
+
+@pytest.mark.parametrize("style", ["%m/%d/%y", "%b-%y", "%d-%b-%y"])
+def test_two_digit_years_stay_in_order_in_any_century(read, style):
+    years = pd.date_range("1948-01-01", periods=40, freq="YS")
+    series, doubts = read(table(date=years.strftime(style)), day_first=False)
+    assert_array_equal(series.values, VALUES)
+    assert (series.interval, doubts) == ((1, "year"), "")
+
+
+def test_a_column_of_two_digit_years_may_span_both_1950_and_2000(read):
+    months = pd.date_range("1948-01-01", "2005-12-01", freq="MS")
+    level = RNG.normal(size=len(months)).round(3)
+    series, doubts = read(
+        pd.DataFrame({"year": months.year % 100, "month": months.month, "a": level})
+    )
+    assert_array_equal(series.values[:, 0], level)
+    assert doubts == ""

@@ -141,15 +141,16 @@ def read_dates(cells: Sequence[str], name: str, day_first: bool | None) -> Float
     hours = np.nan_to_num(read_clocks(clocks))[clock] if apart else 0.0
     matches = [_YEAR_LAST.fullmatch(cell) for cell in days]
     example = next(filter(None, matches), None)
+    century = np.inf if re.search(r"\d{4}", " ".join(days[:50])) else 100 * 365.25 * DAY
     if example is None:
-        return _parse(days)[day] + hours
+        return rejoin(_parse(days), century)[day] + hours
 
     def read(dd: int, mm: int) -> Floats:
         iso = [
             f"{_full_year(m[4]):04}-{m[mm]:0>2}-{m[dd]:0>2}{m[5].lstrip(',')}" if m else cell
             for m, cell in zip(matches, days, strict=True)
         ]
-        return read_dates(iso, name, True)[day] + hours
+        return rejoin(read_dates(iso, name, True), century)[day] + hours
 
     first, second = (max(int(m[group]) for m in matches if m) for group in (1, 3))
     if day_first is None and (max(first, second) > 12 or example[2] == "."):
@@ -163,6 +164,23 @@ def read_dates(cells: Sequence[str], name: str, day_first: bool | None) -> Float
         f"The dates in column {name!r}, such as {example[0]!r}, may have the day or the month "
         "first. Say which with day_first=True or day_first=False."
     )
+
+
+def rejoin(times: Floats, century: float) -> Floats:
+    """Move back the times that two-digit years put a `century` late, as in 2048, 2049, 1950.
+
+    Examples
+    --------
+    >>> rejoin(np.array([2048.0, 2049.0, 1950.0, 1951.0]), 100).tolist()
+    [1948.0, 1949.0, 1950.0, 1951.0]
+    """
+    known = np.unique(times[np.isfinite(times)])
+    if len(known) < 2 or not 0.98 * century < np.ptp(known) < century:
+        return times
+    steps = np.diff(known)
+    if steps.max() < 0.02 * century:
+        return times
+    return np.where(times > known[steps.argmax()], times - century, times)
 
 
 def from_parts(parts: dict[str, Floats]) -> Floats:

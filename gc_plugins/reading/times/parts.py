@@ -8,7 +8,7 @@ import numpy as np
 from gc_plugins._support.arrays import Floats
 from gc_plugins.reading.cells import NumberReader, sample
 from gc_plugins.reading.times.axis import advances, evenness, has_fractions, warn_unreadable
-from gc_plugins.reading.times.dates import DAY, MONTHS, from_parts
+from gc_plugins.reading.times.dates import DAY, MONTHS, from_parts, rejoin
 from gc_plugins.reading.times.names import PARTS, SHORT_PARTS
 
 _LARGEST = {"year": 9999, "quarter": 4, "month": 12, "week": 53, "day": 31, "doy": 367}
@@ -127,7 +127,7 @@ def date_from(parts: dict[str, Floats]) -> Floats | None:
         return day * DAY if day is not None and (np.diff(day) >= 0).all() else None
     year = parts["year"]
     if not (year > 99).any() and (year == 99).any() and (year == 0).any():
-        year = year + np.where(year < 50, 2000, 1900)
+        year = rejoin(year + np.where(year < 50, 2000, 1900), 100)
     if "doy" in parts:
         return from_parts({"year": year, "day": parts["doy"]})
     calendar: dict[str, Floats] = {part: parts[part] for part in ("month", "day") if part in parts}

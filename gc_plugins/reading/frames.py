@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from gc_plugins._support.names import listing
-from gc_plugins.errors import InputError
+from gc_plugins._support.readers import is_instance
+from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.table import Column, Table
 from gc_plugins.reading.times.names import PARTS
 
@@ -51,6 +52,12 @@ def from_columns(columns: Mapping[Any, Any]) -> Table:
     ):
         shapes = listing((f"{name} {array.shape}" for name, array in arrays.items()), quote=False)
         raise InputError(f"The series must be of one length, but their shapes are {shapes}.")
+    indexes = [c.index for c in columns.values() if is_instance(c, "pandas", "Series")]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        warn(
+            "The series have different indexes, but were matched by position. To match them by "
+            "index, give pandas.DataFrame(data)."
+        )
     return Table(list(arrays), [_column(array) for array in arrays.values()])
 
 

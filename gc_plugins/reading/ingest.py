@@ -12,7 +12,7 @@ from gc_plugins._support.readers import is_instance
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError
 from gc_plugins.reading import frames
-from gc_plugins.reading.cells import categories
+from gc_plugins.reading.cells import categories, number
 from gc_plugins.reading.flags import apply_flags
 from gc_plugins.reading.roles import refuse_infinity, to_series
 from gc_plugins.reading.table import Column, Reading, Table
@@ -148,9 +148,7 @@ def _stacked(parts: list[Series]) -> Series:
         parts[k] = parts[k].select([parts[k].names.index(name) for name in parts[0].names])
     values, labels = np.concatenate([part.values for part in parts]), {}
     for column in sorted({column for part in parts for column in part.labels or ()}):
-        values[:, column], labels[column] = categories(
-            np.hstack([_words(p, column) for p in parts])
-        )
+        values[:, column], labels[column] = categories(_words(parts, column))
     return replace(
         parts[0],
         values=values,
@@ -162,11 +160,15 @@ def _stacked(parts: list[Series]) -> Series:
     )
 
 
-def _words(series: Series, column: int) -> Column:
-    codes = series.values[:, column]
-    if not series.labels or column not in series.labels:
-        return codes.astype(str)
-    return np.take([*series.labels[column], ""], np.nan_to_num(codes, nan=-1).astype(int))
+def _words(parts: list[Series], column: int) -> Column:
+    """Return a column of categories as text. A recording with only yes and no holds numbers."""
+    labels = [(part.labels or {}).get(column, ()) for part in parts]
+    spelling = {number(word, "."): word for words in labels for word in words}
+    cells = []
+    for part, words in zip(parts, labels, strict=True):
+        known: Mapping[Any, str] = dict(enumerate(words)) or spelling
+        cells += [known.get(value, value) for value in part.values[:, column].tolist()]
+    return np.array(cells, dtype=object)
 
 
 def _renamed(series: Series, reading: Reading) -> Series:

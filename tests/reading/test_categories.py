@@ -67,3 +67,12 @@ def test_discover_and_compare_leave_text_out_for_a_method_without_categories():
     with pytest.warns(DiscoveryWarning, match="'sky' holds text"):
         both = gc_plugins.compare(SKY, ["gp_search", "linear_granger"], tau_max=1)
     assert [r.var_names for r in both.results.values()] == [("a", "b")] * 2
+
+
+def test_a_file_with_only_yes_and_no_shares_its_categories_with_the_others():
+    answers = np.array(["yes", "no", "maybe"])
+    states = [STATE % 2, STATE]
+    files = [io.StringIO(FRAME.assign(open=answers[s]).to_csv(index=False)) for s in states]
+    series = as_series(files)
+    assert series.labels == {2: ("yes", "no", "maybe")}
+    assert_array_equal(series.values[:, 2], np.concatenate(states))

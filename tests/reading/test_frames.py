@@ -116,3 +116,10 @@ def test_arrays_do_not_import_pandas():
         "sys.exit('pandas' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_series_with_different_indexes_are_not_paired_in_silence():
+    a, b = FRAME["a"].set_axis(DAYS), FRAME["b"].set_axis(DAYS.shift(3))
+    with pytest.warns(DiscoveryWarning, match=r"matched by position.*pandas\.DataFrame"):
+        assert_array_equal(as_series({"a": a, "b": b}).values, VALUES)
+    assert_array_equal(as_series(pd.DataFrame({"a": a, "b": b})).values[3:, 1], VALUES[:, 1])

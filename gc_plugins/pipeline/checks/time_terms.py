@@ -1,29 +1,31 @@
 """Finding the terms in time that one series holds: trends, shifts of level and seasons.
 
-Least squares proposes terms one at a time, and each must then be significant beside the series'
-own past. So autocorrelation alone, however strong or cyclic, is not taken for one of them.
+Least squares picks among nominees one at a time, and each must then be significant beside the
+series' own past. So autocorrelation alone, however strong or cyclic, is not taken for a term.
 """
 
 from collections.abc import Iterator
+from math import log, log1p
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.fft import rfft
+from scipy.linalg import lapack
 from scipy.special import chdtri
 
 from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins.numerics.seasons import seasonal_periods, shift_steps
 
 Kind = Literal["line", "curve", "shift", "season", "growth"]
 
 # A term matters if it is this share of the variance that earlier terms leave.
 LEAST_SHARE = 0.1
-_MOST_TERMS = 8
+_MOST_TERMS, _SHIFTS = 8, 3
 # A wave that explains this much is predicted as well by the past, and needs no test.
 _NOISELESS = 0.99
 # Nonlinear maps alternate by themselves, so only longer periods are taken for seasons.
 SHORTEST_PERIOD = 3.8
 _FEWEST_CYCLES = 1.8
-# Longer spans are summed in bins for their spectrum, which hides short periods.
+# Longer spans are summed in bins to nominate terms, which hides short periods.
 LONGEST_SPECTRUM = 2**15 - 1
 # Quarters, weekdays, months, hours and weeks, whose seasons may have any shape. The periods 2 and 3
 # compete with them, so that an alternation is not taken for one of its multiples.
@@ -125,16 +127,20 @@ def _propose(x: Floats, time: Ints) -> tuple[list[Term], int]:
     n, terms, certain = len(x), list[Term](), 0
     basis, left = np.full((n, 1), n**-0.5), x - x.mean()
     least = 1e-4 * (left @ left)
-    while len(terms) < _MOST_TERMS and left @ left > least:
+    while len(terms) < _MOST_TERMS and (total := left @ left) > least:
         best, lowest = None, 0.0
-        for term in _candidates(left / np.linalg.norm(left), time, basis):
+        for term in _nominees(left / np.sqrt(total), time):
             added = term.columns - basis @ (basis.T @ term.columns)
-            sizes, axes = np.linalg.eigh(added.T @ added)
+            sizes, axes, _ = lapack.dsyevd(added.T @ added)
+            if term.kind == "shift" and sizes[0] <= max(_SHORTEST_LEVEL * n, 4):
+                continue
             added = added @ (axes / np.sqrt(np.where(sizes > 1e-6, sizes, np.inf)))
-            share = min(float(np.sum((left @ added) ** 2) / (left @ left)), 1 - 1e-12)
-            k = len(sizes)
-            bic = n * np.log1p(-share) + k * np.log(n)
-            if share > LEAST_SHARE and bic < lowest - 1e-6 and basis.shape[1] + k < n / 3:
+            weights, k = left @ added, len(sizes)
+            share = min(float(weights @ weights / total), 1 - 1e-12)
+            bic = n * log1p(-share) + k * log(n)
+            # A term that white noise could have supplied would only fail its test later.
+            matters = share > LEAST_SHARE and bic < -2 * log(term.choices)
+            if matters and bic < lowest - 1e-6 and basis.shape[1] + k < n / 3:
                 best, lowest = (term, added, share), bic
         if best is None:
             break
@@ -146,53 +152,35 @@ def _propose(x: Floats, time: Ints) -> tuple[list[Term], int]:
     return terms, certain
 
 
-def _candidates(left: Floats, time: Ints, basis: Floats) -> Iterator[Term]:
-    """Yield the best term of each kind for the residuals `left`, of unit length, of `basis`."""
+def _nominees(left: Floats, time: Ints) -> Iterator[Term]:
+    """Yield the terms that the residuals `left`, of unit length, may hold."""
     n, elapsed = len(time), time - time[0]
     span = int(elapsed[-1]) + 1
     u = (elapsed / span - 0.5)[:, None]
-    trends: dict[Kind, Floats] = {"line": u, "curve": u**2}
-    for kind, column in trends.items():
-        spread = (column**2).sum() - ((basis.T @ column) ** 2).sum()
-        if (left @ column)[0] ** 2 > LEAST_SHARE * spread > 0:
-            yield Term(kind, 0, column, _SLOW_CHOICES)
+    yield Term("line", 0, u, _SLOW_CHOICES)
+    yield Term("curve", 0, u**2, _SLOW_CHOICES)
 
-    # The share that a step after each row would explain, all at once.
-    room = np.arange(1, n + 1) - (basis.cumsum(axis=0) ** 2).sum(axis=1)
-    shares = left.cumsum() ** 2 / np.where(room > max(_SHORTEST_LEVEL * n, 4), room, np.inf)
-    if shares.max() > LEAST_SHARE:
-        start = time[shares.argmax() + 1]
+    width = (span - 1) // LONGEST_SPECTRUM + 1
+
+    def binned(x: Floats) -> Floats:
+        return np.asarray(np.bincount(elapsed // width, x), dtype=float)
+
+    for step in dict.fromkeys(shift_steps(binned(left))[:_SHIFTS]):
+        start = time[0] + width * step
         yield Term("shift", start, (time >= start)[:, None] * 1.0, _SLOW_CHOICES * span)
 
     waves: dict[Kind, Floats] = {"season": np.ones((n, 1)), "growth": u * np.sqrt(12)}
     for kind, size in waves.items():
-        frequency, height = _peak(left * size[:, 0], elapsed)
-        if 2 * height**2 / n > 0.8 * LEAST_SHARE:
-            angle = 2 * np.pi * frequency * elapsed[:, None]
-            yield Term(kind, 1 / frequency, size * np.hstack([np.cos(angle), np.sin(angle)]), span)
+        for bins in seasonal_periods(binned(left * size[:, 0]), (), 1):
+            if SHORTEST_PERIOD <= (period := width * bins) <= span / _FEWEST_CYCLES:
+                angle = 2 * np.pi / period * elapsed[:, None]
+                yield Term(kind, period, size * np.hstack([np.cos(angle), np.sin(angle)]), span)
     # Where a mask leaves two periods the same phases, the longer comes first and wins.
     for period in (p for p in reversed(_CALENDAR) if 3 * p <= span):
         phase = elapsed % period
         count = np.bincount(phase)
         if np.bincount(phase, left) ** 2 @ (1 / np.maximum(count, 1)) > LEAST_SHARE + period / n:
             yield Term("season", period, (phase[:, None] == np.flatnonzero(count)[1:]) * 1.0, 100)
-
-
-def _peak(x: Floats, elapsed: Ints) -> tuple[float, float]:
-    """Return the frequency with the most power among those that may be seasons, and its height."""
-    width = int(elapsed[-1]) // LONGEST_SPECTRUM + 1
-    sums = np.bincount(elapsed // width, x)
-    size = 1 << (4 * len(sums)).bit_length()
-    low, high = int(np.ceil(_FEWEST_CYCLES * size / len(sums))), int(size / SHORTEST_PERIOD)
-    if low >= high:
-        return 0.0, 0.0
-    height = np.abs(rfft(sums, size))
-    top = low + int(np.argmax(height[low:high]))
-    left, middle, right = height[top - 1 : top + 2]
-    if middle <= max(left, right):  # the flank of something slower or faster
-        return 0.0, 0.0
-    vertex = top + (right - left) / (2 * (2 * middle - left - right))
-    return float(vertex / (size * width)), float(middle)
 
 
 def _burstiness(errors: Floats) -> float:

@@ -37,7 +37,8 @@ _POWERS = (2, 3, 4)
 _MIN_PARTNERS = 5
 _MAX_PRODUCTS = 256
 _RIDGE = 1e-12
-_BATCH_CELLS = 2**16
+# A batch fits the cache if it can, but must be wide enough to repay reading the model's directions.
+_BATCH_CELLS, _BATCH_DIRECTIONS = 2**16, 96
 
 # Directions that are tested together, in parts of shape (g, q, n).
 Block = list[Floats]
@@ -200,7 +201,8 @@ class Fit:
         evidence = np.empty((2, len(groups), len(self._ranks)))
         for size in {len(group) for group in groups}:
             alike = [g for g, group in enumerate(groups) if len(group) == size]
-            step = max(_BATCH_CELLS // (len(X) * size * (4 + len(self._partners))), 1)
+            directions = size * (4 + len(self._partners))
+            step = max(max(_BATCH_CELLS // len(X), _BATCH_DIRECTIONS) // directions, 1)
             for start in range(0, len(alike), step):
                 batch = alike[start : start + step]
                 columns = X.T[np.array([groups[g] for g in batch])]

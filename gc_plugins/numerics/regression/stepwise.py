@@ -16,8 +16,8 @@ _KEPT_FITS = 8
 _SAMPLE = LONG // 2
 # More rows would not overturn a p-value this small.
 _SETTLED = 1e-20
-# Pruning k links takes about k² kernel fits, so k² · rows is bounded, though 10 links always fit.
-_MAX_WORK, _FEWEST_LINKS = 3e5, 10
+# Pruning k links takes a few times k fits of k columns, so k² · rows is bounded. 10 always fit.
+_MAX_WORK, _FEWEST_LINKS = 2e5, 10
 _MAX_UNSETTLED = 4  # the links that all rows may add to those that the sample has settled
 
 
@@ -107,15 +107,19 @@ class Stepwise:
 
     def prune(self, chosen: Bools, fixed: Bools, threshold: Floats | float) -> Bools:
         """Drop links, other than the `fixed`, until all p-values are within `threshold`."""
-        chosen = chosen.copy()
-        while True:
-            p_values = self.test_each(chosen & ~fixed, chosen).p_values
-            weak = np.flatnonzero(chosen & ~fixed & (p_values > threshold))
-            if not len(weak):
-                return chosen
+        chosen, weak = chosen.copy(), chosen & ~fixed
+        # Each test takes a fit, so a link that has passed waits until no weak one is left.
+        while weak.any():
+            p_values = self.test_each(weak, chosen).p_values
+            weak &= p_values > threshold
             # Links can replace each other, so only the weakest third goes at once.
-            order = np.argsort(-p_values[weak], kind="stable")
-            chosen[weak[order[: max(len(weak) // 3, 1)]]] = False
+            order = np.flatnonzero(weak)[np.argsort(-p_values[weak], kind="stable")]
+            dropped = order[: max(len(order) // 3, 1)]
+            chosen[dropped] = weak[dropped] = False
+            if not weak.any():
+                free = chosen & ~fixed
+                weak = free & (self.test_each(free, chosen).p_values > threshold)
+        return chosen
 
     def likeliest_factors(self, links: Bools, given: Bools, room: int) -> Bools:
         """Cut the marked links down to about `room`, keeping those whose products explain most."""

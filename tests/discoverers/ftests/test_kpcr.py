@@ -161,6 +161,18 @@ def test_screening_on_a_sample_keeps_weak_links_and_drops_proxies(monkeypatch):
     np.testing.assert_allclose(screened.strength, plain.strength, atol=0.04)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_pruning_ends_with_every_link_significant_given_the_others(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((300, 12)) + rng.standard_normal((300, 1))
+    y = X @ np.linspace(0, 0.3, 12) + rng.standard_normal(300)
+    search = Stepwise(Smoother(None), X, y / y.std(), np.arange(12))
+    every = np.ones(12, dtype=bool)
+    chosen = search.prune(every, ~every, 1e-3)
+    assert 2 < chosen.sum() < 10
+    assert search.test_each(chosen, chosen).p_values[chosen].max() <= 1e-3
+
+
 def test_parents_beyond_the_bound_on_conditioning_are_still_found():
     data = np.random.default_rng(0).standard_normal((3000, 14))
     data[1:, 0] += 0.3 * data[:-1, 1:].sum(axis=1)

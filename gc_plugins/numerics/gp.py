@@ -45,11 +45,10 @@ class GaussianProcess:
 
     def posterior(self, hyper: Hyper) -> Posterior:
         """Condition on the data."""
-        noise = np.full(len(self.y), hyper.noise)
         factor = self._factor(hyper)
         if factor is None:
-            return ExactPosterior(self.X, self.y, hyper, noise)
-        return LowRankPosterior(self.X, self.y, hyper, noise, factor)
+            return ExactPosterior(self.X, self.y, hyper, np.full(len(self.y), hyper.noise))
+        return LowRankPosterior(self.X, self.y, hyper, factor)
 
     def _factor(self, hyper: Hyper) -> Factor | None:
         n = len(self.y)

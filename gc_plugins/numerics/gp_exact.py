@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from gc_plugins._support.arrays import Floats
-from gc_plugins.numerics.gp_posterior import Gradient, Hyper, Posterior
+from gc_plugins.numerics.gp_posterior import Gradient, Hyper, Posterior, grams
 from gc_plugins.numerics.kernels import squared_exponential
 
 
@@ -17,11 +17,12 @@ class ExactPosterior(Posterior):
     y : ndarray of shape (n,)
     hyper : Hyper
     noise : ndarray of shape (n,)
-        The noise variance of each row.
+        The noise variance on the diagonal.
     """
 
     def __init__(self, X: Floats, y: Floats, hyper: Hyper, noise: Floats) -> None:
-        super().__init__(X, hyper, noise)
+        super().__init__(X, hyper)
+        self._diagonal = noise
         # K is symmetric, so its transpose is the column-major array that LAPACK wants.
         self._K = squared_exponential(self.Z, self.Z).T
         self._factor = self._cholesky()
@@ -34,15 +35,16 @@ class ExactPosterior(Posterior):
         for jitter in (0.0, *np.logspace(-13, -3, 6)):
             C = self._K * self.hyper.variance
             diagonal = np.einsum("ii->i", C)
-            diagonal += self.noise + jitter * diagonal.max()
+            diagonal += self._diagonal + jitter * diagonal.max()
             factor, failed = lapack.dpotrf(C, lower=1, overwrite_a=1)
             if not failed:
                 return np.asarray(factor)
         raise np.linalg.LinAlgError("The kernel matrix is not positive definite.")
 
-    def solve(self, B: Floats) -> Floats:
-        """Return C⁻¹ B."""
-        return np.asarray(lapack.dpotrs(self._factor, B, lower=1)[0])
+    def sandwiches(self, B: Floats) -> Floats:
+        """Return Bᵀ C⁻¹ B for each matrix of a stack."""
+        white = blas.dtrsm(1.0, self._factor, B.reshape(len(B), -1).T, side=1, lower=1, trans_a=1)
+        return grams(white.T.reshape(B.shape))
 
     def kernel_times(self, B: Floats) -> Floats:
         """Return K B."""
@@ -52,7 +54,7 @@ class ExactPosterior(Posterior):
         """Return ½ tr((ααᵀ − C⁻¹) C′) for every hyperparameter."""
         M = lapack.dpotri(self._factor, lower=1)[0]
         M = blas.dsyr(-1.0, self.alpha, lower=1, a=M, overwrite_a=1)
-        by_noise = -0.5 * float(M.diagonal() @ self.noise)
+        by_noise = -0.5 * float(M.diagonal() @ self._diagonal)
         M *= self._K
         # Σᵢⱼ Mᵢⱼ (xᵢ − xⱼ)² = 2 Σᵢ xᵢ² (M1)ᵢ − 2 xᵀMx, for all columns x in one product.
         X = self.X
@@ -64,6 +66,5 @@ class ExactPosterior(Posterior):
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         """Return the function's mean and standard deviation at new inputs."""
         cross = self.hyper.variance * squared_exponential(self.Z, self.scaled(X))
-        prior = np.full(len(X), self.hyper.variance)
-        explained = self.sandwich_diagonal(cross)
-        return self.alpha @ cross, np.sqrt(np.maximum(prior - explained, 0.0))
+        explained = self.sandwiches(cross[:, :, None])[:, 0, 0]
+        return self.alpha @ cross, np.sqrt(np.maximum(self.hyper.variance - explained, 0.0))

@@ -42,35 +42,32 @@ class Gradient(NamedTuple):
     log_noise: float
 
 
+def grams(B: Floats) -> Floats:
+    """Return Bᵀ B for each matrix of a stack, from shape (n, k, m) to (k, m, m)."""
+    return B.transpose(1, 2, 0) @ B.transpose(1, 0, 2)
+
+
 class Gaussian(ABC):
-    """Observations y ~ N(0, C), where C is a prior covariance plus diagonal noise.
+    """Observations y ~ N(0, C), where C is a prior covariance plus noise.
 
     Attributes
     ----------
-    noise : ndarray of shape (n,)
-        The noise variance of each row.
+    noise : float
+        The noise variance.
     alpha : ndarray of shape (n,)
         C⁻¹ y.
     misfit, log_det : float
         yᵀ C⁻¹ y and log |C|.
     """
 
-    noise: Floats
+    noise: float
     alpha: Floats
     misfit: float
     log_det: float
 
     @abstractmethod
-    def solve(self, B: Floats) -> Floats:
-        """Return C⁻¹ B for a matrix B."""
-
-    def sandwich(self, B: Floats) -> Floats:
-        """Return Bᵀ C⁻¹ B."""
-        return B.T @ self.solve(B)
-
-    def sandwich_diagonal(self, B: Floats) -> Floats:
-        """Return the diagonal of Bᵀ C⁻¹ B."""
-        return np.asarray(np.einsum("ij,ij->j", B, self.solve(B)))
+    def sandwiches(self, B: Floats) -> Floats:
+        """Return Bᵀ C⁻¹ B for each matrix of a stack, from shape (n, k, m) to (k, m, m)."""
 
     @property
     def log_likelihood(self) -> float:
@@ -92,8 +89,8 @@ class Posterior(Gaussian):
         That of the kernel matrix as it is solved: n, or the width of its factor.
     """
 
-    def __init__(self, X: Floats, hyper: Hyper, noise: Floats) -> None:
-        self.X, self.hyper, self.noise = X, hyper, noise
+    def __init__(self, X: Floats, hyper: Hyper) -> None:
+        self.X, self.hyper, self.noise = X, hyper, hyper.noise
         self.Z, self.rank = self.scaled(X), len(X)
 
     def scaled(self, X: Floats) -> Floats:
@@ -125,4 +122,4 @@ class Posterior(Gaussian):
         plain, first, second = products[:, :1], products[:, 1 : d + 1], products[:, d + 1 :]
         by_relevance = Z * first - 0.5 * (Z * Z * plain + second)
         moves = np.column_stack([by_relevance, plain, self.residuals])
-        return 0.5 * self.sandwich(moves)
+        return np.asarray(0.5 * self.sandwiches(moves[:, None])[0])

@@ -67,7 +67,7 @@ def shortlist(X: Floats, y: Floats, start: Bools, size: int) -> Bools:
     for _ in range(min(size, d - int(start.sum()))):
         features = np.hstack([np.ones((n, 1)), curves[:, listed].reshape(n, -1)])
         for _ in range(2):  # the first pass only finds the size of the noise
-            model = FeatureModel(features, y, np.full(n, noise))
+            model = FeatureModel(features, y, noise)
             noise = max(float(np.mean(model.residuals**2)), _SHORTLIST_NOISE)
         gain = np.where(listed, -np.inf, _by_curves(model, curves).gain)
         if gain.max() < _SHORTLIST_GAIN:
@@ -96,15 +96,13 @@ def _curves(X: Floats) -> Floats:
 def _by_curves(model: Gaussian, curves: Floats) -> Estimates:
     """Score each column by the best number of its leading curves."""
     n, _, count = curves.shape
-    solved = model.solve(curves.reshape(n, -1)).reshape(curves.shape)
-    gram = curves.transpose(1, 2, 0) @ solved.transpose(1, 0, 2)
     # The ridge is a unit prior on the coefficients; it also covers columns with few values.
-    root = np.linalg.cholesky(gram + np.eye(count))
+    root = np.linalg.cholesky(model.sandwiches(curves) + np.eye(count))
     scores = np.linalg.solve(root, np.tensordot(model.alpha, curves, 1)[..., None])[..., 0]
     chi2 = np.cumsum(scores**2, axis=1)
     gains = _evidence(chi2, np.arange(1, count + 1))
     best = gains.argmax(axis=1)
-    explained = chi2[np.arange(len(best)), best] * model.noise[0] / n
+    explained = chi2[np.arange(len(best)), best] * model.noise / n
     # The kernel gives a line a variance of r, and a bend one of about r².
     return Estimates(gains.max(axis=1), np.where(best == 0, explained, np.sqrt(explained)))
 

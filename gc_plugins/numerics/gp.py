@@ -9,7 +9,7 @@ from gc_plugins.numerics.gp_posterior import Hyper, Posterior
 from gc_plugins.numerics.kernels import squared_exponential
 from gc_plugins.numerics.lowrank import Factor, pivoted_cholesky
 
-EXACT_LIMIT = 1000  # above this many rows, "auto" builds no n×n matrix
+EXACT_LIMIT = 700  # above this many rows, an exact solve costs more than the widest factor
 MAX_RANK = 256
 
 _ALWAYS_EXACT = 100  # below this many rows, finding a factor takes longer than solving exactly

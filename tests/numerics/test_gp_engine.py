@@ -3,7 +3,7 @@ import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern, WhiteKernel
 
-from gc_plugins.numerics.gp import GaussianProcess
+from gc_plugins.numerics.gp import EXACT_LIMIT, GaussianProcess
 from gc_plugins.numerics.gp_exact import ExactPosterior
 from gc_plugins.numerics.gp_fit import Bounds, maximise
 from gc_plugins.numerics.gp_lowrank import LowRankPosterior
@@ -85,4 +85,4 @@ def test_auto_is_exact_only_for_few_rows_and_a_wide_factor():
     smooth = Hyper(np.array([0.5, 0, 0]), 1.0, 0.05)
     assert isinstance(GaussianProcess(*sample(300)).posterior(rough), ExactPosterior)
     assert isinstance(GaussianProcess(*sample(300)).posterior(smooth), LowRankPosterior)
-    assert isinstance(GaussianProcess(*sample(1001)).posterior(rough), LowRankPosterior)
+    assert isinstance(GaussianProcess(*sample(EXACT_LIMIT + 1)).posterior(rough), LowRankPosterior)

@@ -12,7 +12,6 @@ from gc_plugins.numerics.products import rank_products
 from gc_plugins.numerics.regression.components import centre
 
 # These estimates only choose which refits are made, and where they start.
-_N_PARTNERS = 4
 _SQUASH = 0.6  # curves and products are built on tanh of this times a column, which bounds them
 _SHORTLIST_NOISE, _SHORTLIST_GAIN = 1e-3, 1.0  # the least of each
 _MAX_START = 0.5  # a column that starts with a larger relevance can settle on mimicking noise
@@ -26,27 +25,19 @@ class Estimates(NamedTuple):
     relevance: Floats
 
 
-def estimate_gains(fit: Fit, columns: Bools, interactions: bool = True) -> Estimates:
-    """Estimate what each marked column would add to `fit`; the others get a gain of −∞.
-
-    A column is scored by a few curves of its own, and by its products with the fitted values and
-    with the most relevant columns in the model.
-    """
+def estimate_gains(fit: Fit, columns: Bools) -> Estimates:
+    """Estimate what a few curves of each marked column would add to `fit`; the others get −∞."""
     X = fit.gp.X
     gain, relevance = np.full(X.shape[1], -np.inf), np.zeros(X.shape[1])
-    leading = np.argsort(-fit.relevance)[: min(np.count_nonzero(fit.relevance), _N_PARTNERS)]
-    fitted = fit.gp.y - fit.posterior.residuals
-    partners = np.column_stack([np.ones(len(X)), fitted, np.tanh(_SQUASH * X[:, leading])])
-    partners = partners if interactions else partners[:, :1]
-    for block in _blocks(np.flatnonzero(columns), len(X)):
-        curved = _by_curves(fit.posterior, _curves(X[:, block]))
-        crossed = _by_curves(fit.posterior, X[:, block, None] * partners[:, None])
-        gain[block], relevance[block] = np.where(curved.gain > crossed.gain, curved, crossed)
+    marked, width = np.flatnonzero(columns), max(_BLOCK_CELLS // len(X), 1)
+    for start in range(0, len(marked), width):
+        block = marked[start : start + width]
+        gain[block], relevance[block] = _by_curves(fit.posterior, _curves(X[:, block]))
     return Estimates(gain, np.clip(relevance, fit.noise / len(X), _MAX_START))
 
 
-def best_product(fit: Fit, columns: Bools) -> tuple[Ints, float, float]:
-    """Find the two marked columns whose product best explains the residuals of `fit`.
+def best_product(fit: Fit) -> tuple[Ints, float, float]:
+    """Find the two columns whose product best explains the residuals of `fit`.
 
     Returns
     -------
@@ -54,9 +45,9 @@ def best_product(fit: Fit, columns: Bools) -> tuple[Ints, float, float]:
     gain, relevance : float
         As in `Estimates`, for the two together.
     """
-    U = centre(np.tanh(_SQUASH * fit.gp.X[:, columns]))
+    U = centre(np.tanh(_SQUASH * fit.gp.X))
     found = rank_products(U, fit.posterior.alpha[:, None])
-    pair, chi2 = np.flatnonzero(columns)[found.pairs[0, 0]], found.chi2[0, 0]
+    pair, chi2 = found.pairs[0, 0], found.chi2[0, 0]
     return pair, float(_evidence(chi2, 1)), float(np.sqrt(chi2 * fit.noise / len(U)))
 
 
@@ -79,11 +70,6 @@ def shortlist(X: Floats, y: Floats, start: Bools, size: int) -> Bools:
 def largest_by_link(values: Floats, link: Ints) -> Floats:
     """Return the largest of `values` among the columns of each link."""
     return np.maximum.reduceat(values, np.flatnonzero(np.diff(link, prepend=-1)))
-
-
-def _blocks(columns: Ints, n_rows: int) -> list[Ints]:
-    width = max(_BLOCK_CELLS // n_rows, 1)
-    return [columns[start : start + width] for start in range(0, len(columns), width)]
 
 
 def _curves(X: Floats) -> Floats:

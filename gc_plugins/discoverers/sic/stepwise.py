@@ -7,7 +7,6 @@ import numpy as np
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.discoverers.sic.model import Fit, fit_from, smooth_start, starting_rows
 from gc_plugins.discoverers.sic.screening import (
-    Estimates,
     best_product,
     estimate_gains,
     largest_by_link,
@@ -21,10 +20,9 @@ _SHORTLIST = 6  # with more columns than this, the first fit takes those that fo
 _BEYOND_DOUBT = 10  # a link that gains this many penalties on fewer rows is not retested
 _WORTH_TRYING = 0.5  # the share of its penalty that a link's estimated gain must reach
 _MAX_FAILURES = 3  # additions tried in vain before the rest are taken to fail too
-_RIVAL = 0.7  # the share of a parent's estimated gain that earns a trial in its place
 _LEAST_RISE = 0.01
 
-# What `Tuning.max_work` never cuts, so that all rows count however many they are.
+# These may pass `Tuning.max_work`, so that all rows count however many they are.
 _MIN_REFITS, _MIN_STEPS = 2, 2
 
 
@@ -48,12 +46,11 @@ def optimise(
         search = Search(fit, link, penalty, tuning)
     else:
         rough = optimise(X[rows], y[rows], link, required, engine, tuning)
-        steps = 2 * _max_steps(len(y), rough.fit, tuning)
+        steps = 2 * _max_steps(_work(len(y), rough.fit), tuning)
         start = rough.fit.relevance, rough.fit.noise
         fit = fit_from(gp, *start, min_noise=tuning.min_noise, max_steps=steps)
-        gains = rough.gains()
-        search = Search(fit, link, penalty, tuning, gains * len(y) / len(rows))
-        search.settled = gains > _BEYOND_DOUBT * penalty
+        search = Search(fit, link, penalty, tuning)
+        search.inherit(rough)
     search.run()
     return search
 
@@ -63,12 +60,12 @@ def _work(n_rows: int, fit: Fit) -> float:
     return float(n_rows * min(fit.posterior.rank, MAX_RANK) ** 2)
 
 
-def _max_steps(n_rows: int, fit: Fit, tuning: Tuning) -> int:
-    return int(np.clip(tuning.max_work / max(_work(n_rows, fit), 1), _MIN_STEPS, 40))
+def _max_steps(work: float, tuning: Tuning) -> int:
+    return int(np.clip(tuning.max_work / max(work, 1), _MIN_STEPS, 40))
 
 
 class Search:
-    """Adds, removes and swaps links for as long as the exact L0 objective rises.
+    """Adds and removes links for as long as the exact L0 objective rises.
 
     Parameters
     ----------
@@ -79,38 +76,35 @@ class Search:
     penalty : ndarray of shape (k,)
         That of each link. One with no penalty is never removed.
     tuning : Tuning, optional
-    rough : ndarray of shape (k,), optional
-        The gains that a search on fewer rows suggests.
 
     Attributes
     ----------
-    settled : ndarray of bool, shape (k,)
-        The links that need no test unless another joins them.
     cut_short : bool
         Whether a refit was left undone because of `Tuning.max_work`.
     """
 
-    def __init__(
-        self,
-        fit: Fit,
-        link: Ints,
-        penalty: Floats,
-        tuning: Tuning = DEFAULT,
-        rough: Floats | None = None,
-    ) -> None:
+    def __init__(self, fit: Fit, link: Ints, penalty: Floats, tuning: Tuning = DEFAULT) -> None:
         self.fit, self.link, self.penalty, self._tuning = fit, link, penalty, tuning
-        self.settled, self.cut_short = np.zeros(len(penalty), dtype=bool), False
-        self._rough = np.zeros(len(penalty)) if rough is None else rough
-        self._estimates = np.zeros(len(penalty))
+        self.cut_short = False
+        self._work_left, self._refits_owed = tuning.max_work, _MIN_REFITS
+        self._settled = np.zeros(len(penalty), dtype=bool)  # untested until another link joins
+        self._rough, self._estimates = np.zeros((2, len(penalty)))
         self._likelihoods = {self._members(fit.relevance).tobytes(): fit.log_likelihood}
-        self._work: list[float] = []
+
+    def inherit(self, rough: "Search") -> None:
+        """Take over what a finished search on fewer rows has learnt."""
+        gains = rough.gains()
+        self._rough = gains * len(self.fit.gp.y) / len(rough.fit.gp.y)
+        self._settled = gains > _BEYOND_DOUBT * self.penalty
+        if rough.cut_short:  # two more refits would not finish it
+            self._refits_owed = 0
 
     def run(self) -> None:
         """Move to better models until no neighbour is one."""
         while better := next(filter(self._improves, self._neighbours()), None):
             members = self._members(better.relevance)
             if (members > self._members(self.fit.relevance)).any():
-                self.settled[:] = False
+                self._settled[:] = False
             self.fit, self._likelihoods[members.tobytes()] = better, better.log_likelihood
 
     def objective(self, fit: Fit) -> float:
@@ -142,63 +136,40 @@ class Search:
         return self.objective(rival) > self.objective(self.fit) + _LEAST_RISE
 
     def _neighbours(self) -> Iterator[Fit]:
-        yield from self._additions()
-        size = largest_by_link(self.fit.relevance, self.link)
-        for k in np.argsort(size):
-            if (
-                size[k] > 0
-                and self.penalty[k] > 0
-                and not self.settled[k]
-                and self._tuning.removals
-            ):
-                for without in self._refit(self.fit, self.fit.relevance * (self.link != k)):
-                    yield without
-                    yield from self._swap(without, int(k))
-
-    def _additions(self) -> Iterator[Fit]:
-        outside = ~self._members(self.fit.relevance)[self.link]
-        found = estimate_gains(self.fit, outside, self._tuning.interactions)
-        self._estimates = largest_by_link(found.gain, self.link)
+        relevance, link, tuning = self.fit.relevance, self.link, self._tuning
+        size = largest_by_link(relevance, link)
+        outside = (size == 0)[link]
+        found = estimate_gains(self.fit, outside)
+        self._estimates = largest_by_link(found.gain, link)
         for k in np.argsort(self.penalty - self._estimates)[:_MAX_FAILURES]:
-            if self._tuning.additions and self._estimates[k] > _WORTH_TRYING * self.penalty[k]:
-                yield from self._refit(self.fit, self._joined(self.fit, found, int(k)))
-        if self._tuning.products and outside.sum() > 1:
-            pair, gain, start = best_product(self.fit, outside)
-            links = np.unique(self.link[pair])
-            if gain > self.penalty[links].sum():
-                joined = np.where(np.isin(self.link, links), start, self.fit.relevance)
-                yield from self._refit(self.fit, joined)
+            if tuning.additions and self._estimates[k] > _WORTH_TRYING * self.penalty[k]:
+                yield from self._refit(np.where(link == k, found.relevance, relevance))
+        if tuning.products and outside.any() and len(link) > 1:
+            pair, gain, start = best_product(self.fit)
+            if gain > self.penalty[np.unique(link[pair])].sum():
+                yield from self._refit(relevance + start * (outside & np.isin(link, link[pair])))
+        removable = (size > 0) & (self.penalty > 0) & ~self._settled & tuning.removals
+        for k in sorted(np.flatnonzero(removable), key=lambda k: size[k]):
+            yield from self._refit(relevance * (link != k))
 
-    def _swap(self, without: Fit, removed: int) -> Iterator[Fit]:
-        if not self._tuning.swaps or self._members(self.fit.relevance).all():
-            return
-        outside = ~self._members(without.relevance)[self.link]
-        found = estimate_gains(without, outside, self._tuning.interactions)
-        gain = largest_by_link(found.gain, self.link)
-        own = gain[removed]
-        gain[self._members(self.fit.relevance)] = -np.inf
-        if gain.max() > max(_RIVAL * own, _WORTH_TRYING * self.penalty[removed]):
-            yield from self._refit(without, self._joined(without, found, int(gain.argmax())))
-
-    def _joined(self, fit: Fit, found: Estimates, k: int) -> Floats:
-        return np.where(self.link == k, found.relevance, fit.relevance)
-
-    def _refit(self, origin: Fit, relevance: Floats) -> Iterator[Fit]:
+    def _refit(self, relevance: Floats) -> Iterator[Fit]:
         """Yield the best fit with these links, unless they have been tried or work has run out."""
-        members, tuning, n_rows = self._members(relevance), self._tuning, len(origin.gp.y)
+        members, tuning = self._members(relevance), self._tuning
         if members.tobytes() in self._likelihoods:
             return
-        if len(self._work) >= _MIN_REFITS and sum(self._work) > tuning.max_work:
+        work = _work(len(self.fit.gp.y), self.fit)
+        if work > self._work_left and self._refits_owed <= 0:
             self.cut_short = True
             return
+        self._work_left -= work
+        self._refits_owed -= 1
         fit = fit_from(
-            origin.rival_gp(),
+            self.fit.rival_gp(),
             relevance,
-            origin.noise,
+            self.fit.noise,
             min_noise=tuning.min_noise,
             goal=self.objective(self.fit) + float(self.penalty @ members),
-            max_steps=_max_steps(n_rows, origin, tuning),
+            max_steps=_max_steps(work, tuning),
         )
-        self._work.append(_work(n_rows, fit))
         self._likelihoods[members.tobytes()] = fit.log_likelihood
         yield fit

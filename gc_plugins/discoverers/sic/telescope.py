@@ -7,11 +7,13 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.discoverers.sic.model import Fit
-from gc_plugins.numerics.gp import EXACT_LIMIT, GaussianProcess
+from gc_plugins.numerics.gp import GaussianProcess
 
 # All from Murphy and Benavoli (2026). The bounds hold for lengthscales and the noise variance.
 OMEGAS = np.geomspace(100, 1e-5, 50)
 LOG_BOUNDS = (np.log(0.01), np.log(1e4))
+
+_EXACT_ROWS = 1000  # up to this many, engine="auto" is exact
 
 
 class SmoothL0(NamedTuple):
@@ -49,7 +51,7 @@ def telescope(X: Floats, y: Floats, link: Ints, penalty: Floats, engine: str) ->
 
     # The path crosses plateaus at long lengthscales. A low-rank factor or a looser tolerance
     # would stop there, and lose true links on nearly noiseless data.
-    exact = engine == "auto" and len(y) <= EXACT_LIMIT
+    exact = engine == "auto" and len(y) <= _EXACT_ROWS
     gp = GaussianProcess(X, y, engine="exact" if exact else engine)
 
     @lru_cache(maxsize=1)  # each stage starts where the last one ended

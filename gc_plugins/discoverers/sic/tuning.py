@@ -34,10 +34,8 @@ class Tuning:
     max_work: float = 7e8
     shortlist: bool = True
     additions: bool = True
-    interactions: bool = True
     products: bool = True
     removals: bool = True
-    swaps: bool = True
     mean_gain: bool = True
     one_sided: bool = True
     near_misses: bool = True

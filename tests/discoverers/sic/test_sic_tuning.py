@@ -47,6 +47,19 @@ def test_without_the_scan_a_pure_product_is_missed(tmp_path):
     assert load(tmp_path / "result.json").options["tuning"] == {"products": False}
 
 
+def test_a_link_that_only_scales_a_parent_is_found():
+    x = np.random.default_rng(0).standard_normal((300, 25))
+    x[1:, 0] = x[:-1, 3] * (1.5 + x[:-1, 7]) + x[1:, 0]
+    assert parents(x)[0] == [3, 7]
+
+
+def test_a_search_that_was_cut_short_gets_no_free_refits_on_more_rows():
+    x = np.random.default_rng(0).standard_normal((1000, 13))
+    x[1:, 0] += 0.6 * x[:-1, 1:].sum(axis=1)
+    with pytest.warns(DiscoveryWarning, match="bound on work"):
+        assert len(parents(x, tuning={"max_work": 1})[0]) == 8
+
+
 def test_the_bound_on_work_cuts_the_search_and_says_so():
     x = np.random.default_rng(0).standard_normal((300, 13))
     x[1:, 0] += 0.6 * x[:-1, 1:].sum(axis=1)

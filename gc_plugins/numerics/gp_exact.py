@@ -61,7 +61,7 @@ class ExactPosterior(Posterior):
         product = blas.dsymm(self.hyper.variance, M, np.column_stack([X, np.ones(len(X))]), lower=1)
         row_sums = product[:, -1]
         by_relevance = 0.5 * (row_sums @ (X * X) - np.einsum("ij,ij->j", X, product[:, :-1]))
-        return Gradient(by_relevance, -0.5 * float(row_sums.sum()), by_noise)
+        return Gradient(by_relevance, by_noise)
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         """Return the function's mean and standard deviation at new inputs."""

@@ -9,31 +9,20 @@ from gc_plugins.numerics.gp import GaussianProcess
 from gc_plugins.numerics.gp_posterior import Hyper, Posterior
 
 _LONGEST_STEP = 0.85  # before stretching; it changes a parameter about sevenfold
-_FADED = 0.2  # within this share of its offset, a falling relevance goes to its lower bound
-
-
-class Bounds(NamedTuple):
-    """The least and the greatest value of each hyperparameter; equal bounds fix it.
-
-    A relevance that reaches a lower bound of 0 leaves the model for good.
-    """
-
-    relevance: tuple[float, float] = (1e-8, 1e2)
-    variance: tuple[float, float] = (1e-6, 1e3)
-    noise: tuple[float, float] = (1e-7, 1e1)
+_FADED = 0.2  # within this share of its offset, a falling parameter goes to its lower bound
+_TOLERANCE = 0.03  # the least log likelihood for which a step is taken
+_MAX_RELEVANCE, _MAX_NOISE = 0.01**-2, 1e4  # the bounds of Murphy and Benavoli (2026)
 
 
 def maximise(
     gp: GaussianProcess,
     start: Hyper,
-    bounds: Bounds,
     *,
-    tolerance: float = 0.02,
+    min_noise: float,
     max_steps: int = 40,
     goal: float = -np.inf,
-    reach: tuple[float, float] = (20.0, 20.0),
 ) -> Posterior:
-    """Climb from `start` to a local maximum of the marginal likelihood.
+    """Climb from `start` to a local maximum of the marginal likelihood, at a fixed variance.
 
     The steps are taken in log(parameter + offset), with the average information as curvature. They
     usually converge in five to ten evaluations. A relevance's offset, noise / (n · variance), is
@@ -43,48 +32,46 @@ def maximise(
     ----------
     gp : GaussianProcess
     start : Hyper
-        Columns with relevance 0 stay out.
-    bounds : Bounds
-    tolerance : float, default 0.02
-        Stop when a step is predicted to gain, or has gained, less log likelihood than this.
+        Columns with relevance 0 stay out, and those that fade on the way join them.
+    min_noise : float
+        The least noise variance.
     max_steps : int, default 40
     goal : float, optional
         Give up once this log likelihood is out of reach.
-    reach : (float, float), default (20, 20)
-        With (a, b), at most a · predicted gain + b is taken to be within reach.
 
     Examples
     --------
     >>> X = np.random.default_rng(0).standard_normal((80, 2))
     >>> gp, start = GaussianProcess(X, np.sin(X[:, 0])), Hyper(np.ones(2), 1.0, 0.1)
-    >>> (maximise(gp, start, Bounds()).hyper.relevance > 1e-4).tolist()
+    >>> (maximise(gp, start, min_noise=1e-4).hyper.relevance > 1e-4).tolist()
     [True, False]
     """
 
     def evaluate(live: Bools, values: Floats) -> Posterior:
         relevance = np.zeros(len(live))
-        relevance[live] = values[:-2]
-        return gp.posterior(Hyper(relevance, *values[-2:].tolist()))
+        relevance[live] = values[:-1]
+        return gp.posterior(Hyper(relevance, start.variance, float(values[-1])))
 
-    at = _Point.of(start, bounds, len(gp.y))
+    at = _Point.of(start, min_noise, len(gp.y))
     best = evaluate(start.relevance > 0, at.values)
     for _ in range(max_steps):
-        at = _Point.of(best.hyper, bounds, len(gp.y))
+        at = _Point.of(best.hyper, min_noise, len(gp.y))
         step, predicted = _newton_step(best, at)
-        if predicted < tolerance or best.log_likelihood + reach[0] * predicted + reach[1] < goal:
+        within_reach = best.log_likelihood + 4 * predicted + 0.5
+        if predicted < _TOLERANCE or within_reach < goal:
             break
         for length in (1.0, 0.4, 0.1):
             trial = evaluate(best.hyper.relevance > 0, at.moved(length * step))
             if (gain := trial.log_likelihood - best.log_likelihood) > 0:
                 best = trial
                 break
-        if gain < tolerance:
+        if gain < _TOLERANCE:
             break
     return best
 
 
 class _Point(NamedTuple):
-    """The live relevances, the variance and the noise, with their offsets and bounds."""
+    """The live relevances and the noise, with their offsets and bounds."""
 
     values: Floats
     offset: Floats
@@ -92,11 +79,11 @@ class _Point(NamedTuple):
     high: Floats
 
     @classmethod
-    def of(cls, hyper: Hyper, bounds: Bounds, n_rows: int) -> "_Point":
+    def of(cls, hyper: Hyper, min_noise: float, n_rows: int) -> "_Point":
         live = hyper.relevance[hyper.relevance > 0]
-        low, high = np.array([*[bounds.relevance] * len(live), bounds.variance, bounds.noise]).T
-        values = np.clip([*live, hyper.variance, hyper.noise], low, high)
-        offset = np.array([*[values[-1] / (n_rows * values[-2])] * len(live), 0.0, 0.0])
+        low, high = np.array([*[(0.0, _MAX_RELEVANCE)] * len(live), (min_noise, _MAX_NOISE)]).T
+        values = np.clip([*live, hyper.noise], low, high)
+        offset = np.array([*[values[-1] / (n_rows * hyper.variance)] * len(live), 0.0])
         return cls(values, offset, low, high)
 
     def moved(self, step: Floats) -> Floats:
@@ -112,7 +99,7 @@ def _newton_step(posterior: Posterior, at: _Point) -> tuple[Floats, float]:
     values, offset, low, high = at
     by, ratio = posterior.gradient(), 1 + offset / values
     by_relevance = by.relevance[posterior.hyper.relevance > 0]
-    slope = np.array([*by_relevance * values[:-2], by.log_variance, by.log_noise]) * ratio
+    slope = np.array([*by_relevance * values[:-1], by.log_noise]) * ratio
     # For a parameter that is too large, the average information understates the curvature.
     curvature = posterior.information() * np.outer(ratio, ratio)
     curvature += np.diag(np.maximum(-slope, 0) + 1e-2)

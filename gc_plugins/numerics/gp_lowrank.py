@@ -83,7 +83,7 @@ class LowRankPosterior(FeatureModel, Posterior):
             T.sum(axis=1) @ (X * X) + T.sum(axis=0) @ (inducing * inducing)
         )
         by_noise = 0.5 * (self.residuals @ self.alpha - len(X) + determined.trace())
-        return Gradient(by_relevance, 0.5 * float(inner.trace()), float(by_noise))
+        return Gradient(by_relevance, float(by_noise))
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         """Return the function's mean and standard deviation at new inputs."""

@@ -33,12 +33,11 @@ class Gradient(NamedTuple):
     ----------
     relevance : ndarray of shape (d,)
         By each relevance. Multiply by 2w for the derivative by an inverse lengthscale w.
-    log_variance, log_noise : float
-        By the logarithms of the two variances.
+    log_noise : float
+        By the logarithm of the noise variance.
     """
 
     relevance: Floats
-    log_variance: float
     log_noise: float
 
 
@@ -111,7 +110,7 @@ class Posterior(Gaussian):
         """Return the function's mean and standard deviation at new inputs."""
 
     def information(self) -> Floats:
-        """Approximate minus the Hessian in the logarithms of (live relevances, variance, noise).
+        """Approximate minus the Hessian in the logarithms of (live relevances, noise).
 
         This is the average information ½ (C′α)ᵀ C⁻¹ (C′α) of Gilmour, Thompson and Cullis (1995).
         It needs only products with K, so it is far faster than the gradient.
@@ -121,5 +120,5 @@ class Posterior(Gaussian):
         products = self.kernel_times(np.hstack([a, Z * a, Z * Z * a]))
         plain, first, second = products[:, :1], products[:, 1 : d + 1], products[:, d + 1 :]
         by_relevance = Z * first - 0.5 * (Z * Z * plain + second)
-        moves = np.column_stack([by_relevance, plain, self.residuals])
+        moves = np.column_stack([by_relevance, self.residuals])
         return np.asarray(0.5 * self.sandwiches(moves[:, None])[0])

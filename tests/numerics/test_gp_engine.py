@@ -5,7 +5,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern, WhiteK
 
 from gc_plugins.numerics.gp import EXACT_LIMIT, GaussianProcess
 from gc_plugins.numerics.gp_exact import ExactPosterior
-from gc_plugins.numerics.gp_fit import Bounds, maximise
+from gc_plugins.numerics.gp_fit import maximise
 from gc_plugins.numerics.gp_lowrank import LowRankPosterior
 from gc_plugins.numerics.gp_posterior import Hyper
 from gc_plugins.numerics.kernels import matern, squared_exponential
@@ -21,8 +21,8 @@ def sample(n=200, noise=0.2):
 
 
 def sklearn_gp(X, y, hyper, **options):
-    variance = ConstantKernel(hyper.variance, Bounds().variance)
-    kernel = variance * RBF(hyper.relevance**-0.5) + WhiteKernel(hyper.noise)
+    variance = ConstantKernel(hyper.variance, "fixed")
+    kernel = variance * RBF(hyper.relevance**-0.5) + WhiteKernel(hyper.noise, (1e-4, 1e4))
     return GaussianProcessRegressor(kernel, alpha=0, **options).fit(X, y)
 
 
@@ -62,11 +62,11 @@ def test_gradient_matches_finite_differences(engine, max_rank):
     gradient = gp.posterior(HYPER).gradient()
 
     def at(theta):
-        return gp.posterior(Hyper(theta[:3], *np.exp(theta[3:]))).log_likelihood
+        return gp.posterior(Hyper(theta[:3], HYPER.variance, np.exp(theta[3]))).log_likelihood
 
-    theta = np.array([*HYPER.relevance, np.log(HYPER.variance), np.log(HYPER.noise)])
-    numeric = [(at(theta + step) - at(theta - step)) / 2e-6 for step in 1e-6 * np.eye(5)]
-    np.testing.assert_allclose([*gradient.relevance, *gradient[1:]], numeric, rtol=1e-4)
+    theta = np.array([*HYPER.relevance, np.log(HYPER.noise)])
+    numeric = [(at(theta + step) - at(theta - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
+    np.testing.assert_allclose([*gradient.relevance, gradient.log_noise], numeric, rtol=1e-4)
 
 
 @pytest.mark.parametrize("engine", ["exact", "low_rank"])
@@ -75,8 +75,9 @@ def test_gradient_matches_finite_differences(engine, max_rank):
 def test_sklearn_cannot_improve_on_newtons_optimum(engine, noise):
     X, y = sample(120, noise)
     start = Hyper(np.full(3, 0.3), 1.0, 0.3)
-    fit = maximise(GaussianProcess(X, y, engine=engine), start, Bounds(relevance=(1e-10, 1e2)))
-    polished = sklearn_gp(X, y, fit.hyper).log_marginal_likelihood_value_
+    fit = maximise(GaussianProcess(X, y, engine=engine), start, min_noise=1e-4)
+    hyper = fit.hyper._replace(relevance=np.maximum(fit.hyper.relevance, 1e-10))
+    polished = sklearn_gp(X, y, hyper).log_marginal_likelihood_value_
     assert fit.log_likelihood == pytest.approx(polished, abs=0.1)
 
 

@@ -10,14 +10,12 @@ from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.discoverers.gp_common import gp_memory
 from gc_plugins.discoverers.sic.tuning import DEFAULT
 from gc_plugins.numerics.gp import GaussianProcess
-from gc_plugins.numerics.gp_fit import Bounds, maximise
+from gc_plugins.numerics.gp_fit import maximise
 from gc_plugins.numerics.gp_lowrank import LowRankPosterior
 from gc_plugins.numerics.gp_posterior import Hyper, Posterior
 from gc_plugins.numerics.sampling import spread_rows
 
 # These only save time.
-_TOLERANCE = 0.03  # in log likelihood
-_REACH = (4.0, 0.5)  # with the variance fixed, Newton's predictions are close
 _FEW_ROWS, _THINNING = 300, 5
 _START_NOISE = 0.2
 
@@ -65,16 +63,9 @@ def fit_from(
     goal: float = -np.inf,
     max_steps: int = 40,
 ) -> Fit:
-    """Climb from the given start to a local maximum of the likelihood, as `maximise` does.
-
-    Columns with relevance 0 stay out, and those that fade on the way join them.
-    """
+    """Climb from the given start to a local maximum of the likelihood, as `maximise` does."""
     start = Hyper(relevance, 1.0, noise)
-    bounds = Bounds(relevance=(0.0, 0.01**-2), variance=(1.0, 1.0), noise=(min_noise, 1e4))
-    best = maximise(
-        gp, start, bounds, tolerance=_TOLERANCE, max_steps=max_steps, goal=goal, reach=_REACH
-    )
-    return Fit(gp, best)
+    return Fit(gp, maximise(gp, start, min_noise=min_noise, max_steps=max_steps, goal=goal))
 
 
 def smooth_start(columns: Bools) -> Floats:

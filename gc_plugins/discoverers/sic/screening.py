@@ -82,8 +82,10 @@ def _curves(X: Floats) -> Floats:
 def _by_curves(model: Gaussian, curves: Floats) -> Estimates:
     """Score each column by the best number of its leading curves."""
     n, _, count = curves.shape
-    # The ridge is a unit prior on the coefficients; it also covers columns with few values.
-    root = np.linalg.cholesky(model.sandwiches(curves) + np.eye(count))
+    # The ridge is a unit prior on the coefficients. It also covers columns with few values, and
+    # rounding where the noise is tiny.
+    ridge = 1 + 1e-12 * n / model.noise
+    root = np.linalg.cholesky(model.sandwiches(curves) + ridge * np.eye(count))
     scores = np.linalg.solve(root, np.tensordot(model.alpha, curves, 1)[..., None])[..., 0]
     chi2 = np.cumsum(scores**2, axis=1)
     gains = _evidence(chi2, np.arange(1, count + 1))

@@ -47,6 +47,12 @@ def test_without_the_scan_a_pure_product_is_missed(tmp_path):
     assert load(tmp_path / "result.json").options["tuning"] == {"products": False}
 
 
+def test_a_tiny_noise_floor_survives_an_exact_copy_beside_a_switch():
+    x = np.random.default_rng(0).standard_normal((30_000, 3))
+    x[1:, 0], x[:, 2] = x[:-1, 1], x[:, 2] > 0
+    assert parents(x, tuning={"min_noise": 1e-12})[0] == [1]
+
+
 def test_a_link_that_only_scales_a_parent_is_found():
     x = np.random.default_rng(0).standard_normal((300, 25))
     x[1:, 0] = x[:-1, 3] * (1.5 + x[:-1, 7]) + x[1:, 0]

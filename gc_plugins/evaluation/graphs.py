@@ -3,26 +3,17 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gc_plugins._support.arrays import Bools
-from gc_plugins._support.marks import may_cause
-
-Marks = NDArray[np.str_]
-Link = tuple[int, int, int]
+from gc_plugins._support.marks import Cell, Marks, marks_of, may_cause
 
 
-def graph_of(links: Iterable[Link], n_series: int, tau_max: int) -> Marks:
+def graph_of(links: Iterable[Cell], n_series: int, tau_max: int) -> Marks:
     """Return the graph with these ``(cause, effect, lag)`` links, lag 0 mirrored."""
-    graph = np.full((n_series, n_series, tau_max + 1), "", dtype="<U3")
-    for cause, effect, lag in links:
-        if lag == 0 and graph[cause, effect, 0] in ("<--", "o-o"):
-            graph[cause, effect, 0] = graph[effect, cause, 0] = "o-o"
-            continue
-        graph[cause, effect, lag] = "-->"
-        if lag == 0:
-            graph[effect, cause, 0] = "<--"
-    return graph
+    linked = np.zeros((n_series, n_series, tau_max + 1), dtype=bool)
+    for link in links:
+        linked[link] = True
+    return marks_of(linked)
 
 
 def summary_of(graph: Marks) -> Bools:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gc_plugins._support.arrays import Bools
-from gc_plugins._support.marks import may_cause
+from gc_plugins._support.marks import Marks, may_cause
 from gc_plugins.errors import InputError
-from gc_plugins.evaluation.graphs import Marks, between_series, summary_of
+from gc_plugins.evaluation.graphs import between_series, summary_of
 
 Targets = Sequence[int] | None
 

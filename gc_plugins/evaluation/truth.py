@@ -11,9 +11,10 @@ import numpy as np
 
 from gc_plugins._support.arrays import Bools
 from gc_plugins._support.files import as_path, from_spreadsheet_text
+from gc_plugins._support.marks import MIRROR, Marks
 from gc_plugins.data.statements import read_targets
 from gc_plugins.errors import InputError
-from gc_plugins.evaluation.graphs import Marks, graph_of, summary_of
+from gc_plugins.evaluation.graphs import graph_of, summary_of
 from gc_plugins.evaluation.metrics import SCORES, lag_scores, ranking_scores, summary_scores
 from gc_plugins.evaluation.simulators.simulation import Simulation
 from gc_plugins.reading.cells import number
@@ -22,7 +23,7 @@ from gc_plugins.registry import first_answer
 from gc_plugins.result import Result
 
 MAX_LAG = 10_000
-_MIRRORS = {"": "", "-->": "<--", "<--": "-->", "o-o": "o-o", "x-x": "x-x"}
+_MARKS = ["", "-->", "<--", "o-o", "x-x"]
 _SYNONYMS = {"source": "cause", "from": "cause", "target": "effect", "to": "effect", "delay": "lag"}
 _FORMS = (
     "a CSV file or a list of (cause, effect) or (cause, effect, lag), a tigramite graph, "
@@ -117,13 +118,11 @@ def _from_array(graph: Any, names: list[str], own_names: Sequence[str]) -> Truth
         layers = graph if graph.ndim == 3 else np.stack([np.zeros_like(graph), graph], axis=2)
         links = [(i, j, lag) for i, j, lag in np.argwhere(layers) if lag or i != j]
         return Truth(graph_of(links, size, layers.shape[2] - 1), has_lags=graph.ndim == 3)
-    if graph.ndim != 3 or not np.isin(graph, list(_MIRRORS)).all():
-        raise InputError(
-            f"A true tigramite graph has three axes and only the marks {list(_MIRRORS)}."
-        )
+    if graph.ndim != 3 or not np.isin(graph, _MARKS).all():
+        raise InputError(f"A true tigramite graph has three axes and only the marks {_MARKS}.")
     marks = graph.astype("<U3")
     for i, j in np.argwhere(marks[:, :, 0] != ""):
-        mirror = _MIRRORS[marks[i, j, 0]]
+        mirror = MIRROR[marks[i, j, 0]]
         if marks[j, i, 0] not in ("", mirror):
             raise InputError(
                 f"The true graph's lag-0 marks between {names[i]} and {names[j]} disagree. "

@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Any, Literal
 
 from gc_plugins._support.files import as_path
 from gc_plugins.data.series import Series
@@ -23,32 +23,6 @@ CASE_TAU_MAX = 3
 
 Lag = int | Literal["auto"]
 Folders = str | os.PathLike[str] | list[str] | tuple[str, ...]
-
-
-class Problem(Protocol):
-    """One row of a benchmark's tables."""
-
-    @property
-    def label(self) -> str: ...
-
-    @property
-    def family(self) -> str: ...
-
-    @property
-    def steps(self) -> int: ...
-
-    @property
-    def needs_lag0_form(self) -> bool:
-        """Whether a lagged method is replaced by its lag-0 form."""
-
-    def seeds(self, wanted: Sequence[int]) -> Sequence[int]:
-        """Return those of the wanted seeds that exist."""
-
-    def settings(self) -> dict[str, Any]:
-        """Return everything but the seed that decides the data, the truth and the lag."""
-
-    def load(self, seed: int) -> tuple[Series, Lag, Truth]:
-        """Return the data, the largest lag to search and the true graph."""
 
 
 @dataclass(frozen=True)
@@ -71,9 +45,11 @@ class Simulated:
         return self.group or self.system
 
     def seeds(self, wanted: Sequence[int]) -> Sequence[int]:
+        """Return those of the wanted seeds that exist."""
         return wanted
 
     def settings(self) -> dict[str, Any]:
+        """Return everything but the seed that decides the data, the truth and the lag."""
         system, options = resolve_system(self.system, self.options)
         return {
             "system": self.system,
@@ -84,6 +60,7 @@ class Simulated:
         }
 
     def load(self, seed: int) -> tuple[Series, Lag, Truth]:
+        """Return the data, the largest lag to search and the true graph."""
         run = simulate(self.system, self.steps, seed, **self.options)
         return run.series, self.tau_max or max(run.tau_max, 1), Truth(run.graph)
 
@@ -133,6 +110,10 @@ class Case:
             values = series.values[series.recording == seed]
             series = replace(series, values=values, lengths=(len(values),))
         return series, self.tau_max, self.truth
+
+
+# One row of a benchmark's tables.
+Problem = Simulated | Case
 
 
 def read_cases(folders: Folders, tau_max: Lag | None = None) -> list[Case]:

@@ -234,11 +234,10 @@ def _cointegration(d: _Draw) -> Simulation:
 
 @dataclass(frozen=True)
 class Condition:
-    """How a condition is made, the rows to judge it on, and whether any method can cure it."""
+    """How a condition is made, and the rows to judge it on."""
 
     generate: Callable[[_Draw], Simulation]
     steps: int = 500
-    curable: bool = True
 
 
 _IN_TIME: dict[str, Callable[..., Simulation]] = {
@@ -272,8 +271,8 @@ CONDITIONS = {
     "upsampled": Condition(_upsampled, 1000),
     "gaps": Condition(_gaps, 1000),
     "cointegration": Condition(_cointegration),
-    "noisy_sensor": Condition(_noisy_sensor, 1000, curable=False),
-    "hidden_driver": Condition(_hidden_driver, 1000, curable=False),
+    "noisy_sensor": Condition(_noisy_sensor, 1000),
+    "hidden_driver": Condition(_hidden_driver, 1000),
 }
 
 

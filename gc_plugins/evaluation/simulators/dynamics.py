@@ -6,8 +6,9 @@ from numbers import Real
 import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins._support.marks import Marks
 from gc_plugins.errors import InputError
-from gc_plugins.evaluation.graphs import Marks, graph_of
+from gc_plugins.evaluation.graphs import graph_of
 from gc_plugins.evaluation.simulators.simulation import Simulation, System, whole_number
 
 BURN_IN = 100
@@ -70,13 +71,13 @@ def draw_var(
     while True:
         cause, effect = np.where(backward, forward[::-1], forward)
         var = Var(own, cause, effect, lag, weight, order)
-        if not backward.any() or _largest_root(var.matrix) < _LARGEST_ROOT:
+        if not backward.any() or largest_root(var.matrix) < _LARGEST_ROOT:
             return var
         turned = np.flatnonzero(backward)
         backward[turned[: 1 + len(turned) // 10]] = False
 
 
-def _largest_root(A: Floats) -> float:
+def largest_root(A: Floats) -> float:
     """Return the spectral radius of the autoregression with `Var.matrix` A."""
     companion = np.eye(len(A), k=-A.shape[1])
     companion[:, -A.shape[1] :] = A

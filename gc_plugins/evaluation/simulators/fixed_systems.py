@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gc_plugins._support.arrays import Floats
+from gc_plugins._support.marks import Cell
 from gc_plugins.errors import InputError
-from gc_plugins.evaluation.graphs import Link, graph_of
+from gc_plugins.evaluation.graphs import graph_of
 from gc_plugins.evaluation.simulators.simulation import Simulation, System
 
 Step = Callable[[Floats, Floats], ArrayLike]
@@ -29,7 +30,7 @@ MAX_DRAWS = 200
 class _Equations:
     step: Step
     n_series: int
-    links: Sequence[Link]
+    links: Sequence[Cell]
     start: Sequence[float] | None = None  # None draws it from U(0, 1)
     var_names: tuple[str, ...] = ()
 
@@ -56,7 +57,7 @@ class _Equations:
         return x
 
 
-def _own_past(*series: int) -> list[Link]:
+def _own_past(*series: int) -> list[Cell]:
     return [(i, i, 1) for i in series]
 
 

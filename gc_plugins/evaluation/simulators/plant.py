@@ -13,7 +13,8 @@ Flows are in mL/s, the level is in cm and concentrations are in mol/L.
 import numpy as np
 
 from gc_plugins._support.arrays import Floats
-from gc_plugins.evaluation.graphs import Link, graph_of
+from gc_plugins._support.marks import Cell
+from gc_plugins.evaluation.graphs import graph_of
 from gc_plugins.evaluation.simulators.simulation import Simulation, System, one_of
 
 STEP_SECONDS = 15.0
@@ -69,7 +70,7 @@ def ph_plant(steps: int, rng: np.random.Generator, *, mode: str = "servo") -> Si
     noise = rng.standard_normal((BURN_IN + steps, 7))
     names = (*_LOOPS, _INPUT[mode])
     named = _LOOP_LINKS + [(names[-1], effect, lag) for effect, lag in _INPUT_LINKS[mode]]
-    links: list[Link] = [(names.index(c), names.index(e), lag) for c, e, lag in named]
+    links: list[Cell] = [(names.index(c), names.index(e), lag) for c, e, lag in named]
     return Simulation(_operate(noise, mode == "servo")[BURN_IN:], graph_of(links, 7, 1), names)
 
 

@@ -10,8 +10,10 @@ from numbers import Real
 import numpy as np
 
 from gc_plugins._support.arrays import Floats
+from gc_plugins._support.marks import Cell
 from gc_plugins.errors import InputError
-from gc_plugins.evaluation.graphs import Link, graph_of
+from gc_plugins.evaluation.graphs import graph_of
+from gc_plugins.evaluation.simulators.dynamics import largest_root
 from gc_plugins.evaluation.simulators.simulation import Simulation, System, one_of, whole_number
 
 COUPLING = 0.4
@@ -98,7 +100,7 @@ def _n_links(n_series: int) -> int:
     return min(3 * n_series // 2, n_series * (n_series - 1))
 
 
-def _draw_lag0(n_series: int, colliders: bool, rng: np.random.Generator) -> list[Link]:
+def _draw_lag0(n_series: int, colliders: bool, rng: np.random.Generator) -> list[Cell]:
     """Draw acyclic lag-0 links, listed so that a series' parents come before its children."""
     count = max(int(LAG0_SHARE * _n_links(n_series) + 0.5), 2 if colliders else 1)
     earlier, later = np.triu_indices(n_series, 1)
@@ -115,8 +117,8 @@ def _draw_lag0(n_series: int, colliders: bool, rng: np.random.Generator) -> list
 
 
 def _add_lagged(
-    lag0: list[Link], n_series: int, tau_max: int, rng: np.random.Generator
-) -> list[Link]:
+    lag0: list[Cell], n_series: int, tau_max: int, rng: np.random.Generator
+) -> list[Cell]:
     """Fill the graph up with lagged links on unused ordered pairs, one of them at tau_max."""
     free = ~np.eye(n_series, dtype=bool)
     for cause, effect, _ in lag0:
@@ -127,20 +129,18 @@ def _add_lagged(
     return lag0 + [(int(i), int(j), int(lag)) for (i, j), lag in zip(pairs, lags, strict=True)]
 
 
-def _is_stationary(links: list[Link], n_series: int, tau_max: int, autocorrelation: float) -> bool:
+def _is_stationary(links: list[Cell], n_series: int, tau_max: int, autocorrelation: float) -> bool:
     """Test the companion matrix of the linear system, with a margin from a unit root."""
     weights = np.zeros((tau_max + 1, n_series, n_series))
     weights[1] = autocorrelation * np.eye(n_series)
     for cause, effect, lag in links:
         weights[lag, effect, cause] = COUPLING
-    companion = np.eye(n_series * tau_max, k=-n_series)
-    companion[:n_series] = np.linalg.solve(np.eye(n_series) - weights[0], np.hstack([*weights[1:]]))
-    radius = np.abs(np.linalg.eigvals(companion)).max()
-    return bool(radius < max(0.98, (1 + abs(autocorrelation)) / 2))
+    reduced = np.linalg.solve(np.eye(n_series) - weights[0], np.hstack([*weights[:0:-1]]))
+    return largest_root(reduced.T) < max(0.98, (1 + abs(autocorrelation)) / 2)
 
 
 def _run(
-    links: list[Link], noise: Floats, tau_max: int, autocorrelation: float, linear: bool
+    links: list[Cell], noise: Floats, tau_max: int, autocorrelation: float, linear: bool
 ) -> Simulation:
     def push(value: Floats) -> Floats:
         return COUPLING * (value if linear else 1 + 5 * value * np.exp(-(value**2) / 20))

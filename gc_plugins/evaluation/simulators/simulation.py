@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
+from gc_plugins._support.marks import Marks
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError
-from gc_plugins.evaluation.graphs import Marks, summary_of
+from gc_plugins.evaluation.graphs import summary_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)

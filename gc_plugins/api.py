@@ -9,19 +9,18 @@ from gc_plugins.data.preprocess import preprocess
 from gc_plugins.data.series import Series
 from gc_plugins.discoverers.search.measure import with_effect_sizes
 from gc_plugins.errors import collect_warnings, warn
-from gc_plugins.parallel import Context, one_thread
+from gc_plugins.parallel import one_thread
 from gc_plugins.pipeline.checks import trust
 from gc_plugins.pipeline.checks.filled import unfill
-from gc_plugins.pipeline.lagplan import plan_lags
 from gc_plugins.pipeline.limits import check_size
 from gc_plugins.pipeline.runner import run_method
 from gc_plugins.pipeline.scope import settle_scope
 from gc_plugins.pipeline.screen import check_length, screen
-from gc_plugins.pipeline.settings import Settings, given, method_options
-from gc_plugins.pipeline.stability import count_replicates, link_stability
+from gc_plugins.pipeline.settings import TREATMENT, Settings
+from gc_plugins.pipeline.stability import link_stability
 from gc_plugins.plugin import KEYWORDS as KEYWORDS  # it has been importable from here
 from gc_plugins.plugin import Method
-from gc_plugins.reading.ingest import as_series
+from gc_plugins.reading.ingest import READ_OPTIONS, as_series
 from gc_plugins.registry import get_method, read_data
 from gc_plugins.result import Result, build_result
 
@@ -133,40 +132,10 @@ def discover(
     >>> result.links[["cause", "effect", "lag"]].values.tolist()
     [['rain', 'flow', 25]]
     """
-    chosen = get_method(method)
-    # A plugin's option keeps its meaning, even if `discover` has since gained such a keyword.
-    newer: dict[str, Any] = given(targets=targets, name_column=name_column)
-    options |= {o.name: newer.pop(o.name) for o in chosen.options if o.name in newer}
-    settings = Settings(
-        method=chosen,
-        options=method_options(chosen, options),
-        lags=plan_lags(tau_max, tau_min, chosen),
-        replicates=count_replicates(stability),
-        context=Context(n_jobs, random_state, progress),
-        lag_choice=given(lag_criterion=lag_criterion, lag_ceiling=lag_ceiling),
-        prior=given(
-            forbid=forbid,
-            require=require,
-            link_assumptions=link_assumptions,
-            background_knowledge=background_knowledge,
-        ),
-        reading=given(
-            columns=columns,
-            time_column=time_column,
-            run_column=run_column,
-            name_column=newer.get("name_column"),
-            missing_flag=missing_flag,
-            day_first=day_first,
-            encoding=encoding,
-            decimal=decimal,
-            sheet=sheet,
-        ),
-        treatment=given(difference=difference, detrend=detrend, season=season),
-        targets=newer.get("targets"),
-        mask_type=mask_type,
-    )
+    keywords = {name: value for name, value in locals().items() if name in KEYWORDS}
+    settings = Settings(get_method(method), keywords, options)
     with collect_warnings() as on_reading, one_thread():
-        series, allowances = _prepare(data, var_names, settings)
+        series, allowances = _prepare(data, settings)
     for doubt in on_reading:  # before the long work, so that a misread file can be stopped
         warn(doubt)
     with collect_warnings() as doubts, one_thread():
@@ -177,15 +146,13 @@ def discover(
     return result
 
 
-def _prepare(
-    data: Any, var_names: Sequence[Any] | None, settings: Settings
-) -> tuple[Series, list[str]]:
+def _prepare(data: Any, settings: Settings) -> tuple[Series, list[str]]:
     """Return the series to analyse, and what was allowed for in them."""
-    series = as_series(data, read_data, var_names=var_names, **settings.reading)
+    series = as_series(data, read_data, **settings.given(*READ_OPTIONS))
     series = for_method(series, settings.method.name, settings.method.takes_categories)
     series = with_mask_type(series, settings.mask_roles)
     series, allowances = unfill(series, settings.options.get("adjust") is True)
-    return preprocess(series, **settings.treatment), allowances
+    return preprocess(series, **settings.given(*TREATMENT)), allowances
 
 
 def _analyse(
@@ -199,7 +166,7 @@ def _analyse(
     design = screened.design
     check_length(design, method)
 
-    findings = screened.run(lambda design: run_method(method, design, context, options))
+    findings = run_method(method, design, context, options)
     if method.sized and findings.effect_sizes is None:
         findings = with_effect_sizes(design, findings)
     trust.check(design, findings, method, options.get("adjust") is True)

@@ -20,6 +20,7 @@ from gc_plugins.evaluation.specs import Contender, TimedRun, read_contenders
 from gc_plugins.evaluation.truth import Truth, read_truth
 from gc_plugins.findings import Findings
 from gc_plugins.parallel import Context
+from gc_plugins.pipeline.settings import LAG_CHOICE, rereadable
 from gc_plugins.plugin import KEYWORDS, Method
 from gc_plugins.reading.ingest import READ_OPTIONS, as_series
 from gc_plugins.registry import get_method, read_data, suggestion
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DEFAULT_METHODS = ("gp_search", "kpcr", "pcmci")
-_LAG_CHOICE = ("lag_criterion", "lag_ceiling")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,8 +164,7 @@ def compare(
     _check(contenders, keywords)
     reading = {name: keywords[name] for name in READ_OPTIONS if name in keywords}
     # A one-shot iterator of links would otherwise bind only the first method.
-    shared = {k: list(v) if hasattr(v, "__next__") else v for k, v in keywords.items()}
-    shared = {name: value for name, value in shared.items() if name not in reading}
+    shared = {name: value for name, value in rereadable(keywords).items() if name not in reading}
     if isinstance(data, Simulation):
         data, truth = data.series, data if truth is None else truth
     with collect_warnings() as doubts:
@@ -176,7 +175,7 @@ def compare(
     known = None if truth is None else read_truth(truth, series.names)
 
     rehearsal = _rehearse(series, contenders, {**shared, "tau_max": tau_max})
-    shared = {name: value for name, value in shared.items() if name not in _LAG_CHOICE}
+    shared = {name: value for name, value in shared.items() if name not in LAG_CHOICE}
     shared["tau_max"] = rehearsal.options["tau_max"]
     if rehearsal.warnings:
         # The doubts that vanish once the lag is fixed are about its choice, which no method sees.

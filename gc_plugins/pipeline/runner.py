@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gc_plugins._support.marks import check_graph
+from gc_plugins._support.marks import by_cell, check_graph
 from gc_plugins.data.design import Design
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError
@@ -21,6 +21,8 @@ def run_method(
     method: Method, design: Design, context: Context, options: Mapping[str, Any]
 ) -> Findings:
     """Run `method` on `design`, and return findings that are well formed."""
+    if not design.allowed.any():
+        return Findings(np.zeros_like(design.allowed), np.zeros(design.allowed.shape))
     guarded = design.changed(series=replace(design.series, **_read_only(design.series)))
     guarded = guarded.changed(**_read_only(design))
     with one_thread():
@@ -29,8 +31,8 @@ def run_method(
         return _checked(findings, design, method)
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"The method {method.name!r} returned findings that cannot be used: {error}. "
-            "This is a fault in its plugin; choose another method."
+            f"The method {method.name!r} returned findings that cannot be used: "
+            f"{str(error).rstrip('.')}. This is a fault in its plugin; choose another method."
         ) from error
 
 
@@ -82,17 +84,9 @@ def _checked(findings: object, design: Design, method: Method) -> Findings:
         arrays["marks"] = marks = check_graph(findings.marks, "marks")
         if marks.shape != cube:
             raise ValueError(f"marks has shape {marks.shape} in place of {cube}")
-    shapes = _by_link("shapes", findings.shapes, cube)
-    shapes = {cell: Shape(*np.array(shape, dtype=float)) for cell, shape in shapes.items()}
-    kinds = _by_link("kinds", findings.kinds, cube)
+    shapes = by_cell("shapes", dict(findings.shapes), lambda s: Shape(*np.array(s, float)), cube)
+    kinds = by_cell("kinds", dict(findings.kinds), str, cube)
     if unknown := [kind for kind in kinds.values() if kind not in _KINDS]:
         raise ValueError(f"kinds holds {unknown[0]!r}, which is none of {', '.join(_KINDS)}")
     diagnostics = dict(findings.diagnostics)
     return replace(findings, **arrays, shapes=shapes, kinds=kinds, diagnostics=diagnostics)
-
-
-def _by_link(name: str, mapping: Mapping[Any, Any], cube: tuple[int, ...]) -> dict[Any, Any]:
-    for cell in dict(mapping):
-        if not all(index in range(size) for index, size in zip(cell, cube, strict=True)):
-            raise ValueError(f"{name} has the key {cell}, which is no (cause, effect, lag)")
-    return dict(mapping)

@@ -13,7 +13,7 @@ from gc_plugins.errors import collect_warnings, warn
 from gc_plugins.pipeline.lagplan import LagPlan
 from gc_plugins.pipeline.lags import choose_lag, useful_links
 from gc_plugins.pipeline.limits import check_size
-from gc_plugins.pipeline.settings import Settings
+from gc_plugins.pipeline.settings import LAG_CHOICE, PRIOR, Settings
 from gc_plugins.registry import read_knowledge
 
 
@@ -44,8 +44,9 @@ class Scope(NamedTuple):
 def settle_scope(series: Series, settings: Settings) -> Scope:
     """Choose the lags if they were left open, and join them with the targets and the knowledge."""
     plan, method, names = settings.lags, settings.method, series.names
-    prior = {**settings.prior, "read_foreign": read_knowledge}
-    targets = np.isin(np.arange(len(names)), read_targets(settings.targets, names))
+    prior = {**settings.given(*PRIOR), "read_foreign": read_knowledge}
+    named, lag_choice = settings.given("targets").get("targets"), settings.given(*LAG_CHOICE)
+    targets = np.isin(np.arange(len(names)), read_targets(named, names))
     delays, diagnostics = np.empty((0, 3), dtype=np.intp), {}
     if plan.last is None:
         least = max(deepest_lag(names, **prior), plan.first, 1)
@@ -57,15 +58,15 @@ def settle_scope(series: Series, settings: Settings) -> Scope:
             ).allowed
         choice = choose_lag(
             series,
-            criterion=settings.lag_choice.get("lag_criterion", method.lag_criterion),
-            ceiling=settings.lag_choice.get("lag_ceiling"),
+            criterion=lag_choice.get("lag_criterion", method.lag_criterion),
+            ceiling=lag_choice.get("lag_ceiling"),
             allowed=allowed & targets[:, None] & (np.arange(least + 2) > 0),
         )
         diagnostics["lag_selection"] = choice.diagnostics(names)
         plan = plan.reaching(max(choice.order, least))
         delays = np.array(choice.delays, dtype=np.intp).reshape(-1, 3)
-    elif settings.lag_choice:
-        warn(f"{' and '.join(settings.lag_choice)} had no effect without tau_max='auto'.")
+    elif lag_choice:
+        warn(f"{' and '.join(lag_choice)} had no effect without tau_max='auto'.")
 
     order = plan.lags[-1]
     if further := sorted({lag for lag in delays[:, 2].tolist() if lag > order}):

@@ -1,6 +1,6 @@
 """Setting aside series that no method can use, and putting them back into its findings."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -50,13 +50,6 @@ class Screened:
     sign: Floats
     order: int
 
-    def run(self, method: Callable[[Design], Findings]) -> Findings:
-        """Return ``method(design)``, or no links if there is nothing to look for."""
-        if self.design.allowed.any():
-            return method(self.design)
-        shape = self.design.allowed.shape
-        return Findings(np.zeros(shape, dtype=bool), np.zeros(shape))
-
     def restore(self, findings: Findings) -> Findings:
         """Turn findings on `design` into findings on all series."""
         if self.design is self.full:
@@ -64,24 +57,27 @@ class Screened:
         allowed = self.full.allowed
         certain = self._certain_links()
         links = self._spread(findings.links, False, allowed) | certain
-        strength = np.where(certain, 1.0, self._spread(findings.strength, 0.0, allowed))
-        p_values, pair_p_values, conflicts = None, None, None
-        if findings.p_values is not None:
-            p_values = np.where(certain, 0.0, self._spread(findings.p_values, 1.0, allowed))
-        if findings.pair_p_values is not None:
-            pair_p_values = self._spread(
-                findings.pair_p_values, 1.0, np.asarray(allowed.any(axis=2))
-            )
-        if findings.conflicts is not None:
-            conflicts = self._spread(findings.conflicts, False, links[..., 0] & links[..., 0].T)
+        # For each array: what an untested cell holds, and the cells that may hold anything else.
+        layout: dict[str, tuple[Any, Any]] = {
+            "strength": (0.0, allowed),
+            "p_values": (1.0, allowed),
+            "pair_p_values": (1.0, allowed.any(axis=2)),
+            "conflicts": (False, links[..., 0] & links[..., 0].T),
+            "effect_sizes": (0.0, allowed),
+            "minor": (False, allowed & ~links),
+            "marks": ("", links),
+        }
+        given = {name: a for name in layout if (a := getattr(findings, name)) is not None}
+        arrays: dict[str, Any] = {
+            name: self._spread(array, *layout[name]) for name, array in given.items()
+        }
         sign = np.outer(self.sign, self.sign)
-        effect_sizes, minor = None, None
-        if findings.effect_sizes is not None:
-            effect_sizes = self._spread(findings.effect_sizes, 0.0, allowed) * sign[..., None]
-            copies = certain[..., 0] & (self.source[:, None] == self.source)
-            effect_sizes[copies, 0] = sign[copies]
-        if findings.minor is not None:
-            minor = self._spread(findings.minor, False, allowed & ~links)
+        arrays["strength"][certain] = 1.0
+        if "p_values" in arrays:
+            arrays["p_values"][certain] = 0.0
+        if "effect_sizes" in arrays:
+            arrays["effect_sizes"][certain[..., 0] & (self.source[:, None] == self.source), 0] = 1.0
+            arrays["effect_sizes"] *= sign[..., None]
         shapes = {}
         for (i, j, lag), (x, mean, sd) in self._spread_links(findings.shapes):
             order = slice(None, None, int(self.sign[i]))
@@ -92,19 +88,7 @@ class Screened:
             (i, j, lag): _REVERSED.get(kind, kind) if sign[i, j] < 0 else kind
             for (i, j, lag), kind in self._spread_links(findings.kinds)
         }
-        return Findings(
-            links,
-            strength,
-            p_values=p_values,
-            pair_p_values=pair_p_values,
-            conflicts=conflicts,
-            shapes=shapes,
-            effect_sizes=effect_sizes,
-            kinds=kinds,
-            minor=minor,
-            marks=None if findings.marks is None else self._spread(findings.marks, "", links),
-            diagnostics=findings.diagnostics,
-        )
+        return replace(findings, links=links, shapes=shapes, kinds=kinds, residuals=None, **arrays)
 
     def reporting(self, targets: Bools, findings: Findings) -> "Screened":
         """Return the way back for links into `targets` alone, and their unoriented pairs."""

@@ -1,19 +1,24 @@
 """The keywords of `discover`, checked and grouped by the stage that uses them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from gc_plugins.errors import InputError
 from gc_plugins.parallel import Context
-from gc_plugins.pipeline.lagplan import LagPlan
-from gc_plugins.plugin import KEYWORDS, Method
+from gc_plugins.pipeline.lagplan import LagPlan, plan_lags
+from gc_plugins.pipeline.stability import count_replicates
+from gc_plugins.plugin import KEYWORDS, NEWER_KEYWORDS, Method
+from gc_plugins.reading.ingest import READ_OPTIONS
 from gc_plugins.registry import suggestion
 
+LAG_CHOICE = ("lag_criterion", "lag_ceiling")
+PRIOR = ("forbid", "require", "link_assumptions", "background_knowledge")
+TREATMENT = ("difference", "detrend", "season")
+_UNSET = {"difference": False, "detrend": False}
 
-@dataclass(frozen=True)
+
 class Settings:
-    """What one run was asked to do.
+    """What one run was asked to do, from `discover`'s keywords and the method's own options.
 
     Attributes
     ----------
@@ -24,57 +29,49 @@ class Settings:
     replicates : int
         The number of resamples for ``stability``.
     context : Context
-    lag_choice, prior, reading, treatment : dict
-        The keywords that were given for choosing the lag, as prior knowledge, for reading and
-        for preprocessing.
-    targets, mask_type : optional
-        As they were given.
     """
 
-    method: Method
-    options: dict[str, Any]
-    lags: LagPlan
-    replicates: int
-    context: Context
-    lag_choice: dict[str, Any]
-    prior: dict[str, Any]
-    reading: dict[str, Any]
-    treatment: dict[str, Any]
-    targets: Any
-    mask_type: str | None
+    def __init__(self, method: Method, keywords: dict[str, Any], options: dict[str, Any]) -> None:
+        keywords = rereadable(keywords)
+        given = {k: v for k, v in keywords.items() if v is not _UNSET.get(k)}
+        # A plugin's option keeps its meaning, even if `discover` has since gained such a keyword.
+        taken = {option.name for option in method.options}.intersection(NEWER_KEYWORDS, given)
+        older = {name: given.pop(name) for name in taken}
+        self._given, self.method = given, method
+        self.options = _method_options(method, options | older)
+        self.lags = plan_lags(keywords["tau_max"], keywords["tau_min"], method)
+        self.replicates = count_replicates(keywords["stability"])
+        self.context = Context(keywords["n_jobs"], keywords["random_state"], keywords["progress"])
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Return those of these keywords that are not at their defaults."""
+        return {name: self._given[name] for name in names if name in self._given}
 
     @property
     def mask_roles(self) -> Any:
         """The roles in which a mask applies. One of tigramite's tests may bring its own."""
-        return self.mask_type or getattr(self.options.get("cond_ind_test"), "mask_type", None)
+        test = self.options.get("cond_ind_test")
+        return self._given.get("mask_type") or getattr(test, "mask_type", None)
 
     def recorded(self, lags: LagPlan) -> dict[str, Any]:
         """Return the keywords that a result keeps, given the `lags` that were settled on."""
+        reading = [name for name in READ_OPTIONS if name != "var_names"]
         return {
             "tau_max": lags.listed or lags.last,
             "tau_min": lags.first,
             **self.options,
             "random_state": self.context.random_state,
-            **self.lag_choice,
-            **self.prior,
-            **self.reading,
-            **self.treatment,
-            **given(targets=self.targets, mask_type=self.mask_type),
-            **given(stability=self.replicates or None),
+            **self.given(*LAG_CHOICE, *PRIOR, *reading, *TREATMENT, "targets", "mask_type"),
+            **({"stability": self.replicates} if self.replicates else {}),
         }
 
 
-def given(**keywords: Any) -> dict[str, Any]:
-    """Keep the keywords that are not at their defaults. Iterators become lists, to be reread."""
-    unset = {"difference": False, "detrend": False}
-    return {
-        name: list(value) if isinstance(value, Iterator) else value
-        for name, value in keywords.items()
-        if value is not unset.get(name)
-    }
+def rereadable(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn the iterators among `keywords` into lists."""
+    return {k: list(v) if isinstance(v, Iterator) else v for k, v in keywords.items()}
 
 
-def method_options(method: Method, options: Mapping[str, Any]) -> dict[str, Any]:
+def _method_options(method: Method, options: Mapping[str, Any]) -> dict[str, Any]:
     """Resolve the method's options. An unknown one may as well be a misspelt keyword."""
     own = [option.name for option in method.options]
     for name in options:

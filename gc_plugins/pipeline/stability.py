@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.data.knowledge import Knowledge
-from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, collect_warnings
 from gc_plugins.findings import Findings
 from gc_plugins.parallel.context import Context
@@ -59,12 +57,27 @@ def link_stability(
     ndarray of shape (N, N, tau_max + 1)
         For all series, indexed ``[cause, effect, lag]``.
     """
-    design = screened.design
-    knowledge = Knowledge(design.allowed, design.required)
-    work = partial(
-        _replicate, design.series, design.rows, knowledge, screened.order, method, options, context
-    )
-    shares = np.mean(context.map(work, range(replicates), label="resamples"), axis=0)
+    design, order = screened.design, screened.order
+    series, rows, knowledge = design.series, design.rows, Knowledge(design.allowed, design.required)
+
+    def links_found(number: int) -> Bools:
+        """Run the method on one resample. Rows left out still supply lagged values."""
+        rng = np.random.default_rng([context.random_state, number])
+        targets = np.zeros(len(series.values), dtype=bool)
+        targets[rows[draw_blocks(len(rows), order, rng)]] = True
+        with collect_warnings():  # the run on all rows has said what there is to say
+            part = screen(replace(series, target_rows=targets), knowledge, method, order)
+            try:
+                check_length(part.design, method)
+            except InputError as error:
+                raise InputError(
+                    "Too little data for stability=: a resample keeps two thirds of the rows, and "
+                    f"{method.name} needs {method.min_rows}. Give more data, or leave stability "
+                    "out."
+                ) from error
+            return part.restore(run_method(method, part.design, context, options)).links
+
+    shares = np.mean(context.map(links_found, range(replicates), label="resamples"), axis=0)
     return screened.restore(Findings(shares > 0, shares)).strength
 
 
@@ -76,30 +89,3 @@ def draw_blocks(n_rows: int, tau_max: int, rng: np.random.Generator) -> Bools:
     kept = np.zeros(n_rows, dtype=bool)
     kept[np.argsort(turn, kind="stable")[: round(_KEPT * n_rows)]] = True
     return kept
-
-
-def _replicate(
-    series: Series,
-    rows: Ints,
-    knowledge: Knowledge,
-    order: int,
-    method: Method,
-    options: Mapping[str, Any],
-    context: Context,
-    number: int,
-) -> Bools:
-    """Run the method on one resample. Rows left out still supply lagged values."""
-    rng = np.random.default_rng([context.random_state, number])
-    targets = np.zeros(len(series.values), dtype=bool)
-    targets[rows[draw_blocks(len(rows), order, rng)]] = True
-    with collect_warnings():  # the run on all rows has said what there is to say
-        screened = screen(replace(series, target_rows=targets), knowledge, method, order)
-        try:
-            check_length(screened.design, method)
-        except InputError as error:
-            raise InputError(
-                f"Too little data for stability=: a resample keeps two thirds of the rows, and "
-                f"{method.name} needs {method.min_rows}. Give more data, or leave stability out."
-            ) from error
-        findings = screened.run(lambda design: run_method(method, design, context, options))
-    return screened.restore(findings).links

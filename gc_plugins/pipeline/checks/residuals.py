@@ -9,6 +9,7 @@ from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.findings import Findings
 from gc_plugins.numerics.sampling import spread_rows
+from gc_plugins.pipeline.checks.time_terms import regress
 
 _LAGS = 12
 _FEWEST_ROWS = 30
@@ -111,22 +112,15 @@ def polynomial_residuals(design: Design, findings: Findings, output: int) -> Flo
     if rows.sum() < _FEWEST_ROWS:
         return errors
     X = X[rows]
-    additive = np.column_stack([X, X**2, np.ones(len(X))])
-    weights, _ = _least_squares(additive, y[rows])
-    importance = np.abs(weights[:-1]).reshape(2, -1).sum(axis=0) + 0.2 * found[ranked]
+    additive = np.column_stack([X, X**2])
+    weights = regress(additive, y[rows]).coefficients * np.sqrt(np.mean(additive**2, axis=0))
+    importance = np.abs(weights).reshape(2, -1).sum(axis=0) + 0.2 * found[ranked]
     curved = np.argsort(-importance, kind="stable")[:_MOST_CURVED]
     products = [term for k in (2, 3) for term in combinations_with_replacement(curved, k)]
-    products = products[: max(len(X) // 2 - additive.shape[1], 0)]
+    products = products[: max(len(X) // 2 - additive.shape[1] - 1, 0)]
     terms = np.column_stack([additive, *(X[:, term].prod(axis=1) for term in products)])
-    errors[rows] = _least_squares(terms, y[rows])[1]
+    errors[rows] = regress(terms, y[rows]).errors
     return errors
-
-
-def _least_squares(terms: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Return the weights, in units of the spread of `y`, and the residuals."""
-    terms = terms / np.maximum(np.linalg.norm(terms, axis=0), 1e-12)
-    weights = np.linalg.solve(terms.T @ terms + 1e-11 * np.eye(terms.shape[1]), terms.T @ y)
-    return weights / np.sqrt(len(y)), y - terms @ weights
 
 
 def _fullest_stretch(Y: Floats) -> slice:

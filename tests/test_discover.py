@@ -214,6 +214,16 @@ def test_a_method_must_give_the_p_values_that_it_declares(data):
         discover(data, Method("boastful", "", link_all, p_values=True), tau_max=1)
 
 
+@pytest.mark.parametrize("field", ["marks", "kinds"])
+def test_a_fault_in_findings_is_told_in_whole_sentences(data, field):
+    def run(design, context):
+        wrong = {"marks": np.full(design.allowed.shape, "?"), "kinds": {(9, 0, 1): "rising"}}
+        return replace(link_all(design, context), **{field: wrong[field]})
+
+    with pytest.raises(InputError, match=rf"cannot be used: {field}.*[^.]\. This is a fault"):
+        discover(data, Method("faulty", "", run), tau_max=1)
+
+
 def test_options_may_be_numpy_scalars(data):
     plain = {"correction": "fdr", "alpha": 0.25}
     boxed = {name: np.array([value])[0] for name, value in plain.items()}

@@ -10,7 +10,7 @@ from gc_plugins._support.arrays import Floats
 from gc_plugins.discoverers.verdicts import level_options
 from gc_plugins.findings import Findings
 from gc_plugins.numerics.lowrank import Kernel
-from gc_plugins.numerics.regression.components import Components, kernel_spectrum
+from gc_plugins.numerics.regression.components import Spectrum, kernel_spectrum
 from gc_plugins.numerics.regression.nested import max_rank
 from gc_plugins.plugin import Method, Option
 
@@ -57,11 +57,11 @@ class KernelSpace:
     cut: float
     engine: str
 
-    def components(self, X: Floats, width: int) -> Components:
+    def components(self, X: Floats, width: int) -> Spectrum:
         """Decompose the kernel of `X`, which is part of a model with `width` columns."""
         n = len(X)
         if not X.size:
-            return Components(X, np.empty(0))
+            return Spectrum(X, np.empty((0, 0)), np.empty(0))
         # The cubic terms tell whether a factor would be narrow enough to save time.
         narrow = (width + 1) * (width + 2) * (width + 3) / 6 < n / 2
         exact = self.engine == "exact" or (
@@ -69,7 +69,7 @@ class KernelSpace:
         )
         rank = None if exact else _MAX_INDUCING_POINTS
         Z = X / (self.lengthscale_factor * width)
-        return kernel_spectrum(Z, self.kernel, cut=max(self.cut, 1e-13), max_rank=rank).components()
+        return kernel_spectrum(Z, self.kernel, cut=max(self.cut, 1e-13), max_rank=rank)
 
 
 def kernel_method(

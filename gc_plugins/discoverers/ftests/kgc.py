@@ -24,7 +24,7 @@ from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
 from gc_plugins.numerics.kernels import squared_exponential
 from gc_plugins.numerics.regression.components import (
-    Components,
+    Spectrum,
     centre,
     principal_components,
     residualise,
@@ -34,7 +34,7 @@ from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method, Option
 
 # decompose(X, width) gives the kernel's components; width counts the larger model's columns.
-Decompose = Callable[[Floats, int], Components]
+Decompose = Callable[[Floats, int], Spectrum]
 
 _MAX_SHARE_OF_ROWS, _MAX_DOUBLINGS = 0.75, 6
 _MAX_MONOMIALS = 2000
@@ -88,10 +88,10 @@ def filtered_test(
     """
     (n, d), Y = X.shape, centre(Y)
     for width in d * 2 ** np.arange(_MAX_DOUBLINGS + 1 if widen else 1):
-        U, values = decompose(X, width)
-        if len(values) <= _MAX_SHARE_OF_ROWS * n:
+        spectrum = decompose(X, width)
+        if len(values := spectrum.values) <= _MAX_SHARE_OF_ROWS * n:
             break
-    root = U * np.sqrt(values)
+    root = spectrum.U * np.sqrt(values)
     p_values = np.full((len(drivers), Y.shape[1]), np.nan)
     index = np.zeros_like(p_values)
     for row, columns in enumerate(drivers):
@@ -110,7 +110,7 @@ def filtered_test(
     return Tested(p_values, {"filtered_index": index})
 
 
-def polynomial_components(X: Floats, width: int, *, degree: int) -> Components:
+def polynomial_components(X: Floats, width: int, *, degree: int) -> Spectrum:
     """Decompose the centred kernel (1 + x·x′)^degree through its monomials."""
     padded = np.column_stack([np.ones(len(X)), X])
     monomials = []

@@ -12,23 +12,8 @@ from gc_plugins.numerics.lowrank import Kernel, pivoted_cholesky
 ROUNDING = 1e-13
 
 
-class Components(NamedTuple):
-    """Leading eigenvectors of a matrix, largest eigenvalue first.
-
-    Attributes
-    ----------
-    U : ndarray of shape (n, s)
-        Orthonormal columns.
-    values : ndarray of shape (s,)
-        Their eigenvalues.
-    """
-
-    U: Floats
-    values: Floats
-
-
 class Spectrum(NamedTuple):
-    """Eigenvectors F W, left as factors because often only the first few are wanted.
+    """Leading eigenvectors F W, left as factors because often only the first few are wanted.
 
     Attributes
     ----------
@@ -42,11 +27,12 @@ class Spectrum(NamedTuple):
     W: Floats
     values: Floats
 
-    def components(self) -> Components:
-        """Multiply out all eigenvectors."""
+    @property
+    def U(self) -> Floats:
+        """All eigenvectors, multiplied out afresh: orthonormal columns of shape (n, s)."""
         U = np.empty((len(self.F), len(self.values)), order="F")
         self.fill(U)
-        return Components(U, self.values)
+        return U
 
     def fill(self, U: Floats) -> None:
         """Write the leading eigenvectors into the columns of `U`, which is column-major."""
@@ -75,7 +61,7 @@ def residualise(A: Floats, U: Floats) -> Floats:
     return A - U @ (U.T @ A)
 
 
-def principal_components(F: Floats, *, cut: float = ROUNDING, floor: float = 0.0) -> Components:
+def principal_components(F: Floats, *, cut: float = ROUNDING, floor: float = 0.0) -> Spectrum:
     """Decompose F Fᵀ by way of the small matrix Fᵀ F.
 
     Parameters
@@ -85,7 +71,8 @@ def principal_components(F: Floats, *, cut: float = ROUNDING, floor: float = 0.0
     cut, floor : float
         Keep eigenvalues above `cut` times the largest, and above `floor`.
     """
-    return _spectrum(F, cut, floor).components()
+    V, values = _leading(F.T @ F, cut, max(floor, 1e-24 * len(F)))
+    return Spectrum(F, V / np.sqrt(values), values)
 
 
 def kernel_spectrum(
@@ -130,15 +117,10 @@ def kernel_spectrum(
     largest = float((inside**2).sum(axis=1).max(initial=0.0))
     if inside.size:
         L = blas.dgemm(-1.0, known, inside, beta=1.0, c=L, overwrite_c=True)
-    return _spectrum(L, cut, max(cut * largest, 1e-15 * n))
+    return principal_components(L, cut=cut, floor=max(cut * largest, 1e-15 * n))
 
 
-def _spectrum(F: Floats, cut: float, floor: float) -> Spectrum:
-    V, values = _leading(F.T @ F, cut, max(floor, 1e-24 * len(F)))
-    return Spectrum(F, V / np.sqrt(values), values)
-
-
-def _leading(S: Floats, cut: float, floor: float) -> Components:
+def _leading(S: Floats, cut: float, floor: float) -> tuple[Floats, Floats]:
     values, V = np.linalg.eigh(S)
     count = np.count_nonzero(values > max(cut * values.max(initial=0.0), floor))
-    return Components(V[:, ::-1][:, :count], values[::-1][:count])
+    return V[:, ::-1][:, :count], values[::-1][:count]

@@ -162,7 +162,7 @@ def _own_curves(X: Floats, kernel: Kernel, lines: Floats) -> Floats:
     spectra = (
         kernel_spectrum(x[:, None], kernel, cut=_CUT, max_rank=2 * _CURVES_PER_COLUMN) for x in X.T
     )
-    own = np.hstack([spectrum.components().U[:, :_CURVES_PER_COLUMN] for spectrum in spectra])
+    own = np.hstack([spectrum.U[:, :_CURVES_PER_COLUMN] for spectrum in spectra])
     return principal_components(residualise(own, lines), cut=1e-8).U
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -45,11 +46,13 @@ class Stepwise:
     """
 
     def __init__(self, smoother: Smoother, X: Floats, y: Floats, link: Ints) -> None:
-        self._smoother = replace(smoother, narrow_first=True)
-        self._X, self._Y, self._link = np.asfortranarray(X), y[:, None], link
+        smoother, X = replace(smoother, narrow_first=True), np.asfortranarray(X)
+        self._X, self._link = X, link
         starts = [0, *(np.flatnonzero(link[1:] != link[:-1]) + 1).tolist(), len(link)]
         self._columns = [np.arange(start, end) for start, end in pairwise(starts)]
-        self._fits: dict[bytes, Fit] = {}
+        self._fit = lru_cache(_KEPT_FITS)(
+            lambda given: smoother.fit(X[:, np.array(given)[link]], y[:, None])
+        )
         self._tests: dict[bytes, Floats] = {}
         affordable = int((_MAX_WORK / len(y)) ** 0.5)
         linear = smoother.kernel is None
@@ -61,12 +64,7 @@ class Stepwise:
 
     def fit(self, given: Bools) -> Fit:
         """Regress the effect on the marked links."""
-        key = given.tobytes()
-        if key not in self._fits:
-            if len(self._fits) == _KEPT_FITS:
-                del self._fits[next(iter(self._fits))]
-            self._fits[key] = self._smoother.fit(self._X[:, given[self._link]], self._Y)
-        return self._fits[key]
+        return self._fit(tuple(given.tolist()))
 
     def test_together(self, links: Bools, given: Bools) -> float:
         """Return the p-value of the marked links, given the rest of `given`."""

@@ -44,8 +44,7 @@ def test_the_papers_variant_gives_the_authors_p_values(name, engine):
 @pytest.mark.parametrize("kernel", [squared_exponential, matern])
 def test_low_rank_components_are_the_exact_ones(kernel):
     Z = np.random.default_rng(0).standard_normal((200, 2)) / 4
-    spectra = (kernel_spectrum(Z, kernel, cut=1e-5, max_rank=rank) for rank in (None, 200))
-    exact, fast = (spectrum.components() for spectrum in spectra)
+    exact, fast = (kernel_spectrum(Z, kernel, cut=1e-5, max_rank=rank) for rank in (None, 200))
     np.testing.assert_allclose(fast.values, exact.values, rtol=1e-3)
     np.testing.assert_allclose(fast.U @ fast.U.T, exact.U @ exact.U.T, atol=1e-3)
 
@@ -137,7 +136,8 @@ def test_robust_test_is_not_fooled_by_two_outliers_that_coincide():
 
 def test_components_stay_orthonormal_down_to_a_tiny_cut():
     Z = np.random.default_rng(0).standard_normal((300, 2)) / 4
-    U, values = kernel_spectrum(Z, squared_exponential, cut=1e-12, max_rank=128).components()
+    spectrum = kernel_spectrum(Z, squared_exponential, cut=1e-12, max_rank=128)
+    U, values = spectrum.U, spectrum.values
     assert values[-1] < 1e-11 * values[0]
     np.testing.assert_allclose(U.T @ U, np.eye(len(values)), atol=1e-12)
 

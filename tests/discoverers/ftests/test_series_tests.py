@@ -202,9 +202,10 @@ def test_unfiltered_linear_index_is_the_share_of_residual_variance_explained():
 def test_proposition_1_kgc_projects_as_kernel_pcr_does(kernel):
     X, y = sample()
     if kernel == "poly":
-        U, values = polynomial_components(X, 3, degree=3)
+        spectrum = polynomial_components(X, 3, degree=3)
     else:
-        U, values = KernelSpace(squared_exponential, 2.0, 1e-6, "auto").components(X, 3)
+        spectrum = KernelSpace(squared_exponential, 2.0, 1e-6, "auto").components(X, 3)
+    U, values = spectrum.U, spectrum.values
     gamma = 1.0 if kernel == "poly" else 1 / (2 * 6.0**2)
     pca = KernelPCA(U.shape[1], kernel=kernel, gamma=gamma, degree=3, eigen_solver="dense")
     scores = pca.fit_transform(X)

@@ -9,6 +9,7 @@ from math import log, log1p
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.fft import rfft
 from scipy.linalg import lapack
 from scipy.special import chdtri
 
@@ -19,6 +20,8 @@ Kind = Literal["line", "curve", "shift", "season", "growth"]
 
 # A term matters if it is this share of the variance that earlier terms leave.
 LEAST_SHARE = 0.1
+# A wave with that share shows at least this one at the nearest of twice the Fourier frequencies.
+_FAINT = 0.7 * LEAST_SHARE
 _MOST_TERMS, _SHIFTS = 8, 3
 # A wave that explains this much is predicted as well by the past, and needs no test.
 _NOISELESS = 0.99
@@ -171,7 +174,11 @@ def _nominees(left: Floats, time: Ints) -> Iterator[Term]:
 
     waves: dict[Kind, Floats] = {"season": np.ones((n, 1)), "growth": u * np.sqrt(12)}
     for kind, size in waves.items():
-        for bins in seasonal_periods(binned(left * size[:, 0]), (), 1):
+        course = binned(left * size[:, 0])
+        # Most series hold no wave that could matter, which one bare transform shows.
+        if 2 * np.abs(rfft(course, 1 << (2 * len(course)).bit_length())).max() ** 2 < _FAINT * n:
+            continue
+        for bins in seasonal_periods(course, (), 1):
             if SHORTEST_PERIOD <= (period := width * bins) <= span / _FEWEST_CYCLES:
                 angle = 2 * np.pi / period * elapsed[:, None]
                 yield Term(kind, period, size * np.hstack([np.cos(angle), np.sin(angle)]), span)

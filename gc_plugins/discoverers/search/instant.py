@@ -65,6 +65,8 @@ def order_series(
 
     def local_score(node: int, offered: frozenset[int]) -> tuple[float, frozenset[int]]:
         parts = [component(offered) for component in scores[node]]
+        if len(parts) == 1:
+            return parts[0]
         return sum(score for score, _ in parts), frozenset(i for _, used in parts for i in used)
 
     neighbours = [frozenset(np.flatnonzero(row).tolist()) for row in near]

@@ -12,16 +12,17 @@ _VISITS = 2  # how often the walk may go on from a graph with a given edge rever
 
 
 class Graph(NamedTuple):
-    """An order of the nodes, the parents that each picks among those before it, and the score."""
+    """An order of the nodes, and for each node its parents among those before it and its score."""
 
     order: tuple[int, ...]
-    parents: dict[int, frozenset[int]]
+    parents: tuple[frozenset[int], ...]
+    scores: tuple[float, ...]
     score: float
 
     @property
     def edges(self) -> frozenset[Edge]:
         """All (parent, child) pairs."""
-        return frozenset((i, j) for j, parents in self.parents.items() for i in parents)
+        return frozenset((i, j) for j, parents in enumerate(self.parents) for i in parents)
 
 
 class OrderSearch:
@@ -69,43 +70,41 @@ class OrderSearch:
 
     def _walk(self, best: Graph) -> Iterator[Graph]:
         """Yield the graphs one move away from `best` or from a graph nearly as good."""
-        queue, seen, visits = deque([best]), {best.edges}, Counter[Edge]()
+        queue, seen, visits = deque([best]), {best.parents}, Counter[Edge]()
         while queue:
             graph = queue.popleft()
-            moves = [(edge, self._graph(order)) for edge, order in self._tucks(graph)]
+            moves = [(edge, self._graph(order, graph)) for edge, order in self._tucks(graph)]
             for edge, moved in sorted(moves, key=lambda move: -move[1].score):
-                if moved.edges in seen:
+                if moved.parents in seen:
                     continue
-                seen.add(moved.edges)
+                seen.add(moved.parents)
                 yield moved
                 if moved.score > best.score - self._margin - 2 and visits[edge] < _VISITS:
                     visits[edge] += 1
                     queue.append(moved)
 
     def _tucks(self, graph: Graph) -> Iterator[tuple[Edge, tuple[int, ...]]]:
-        order = graph.order
+        order, place = graph.order, {node: k for k, node in enumerate(graph.order)}
+        ancestors: dict[int, set[int]] = {}
         for last, child in enumerate(order):
-            for first, node in enumerate(order[:last]):
-                if node not in self._neighbours[child]:
-                    continue
-                moved = {child}
-                for between in reversed(order[first + 1 : last]):
-                    if any(
-                        between in graph.parents[k] or (between, k) in self._fixed for k in moved
-                    ):
-                        moved.add(between)
-                if not any((node, k) in self._fixed for k in moved):
-                    span = sorted(order[first : last + 1], key=lambda k: k not in moved)
-                    yield (node, child), (*order[:first], *span, *order[last + 1 :])
+            earlier = graph.parents[child] | {i for i, j in self._fixed if j == child}
+            ancestors[child] = moved = {child}.union(*(ancestors[k] for k in earlier))
+            for first in sorted(place[k] for k in self._neighbours[child] if place[k] < last):
+                node, span = order[first], order[first + 1 : last + 1]
+                ahead, behind = [k for k in span if k in moved], [k for k in span if k not in moved]
+                if not any((node, k) in self._fixed for k in ahead):
+                    yield (node, child), (*order[:first], *ahead, node, *behind, *order[last + 1 :])
 
-    def _graph(self, order: Sequence[int]) -> Graph:
-        before: set[int] = set()
-        parents, total = {}, 0.0
-        for node in order:
-            score, parents[node] = self._local_score(node, self._neighbours[node] & before)
-            total += score
+    def _graph(self, order: Sequence[int], like: Graph | None = None) -> Graph:
+        """Score an order. It differs from the graph `like` only where nodes have moved."""
+        parents = [*like.parents] if like else [frozenset[int]()] * len(order)
+        scores = [*like.scores] if like else [0.0] * len(order)
+        moved = [k for k, node in enumerate(order) if not like or like.order[k] != node]
+        before = set(order[: moved[0]])
+        for node in order[moved[0] : moved[-1] + 1]:
+            scores[node], parents[node] = self._local_score(node, self._neighbours[node] & before)
             before.add(node)
-        return Graph(tuple(order), parents, total)
+        return Graph(tuple(order), tuple(parents), tuple(scores), sum(scores))
 
     def _respecting_fixed(self, start: Sequence[int]) -> list[int]:
         order, waiting = [], list(start)

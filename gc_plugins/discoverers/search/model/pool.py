@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import blas
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.discoverers.search.model.candidates import Block, Candidates
@@ -118,7 +119,7 @@ class Pool:
         """Return the residuals, and those of predicting each row from the others."""
         plain, leverage = np.empty((2, self.candidates.n))
         for block, F, residuals in self.passes(fit):
-            Z = (fit.root * fit.sd) @ F
+            Z = blas.dtrmm(1.0, fit.root * fit.sd, F.T, side=1, lower=True, trans_a=True).T
             plain[block.rows], leverage[block.rows] = residuals, np.einsum("ij,ij->j", Z, Z)
         return plain, plain / np.maximum(1 - self.weights * leverage, 1e-6)
 

@@ -146,10 +146,9 @@ def _changes(block: Block, pull: Floats, weights: Floats, usable: Bools) -> list
     owner = block.owner
     if owner.duration < 2 * _PERIODS or not usable.any():
         return []
-    periods = block.periods(_PERIODS)
-    X = block.straight
-    scores = (periods @ (X * pull).T).cumsum(axis=0)
-    share = (periods @ (X * X * weights).T).cumsum(axis=0) + 1e-9
+    X, (values, squares) = block.straight, block.by_rows
+    scores = (block.periods(_PERIODS, pull) @ values).cumsum(axis=0)
+    share = (block.periods(_PERIODS, weights) @ squares).cumsum(axis=0) + 1e-9
     total, share = share[-1], share[:-1] / share[-1]
     chi2 = (scores[:-1] - share * scores[-1]) ** 2 / (total * (share * (1 - share) + 0.02))
     terms = []

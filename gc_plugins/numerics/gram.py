@@ -188,3 +188,16 @@ class Fit:
             lower, solved, _ = lapack.dposv(block, mean, lower=True)
             lost, log_det = solved @ mean, 2 * np.log(np.abs(lower.diagonal()) + 1e-300).sum()
         return 0.5 * (self.gram.n * math.log1p(abs(lost) / self.misfit) + float(log_det))
+
+    def least_losses(self, sets: Floats) -> Floats:
+        """Return a lower bound on `loss` for each row of 0s and 1s, exact for single features.
+
+        It follows from the inequalities of Cauchy and Schwarz, and of Hadamard.
+        """
+        variances = self.covariance.diagonal()
+        V = sets * (self.mean / variances)
+        lost = (V @ self.mean) ** 2 / (((V @ self.covariance) * V).sum(axis=1) + 1e-300)
+        precisions = 1 + self._square.diagonal() * self.sd**2
+        single = sets.sum(axis=1) == 1
+        log_det = np.where(single, sets @ np.log(variances), -sets @ np.log(precisions))
+        return np.asarray(0.5 * (self.gram.n * np.log1p(lost / self.misfit) + log_det))

@@ -37,7 +37,7 @@ class Problem(NamedTuple):
     views : tuple of Candidates
         The candidates as measured and, if that differs, less their functions of time.
     tasks : list of (Target, tuple of Term)
-        Each target that has candidates, and the functions of time that it starts with.
+        Each target that has candidates, and the terms without links that it starts with.
     shocks : ndarray of shape (K, n)
         What its own past leaves of each output.
     factors : Factors or None
@@ -54,16 +54,19 @@ class Problem(NamedTuple):
 
 def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) -> Problem:
     """Lay out the targets, with what must be allowed for in time and across series."""
-    candidates, own = _own_models(design, context, penalty, tuning)
-    if logged := growth.growing(design, own, penalty) if tuning.logs else []:
-        design = growth.in_logs(design, logged)
-        candidates, own = _own_models(design, context, penalty, tuning)
-    found = [tuple(model.time_gains) for model in own]
-    shared = clock.shared_terms(found)
-    tasks = [
-        (replace(model.target, time_terms=clock.offered(model.target, terms, shared)), terms)
-        for model, terms in zip(own, found, strict=True)
-    ]
+    candidates, targets = _targets(design, penalty, tuning)
+    own = context.map(partial(clock.own_model, candidates), targets, label="trends and seasons")
+    if logged := growth.growing(design, own, penalty) if tuning.logs else {}:
+        design = growth.in_logs(design, list(logged))
+        candidates, targets = _targets(design, penalty, tuning)
+        own = [
+            logged.get(t.effect, m)._replace(target=t) for m, t in zip(own, targets, strict=True)
+        ]
+    shared, tasks = clock.shared_terms([tuple(model.time_gains) for model in own]), []
+    for model in own:
+        offer = clock.offered(model.target, tuple(model.time_gains), shared)
+        start = tuple(term for term in model.terms if not term.columns)
+        tasks.append((replace(model.target, time_terms=offer), start))
     shocks, factors = np.zeros((len(design.effect), candidates.n)), None
     for model in own:
         shocks[model.target.output] = model.residuals
@@ -79,18 +82,13 @@ def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) ->
     if adjusted is not None:
         views.append(Candidates(adjusted, candidates.factors))
     tasks = [task for task in tasks if design.allowed[:, task[0].effect].any()]
-    return Problem(tuple(views), tasks, shocks, factors, logged)
+    return Problem(tuple(views), tasks, shocks, factors, list(logged))
 
 
-def _own_models(
-    design: Design, context: Context, penalty: float, tuning: Tuning
-) -> tuple[Candidates, list[Model]]:
+def _targets(design: Design, penalty: float, tuning: Tuning) -> tuple[Candidates, list[Target]]:
     candidates = Candidates(design)
     targets = list(targets_of(candidates, penalty, tuning))
-    if tuning.baselines:
-        targets = with_baselines(candidates, targets)
-    own = context.map(partial(clock.own_model, candidates), targets, label="trends and seasons")
-    return candidates, own
+    return candidates, with_baselines(candidates, targets) if tuning.baselines else targets
 
 
 def _lagged_residuals(candidates: Candidates, task: Task) -> Floats:

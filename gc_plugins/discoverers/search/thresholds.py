@@ -11,6 +11,7 @@ from gc_plugins.discoverers.search.evidence import Tables
 from gc_plugins.discoverers.search.model.fitting import Model
 from gc_plugins.discoverers.search.tuning import (
     CHANCE,
+    COMMON,
     LEAST_GAIN,
     LEVEL,
     NULL_MEDIAN,
@@ -50,7 +51,8 @@ def thresholds(models: Sequence[Model], tables: Tables, tuning: Tuning) -> Thres
         scale = np.sqrt(np.median(strongest[strongest > full]) * np.maximum(strongest, 1))
         # Most pairs are unlinked, so their median gain is an empirical null (Efron, 2004).
         null = max(float(np.median(np.append(gains, np.zeros(PRIOR_PAIRS)))) - NULL_MEDIAN, 0)
-        if _misfit(models) > STANDARD_ERRORS:
+        # A history takes up the correlation in time that would show a misfit.
+        if np.mean([m.has_history for m in models]) > COMMON or _misfit(models) > STANDARD_ERRORS:
             bar = np.minimum(tuning.minor_share * scale, full * (1 + tuning.null_inflation * null))
         else:
             bar = np.minimum(tuning.minor_share * scale / 2, full)

@@ -12,6 +12,8 @@ SEGMENTS, RIPPLE_SEGMENTS, HARMONICS, MEMORY = 10, 28, 12, 5
 HINGES = (0.025, 0.06, 0.15, 0.85, 0.94, 0.975)
 CENTRES, LENGTHSCALE = 48, 1.5
 NARROWEST_WINDOW = 19
+# Derived. Three lags of its own can follow a series that is smooth or has a cycle.
+ENOUGH_PAST = 3
 
 # Derived. On independent series, an absent link gains more than g ≥ LEAST_GAIN with a probability
 # of about CHANCE · exp(−g), and the absent pairs' median gain stays below NULL_MEDIAN.
@@ -92,6 +94,7 @@ class Tuning:
     weak_links: bool = True
     minor_links: bool = True
     hubs: bool = True
+    history: bool = True
     time_terms: bool = True
     logs: bool = True
     changes: bool = True
@@ -104,7 +107,17 @@ class Tuning:
 
 DEFAULT = Tuning()
 UNADJUSTED = dict.fromkeys(
-    ("time_terms", "changes", "baselines", "local_scale", "spread", "factors", "reversal"), False
+    (
+        "history",
+        "time_terms",
+        "changes",
+        "baselines",
+        "local_scale",
+        "spread",
+        "factors",
+        "reversal",
+    ),
+    False,
 )
 
 ABLATIONS = ablations(DEFAULT, [k for k, v in vars(DEFAULT).items() if isinstance(v, float)])

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.search.model.candidates import Candidates
 from gc_plugins.discoverers.search.model.fitting import Model, linear_model
 from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term, time_features
-from gc_plugins.discoverers.search.tuning import COMMON, FAINT, HARMONICS
+from gc_plugins.discoverers.search.tuning import COMMON, ENOUGH_PAST, FAINT, HARMONICS
 from gc_plugins.numerics.sampling import spread_rows
 from gc_plugins.numerics.seasons import covers, seasonal_periods, shift_steps
 from gc_plugins.reading.times.dates import calendar_periods
@@ -28,14 +28,14 @@ _SHARED = 5
 _SAMPLE = 20_000
 
 
-def own_model(candidates: Candidates, target: Target) -> Model:
+def own_model(candidates: Candidates, target: Target, found: Sequence[Term] = ()) -> Model:
     """Fit a target on its own past, and on the functions of time that it needs beside that."""
     own = (candidates.variable == target.effect) & (candidates.lag > 0)
     # With noise of one size, the score also tells whether another scale would suit better.
     tuning = replace(target.tuning, local_scale=False)
     alone = replace(target, allowed=own, required=np.zeros_like(own), tuning=tuning)
     steps, y = candidates.step[target.known], target.y[target.known]
-    found: tuple[Term, ...] = ()
+    history = _history(candidates, target, own)
     calendar = calendar_periods(candidates.design.series.interval)
     for _ in range(_ROUNDS):
         level = y - _fitted(found, steps, y, steps, candidates.duration)
@@ -46,11 +46,19 @@ def own_model(candidates: Candidates, target: Target) -> Model:
         terms = offered(target, found, (), [*seasons, *shifts])
         # The own past mimics each of a trend, a season and a shift, so they start out together.
         start = [t for t in [*found, SLOW[0], *seasons[:2], *shifts[:_WIDTHS]] if t in terms]
-        model = linear_model(candidates, replace(alone, time_terms=terms), start)
+        model = linear_model(candidates, replace(alone, time_terms=terms), [*history, *start])
         before, found = found, tuple(model.time_gains)
         if set(found) <= set(before):
             break
     return model._replace(target=target)
+
+
+def _history(candidates: Candidates, target: Target, own: Bools) -> list[Term]:
+    """Extend an own past that is short, or slow terms and other series would make up for it."""
+    deepest = np.flatnonzero(own & candidates.curved & target.allowed)[-1:].tolist()
+    short = target.tuning.history and candidates.lag[own].max(initial=0) < ENOUGH_PAST
+    # The correction for short recordings covers the design's lags alone.
+    return [Term("history", (), c) for c in deepest if short and target.inflation == 1]
 
 
 def nominee_penalty(target: Target) -> float:

@@ -16,8 +16,11 @@ from gc_plugins.findings import Findings, Shape
 _GROWTH = 1.3  # over a smaller range, the logarithm is as good as straight
 
 
-def growing(design: Design, models: Sequence[Model], penalty: float) -> list[int]:
-    """List the positive series that score better as logarithms, if any has functions of time."""
+def growing(design: Design, models: Sequence[Model], penalty: float) -> dict[int, Model]:
+    """Find the positive series that score better as logarithms, with their own models as such.
+
+    None is looked for unless some series has functions of time.
+    """
     series = design.series
     suspects = {
         j: model
@@ -28,20 +31,20 @@ def growing(design: Design, models: Sequence[Model], penalty: float) -> list[int
         and 0 < _GROWTH * np.nanmin(series.values[:, j]) < np.nanmax(series.values[:, j])
     }
     if not suspects or not any(model.time_gains for model in models):
-        return []
-    logs = in_logs(design, list(suspects))
-    candidates, gains, known = Candidates(logs), {}, False
+        return {}
+    candidates, better, known = Candidates(in_logs(design, list(suspects))), {}, False
     for target in targets_of(candidates, penalty, models[0].target.tuning):
         if (plain := suspects.get(j := target.effect)) is not None:
             target = replace(target, groups=plain.target.groups)
             values = series.values[design.rows[target.known], j]
             jacobian = target.n * np.log(values.std() / np.log(values).std()) - np.log(values).sum()
-            model = own_model(candidates, target)
-            gains[j] = model.score + jacobian - plain.score
+            model = own_model(candidates, target, tuple(plain.time_gains))
+            if (gain := model.score + jacobian - plain.score) > 0:
+                better[j] = model
             trending = not model.time_gains.keys().isdisjoint(SLOW)
-            known |= trending and gains[j] > nominee_penalty(target)
+            known |= trending and gain > nominee_penalty(target)
     # Once growth is known to be in the data, the choice is free, as a known season is cheap.
-    return [j for j, gain in gains.items() if known and gain > 0]
+    return better if known else {}
 
 
 def in_logs(design: Design, logged: list[int]) -> Design:

@@ -39,6 +39,7 @@ def allowances(
         f"{seasons} of {listing(steps, quote=False)} steps": kinds["season"],
         "a trend": kinds["trend"] | kinds["drift"],
         "shifts of level": kinds["shift"],
+        "a longer own past": {m.target.effect for m in models if m.has_history},
         "growth in proportion to the level": logged,
         "a baseline for each recording": {m.target.effect for m in models if m.target.groups[-1]},
         "noise of changing size": {

@@ -23,6 +23,7 @@ ROUNDS = 4
 _SETTLED = 0.1
 _MANY_ROWS = 5000
 _FEW_PARENTS = 5
+_NEAR_MISS = -1.0
 _WITHIN_REACH = 0.05  # in log likelihood per row
 _NEARLY_NOISELESS = 0.02
 
@@ -63,6 +64,11 @@ class Model(NamedTuple):
         """Whether there is so little noise that the errors are those of the fit itself."""
         return bool(self.residuals.var() < NOISELESS * np.diff(self.target.y).var())
 
+    @property
+    def has_history(self) -> bool:
+        """Whether the target needs more of its own past than the lags in play."""
+        return any(term.kind == "history" for term in self.terms)
+
     def residuals_in_units(self, design: Design) -> Floats:
         """Return the residuals where the target is known, in the units of ``design.Y``."""
         target = self.target
@@ -90,6 +96,9 @@ def fit_target(
         model = linear_model(views[0], warped, start)
         models += [model] if model.score > models[0].score - _WITHIN_REACH * target.n else []
     models += [m._replace(target=replace(m.target, view=1)) for m in models if len(views) > 1]
+    if warped is None and np.isfinite(models[0].noise.degrees):
+        # For the same reason, Student's weights may play down the very rows that show a curve.
+        models.append(models[0]._replace(noise=Noise.plain(target)))
     if len(models) > 1:
         models, rounds = [refine(views[m.target.view], m, 1) for m in models], rounds - 1
     # What was taken out of the causes was fitted to later rows too, so it must pay as a term would.
@@ -138,7 +147,8 @@ def refine(candidates: Candidates, model: Model, rounds: int) -> Model:
             for t, clear in nominees.items()
             if clear or target.n < _MANY_ROWS or t.kind.endswith("line")
         ]
-        pool = Pool(candidates, target, [*model.terms, *terms, *target.time_terms], weights)
+        terms += [t for t in target.time_terms if model.rejected.get(t, -np.inf) > _NEAR_MISS]
+        pool = Pool(candidates, target, [*model.terms, *terms], weights)
         before, model = model, best_model(pool, model.terms)
         settled = bool(np.abs(model.noise.weights - weights).mean() < _SETTLED)
         if settled and model.terms.keys() == before.terms.keys():
@@ -164,7 +174,7 @@ def best_model(pool: Pool, start: Mapping[Term, float]) -> Model:
     time_gains = {
         term: fit.loss(np.flatnonzero(fit.owner == k))
         for k, term in enumerate(terms)
-        if not term.columns
+        if term.of_time
     }
     return Model(target, terms, ranked, noise, residuals, errors, score, rejected, time_gains)
 

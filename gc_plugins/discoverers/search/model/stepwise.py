@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,16 @@ _TRIES = 3
 _SWAPS = 2
 _CYCLES = 6
 _UPDATES = 6
-_NOISELESS, _FEW_LINKS = 1e-4, 4
+_FEW_LINKS = 8
 _IMPROVEMENT = 0.05
+
+
+class _Drop(NamedTuple):
+    """What the score and the likelihood would lose without some terms."""
+
+    excess: float
+    loss: float
+    terms: list[int]
 
 
 class Stepwise:
@@ -35,8 +44,13 @@ class Stepwise:
         # Short rows are padded with an index past the end, where nothing is gained or paid.
         width = max([1, *(len(term.columns) for term in pool.terms)])
         columns = _padded([term.columns for term in pool.terms], width)
-        self._links = _padded([tuple(links) for links in pool.links], width)
-        self._penalties = np.append(target.link_penalties, 0.0)
+        links, place = np.unique(np.append(pool.candidates.link, -1)[columns], return_inverse=True)
+        uses = np.zeros((count, len(links)))
+        uses[np.arange(count)[:, None], place.reshape(columns.shape)] = 1.0
+        self._uses, self._link_penalties = (
+            uses[:, links >= 0],
+            target.link_penalties[links[links >= 0]],
+        )
         self.usable = np.append(allowed, True)[columns].all(axis=1)
         line = np.full(len(allowed) + 1, -1)
         for k, term in enumerate(pool.terms):
@@ -44,11 +58,15 @@ class Stepwise:
                 line[term.columns[0]] = k
         self._lines = line[columns]
         self._lines[self._lines == np.arange(count)[:, None]] = -1
-        self._kept = frozenset(line[:-1][target.required & allowed].tolist())
+        self._nonlinear = any(term.kind == "curve" for term in pool.terms)
+        self._cheap = target.tuning.own_past_penalty
+        self._required = np.zeros(count)
+        self._required[line[:-1][target.required & allowed]] = 1.0
 
     def climb(self, start: Mapping[int, float]) -> Fit:
         """Return a local maximum of the score, from those of the given terms that are usable."""
-        start = dict.fromkeys(self._kept, 1.0) | {k: v for k, v in start.items() if self.usable[k]}
+        required = dict.fromkeys(self._required.nonzero()[0].tolist(), 1.0)
+        start = required | {k: v for k, v in start.items() if self.usable[k]}
         fit = self._prune(Fit(self.pool.gram, start, _UPDATES))
         score = self.pool.score(fit)
         for _ in range(_CYCLES):
@@ -66,11 +84,10 @@ class Stepwise:
         new links would pay."""
         gains = np.append(left.estimate_gains(), 0.0)
         gains[blocks] = -np.inf
-        unpaid = self._penalties.copy()
-        unpaid[self._links[blocks]] = 0.0
+        unpaid = self._link_penalties * ~self._uses[blocks].any(axis=0)
         gains = gains[:-1] + np.maximum(gains, 0)[self._lines].sum(axis=1)
         gains = np.where(self.usable, gains - self.pool.form_penalties, -np.inf)
-        return gains, unpaid[self._links].sum(axis=1)
+        return gains, self._uses @ unpaid
 
     def _larger(self, fit: Fit, barred: Bools | bool = False) -> Iterator[Fit]:
         """Yield the model with all terms that pay, or else with each of a few that nearly do."""
@@ -97,17 +114,18 @@ class Stepwise:
     def _replaced(self, fit: Fit) -> Iterator[Fit]:
         """Yield the model with each link dropped and made up for by the others' terms.
 
-        With almost no noise, a link that mimics another leaves nothing for that one's term to gain.
+        A link that mimics another leaves nothing for that one's term to gain.
         """
-        links, prior = self._links[fit.blocks], fit.prior
-        used = np.unique(links[links >= 0]).tolist()
-        if fit.misfit > _NOISELESS * fit.gram.matrix[-1, -1] or not 1 < len(used) <= _FEW_LINKS:
+        prior, used = fit.prior, self._uses[fit.blocks].any(axis=0)
+        if not 1 < used.sum() <= _FEW_LINKS or not self._nonlinear:
             return
-        for link in used:
-            barred = (self._links == link).any(axis=1)
-            if not barred[list(self._kept)].any():
+        for link in np.flatnonzero(used & (self._link_penalties > self._cheap)).tolist():
+            barred = self._uses[:, link] > 0
+            if not self._required[barred].any():
                 rest = Fit(fit.gram, {k: v for k, v in prior.items() if not barred[k]})
-                yield from islice(self._larger(rest, barred), 1)
+                gains = self.gains(rest.remainder(), rest.blocks.tolist())[0]
+                if gains[~barred].max() > 0.5 * (fit.log_likelihood - rest.log_likelihood):
+                    yield from islice(self._larger(rest, barred), 1)
 
     def _add(
         self, left: Remainder, prior: Mapping[int, float], block: int
@@ -125,34 +143,37 @@ class Stepwise:
         """Drop terms, or all terms of a link, for as long as the score rises."""
         while True:
             prior, moves = fit.prior, sorted(self._drops(fit))
-            for excess, dropped in moves:
-                rest = {k: v for k, v in prior.items() if k not in dropped}
-                trial = Fit(fit.gram, rest, _UPDATES if excess > 0 else 0)
-                if excess < 0 or self.pool.score(trial) > self.pool.score(fit):
+            idle = [move for move in moves if move.excess < -1 and len(move.terms) == 1]
+            if len(idle) > 1:
+                # They go at once, unless one could come to pay by the others' absence.
+                dropped = {move.terms[0] for move in idle}
+                trial = Fit(fit.gram, {k: v for k, v in prior.items() if k not in dropped})
+                apart = sum(move.loss for move in idle)
+                if fit.log_likelihood - trial.log_likelihood - apart < -idle[-1].excess:
+                    fit = trial
+                    continue
+            for move in moves:
+                rest = {k: v for k, v in prior.items() if k not in move.terms}
+                trial = Fit(fit.gram, rest, _UPDATES if move.excess > 0 else 0)
+                if move.excess < 0 or self.pool.score(trial) > self.pool.score(fit):
                     fit = trial
                     break
             else:
                 return fit
 
-    def _drops(self, fit: Fit) -> Iterator[tuple[float, list[int]]]:
-        """Yield the sets of terms that may not be worth their penalty, with their net worth."""
-        pool, blocks = self.pool, fit.blocks.tolist()
-        ends = pool.gram.sizes[fit.blocks].cumsum().tolist()
-        spans = {k: range(a, b) for k, a, b in zip(blocks, [0, *ends], ends, strict=False)}
-        users: dict[int, list[int]] = {}
-        for k in blocks:
-            for link in pool.links[k]:
-                users.setdefault(link, []).append(k)
-        for dropped in [[k] for k in blocks] + [some for some in users.values() if len(some) > 1]:
-            if self._kept.isdisjoint(dropped):
-                links = {link for k in dropped for link in pool.links[k]}
-                freed = [link for link in links if all(k in dropped for k in users[link])]
-                saved = sum([self._penalties[link] for link in freed])
-                saved += sum([pool.form_penalties[k] for k in dropped])
-                loss = fit.loss(np.array([f for k in dropped for f in spans[k]]))
-                # The other terms may make up for some of the loss, once they are tuned again.
-                if loss < 1.3 * saved:
-                    yield loss - saved, dropped
+    def _drops(self, fit: Fit) -> Iterator[_Drop]:
+        """Yield the sets of terms that may not be worth their penalty: a term, or a link's."""
+        blocks, uses = fit.blocks, self._uses[fit.blocks]
+        users = uses.sum(axis=0)
+        sets = np.concatenate([np.eye(len(blocks)), uses.T[users > 1]])
+        sets = sets[sets @ self._required[blocks] == 0]
+        freed = (sets @ uses == users) & (users > 0)
+        saved = freed @ self._link_penalties + sets @ self.pool.form_penalties[blocks]
+        features = sets[:, fit.owner]
+        # The other terms may make up for some of the loss, once they are tuned again.
+        for k in np.flatnonzero(fit.least_losses(features) < 1.3 * saved).tolist():
+            if (loss := fit.loss(features[k].nonzero()[0])) < 1.3 * saved[k]:
+                yield _Drop(loss - saved[k], loss, blocks[sets[k] > 0].tolist())
 
 
 def _padded(rows: list[tuple[int, ...]], width: int) -> np.ndarray:

@@ -86,6 +86,7 @@ class Target:
             "warped line": form / 2 * (not warped),
             **dict.fromkeys(("curve", "ripple", "hinge"), form),
             **dict.fromkeys(("square", "memory"), 0.0),
+            "history": self.link_penalty,
             "product": form + column,
             "triple": form + 2 * column,
             "joint": 2 * form + 2 * column,
@@ -94,7 +95,7 @@ class Target:
 
     def form_penalty(self, term: Term, candidates: Candidates) -> float:
         """Return what a term pays beyond its links."""
-        if not term.columns:
+        if term.of_time:
             return self.time_terms[term]
         if term.kind == "line" and not candidates.warp.rate[term.columns[0]]:
             return 0.0

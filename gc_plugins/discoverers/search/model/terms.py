@@ -21,19 +21,25 @@ _CACHED_CELLS = 30_000_000
 
 
 class Term(NamedTuple):
-    """A function of some candidate columns, or of time if there are none.
+    """A function of some candidate columns, or if there are none, of time or of the far past.
 
     Attributes
     ----------
     kind : str
     columns : tuple of int
     at : float
-        A hinge's quantile, the step of a shift or change, or a season's period.
+        A hinge's quantile, the step of a shift or change, a season's period, or the column that a
+        history goes back from.
     """
 
     kind: str
     columns: tuple[int, ...] = ()
     at: float = 0.0
+
+    @property
+    def of_time(self) -> bool:
+        """Whether it depends on time alone."""
+        return self.kind != "history" and not self.columns
 
 
 def features(term: Term, block: Block) -> Floats:
@@ -43,10 +49,10 @@ def features(term: Term, block: Block) -> Floats:
     if term not in block.features:
         if block.cached > _CACHED_CELLS:
             block.features, block.cached = {}, 0
-        if term.columns:
-            block.features[term] = _OF_COLUMNS[term.kind](term, block)
-        else:
+        if term.of_time:
             block.features[term] = time_features(term, block.step, block.owner.duration)
+        else:
+            block.features[term] = _OF_COLUMNS[term.kind](term, block)
         block.cached += block.features[term].size
     return np.asarray(block.features[term])
 
@@ -89,6 +95,16 @@ def _memory(term: Term, block: Block) -> Floats:
     past = [owner.design.causes(owner.source[columns], block.rows, k).T for k in range(MEMORY)]
     sizes = np.abs(np.concatenate(past) - owner.mean[columns]) / owner.sd[columns]
     return np.asarray(0.5 ** np.arange(MEMORY) @ np.nan_to_num(np.minimum(sizes, 4), nan=0.8))[None]
+
+
+def _history(term: Term, block: Block) -> Floats:
+    """The two values before a column's. Where one is unknown, the one after it takes its place."""
+    owner, column = block.owner, int(term.at)
+    past = [block.raw[column]]
+    for delay in (1, 2):
+        values = owner.design.causes(owner.source[[column]], block.rows, delay)[:, 0]
+        past.append(np.where(np.isnan(values), past[-1], values))
+    return np.asarray((np.array(past[1:]) - owner.mean[column]) / owner.sd[column])
 
 
 def _product(term: Term, block: Block) -> Floats:
@@ -155,6 +171,7 @@ _OF_COLUMNS: dict[str, Callable[[Term, Block], Floats]] = {
     "hinge": _hinge,
     "square": _square,
     "memory": _memory,
+    "history": _history,
     "product": _product,
     "triple": _triple,
     "joint": _joint,
@@ -189,4 +206,8 @@ def time_features(term: Term, step: Ints, duration: int) -> Floats:
 
 def _powers(angle: Floats, count: int) -> NDArray[np.complex128]:
     """Return exp(i k angle) for k from 1 to `count`, with one sine and cosine for each row."""
-    return np.cumprod(np.broadcast_to(np.exp(1j * angle), (count, len(angle))), axis=0)
+    powers = np.empty((count, len(angle)), dtype=complex)
+    powers[0].real, powers[0].imag = np.cos(angle), np.sin(angle)
+    for k in range(1, count):
+        np.multiply(powers[k - 1], powers[0], out=powers[k])
+    return powers

@@ -72,7 +72,7 @@ def test_a_noisy_sensor_draws_no_link_from_what_it_drives():
     data = np.column_stack([state + shocks[2], driven])
     adjusted, plain = (discover(data, tau_max=2, adjust=adjust) for adjust in (True, False))
     assert adjusted.summary[0, 1] and not adjusted.summary[1, 0]
-    assert allowed_for(adjusted) == "measurement noise in 'X1'"
+    assert allowed_for(adjusted).endswith("measurement noise in 'X1'")
     assert plain.summary[1, 0]
     assert allowed_for(plain) == ""
 

@@ -129,7 +129,21 @@ def _ablation(method: str, module: str, problems: Callable[[], list[Simulated]])
 def _hard_systems() -> list[Simulated]:
     weak = [Simulated("sparse_var", steps, group="weak links") for steps in (500, 2000)]
     chaos = [Simulated("lorenz96", 500, {"forcing": forcing}) for forcing in (10.0, 40.0)]
-    return [*weak, *chaos, *_conditions(True), *_conditions(False)]
+    traits = [
+        *(
+            Simulated(
+                "two_layers",
+                500 if trait == "exponential" else 300,
+                {"trait": trait},
+                group="traits",
+            )
+            for trait in ("threshold", "peak", "triple", "outliers", "exponential")
+        ),
+        Simulated("two_layers", 250, {"trait": "hubs", "n_series": 30}, group="traits"),
+        Simulated("moran", 8000, group="traits"),
+    ]
+    plant = [Simulated("ph_plant", 500, needs_lag0_form=True, group="lag 0")]
+    return [*plant, *weak, *chaos, *traits, *_conditions(True), *_conditions(False)]
 
 
 def _many_candidates() -> list[Simulated]:

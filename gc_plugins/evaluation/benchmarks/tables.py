@@ -155,7 +155,8 @@ def families(bench: Benchmark) -> str:
 def ablation(bench: Benchmark, baseline: str) -> str:
     """Tabulate each change's effect on each group's mean F1, and on false links.
 
-    A change is compared with `baseline` on the problems and seeds that both have finished.
+    A change is compared with `baseline` on the problems and seeds that both have finished. It
+    is bold if it exceeds two standard errors of those paired differences.
     """
     cells = where(bench, "error", "").cells
     scored = cells.assign(value=cells["f1"].where(cells["family"] != UNRELATED, cells["fpr"]))
@@ -169,6 +170,8 @@ def ablation(bench: Benchmark, baseline: str) -> str:
         means = change.groupby(["family", "problem", "steps"]).mean().groupby("family").mean()
         sign = "" if label == baseline else "+"
         shown = [number(means[g], sign + (".2%" if g == UNRELATED else ".3f")) for g in groups]
+        clear = (means.abs() > 2 * change.groupby("family").sem()) & (label != baseline)
+        shown = [f"**{text}**" if clear[g] else text for g, text in zip(groups, shown, strict=True)]
         rows.append([label, *shown, change.count()])
     header = [f"False pairs: {g}" if g == UNRELATED else f"F1: {g}" for g in groups]
     return markdown(["Change", *header, "Runs"], rows)

@@ -7,6 +7,7 @@ from gc_plugins.evaluation.simulators.fixed_systems import FIXED_SYSTEMS
 from gc_plugins.evaluation.simulators.plant import PLANT
 from gc_plugins.evaluation.simulators.random_systems import RANDOM_PAPER_SYSTEMS, RANDOM_SYSTEMS
 from gc_plugins.evaluation.simulators.simulation import Simulation, System
+from gc_plugins.evaluation.simulators.two_layers import TWO_LAYERS
 from gc_plugins.hookspecs import hookimpl
 
 PAPER_SYSTEMS = tuple(system.name for system in (*FIXED_SYSTEMS, *RANDOM_PAPER_SYSTEMS))
@@ -15,7 +16,7 @@ PAPER_SYSTEMS = tuple(system.name for system in (*FIXED_SYSTEMS, *RANDOM_PAPER_S
 @hookimpl
 def gc_plugins_systems() -> list[System]:
     """Return the paper's systems, and then ours."""
-    ours = [*RANDOM_SYSTEMS, SPARSE_VAR, LORENZ96, CONDITIONS_SYSTEM, PLANT]
+    ours = [*RANDOM_SYSTEMS, SPARSE_VAR, LORENZ96, TWO_LAYERS, CONDITIONS_SYSTEM, PLANT]
     return [*FIXED_SYSTEMS, *RANDOM_PAPER_SYSTEMS, *ours]
 
 

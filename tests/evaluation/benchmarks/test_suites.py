@@ -88,6 +88,12 @@ def test_an_ablation_is_compared_on_the_seeds_that_it_shares():
     ]
 
 
+def test_an_ablation_marks_the_changes_that_stand_out():
+    scores = {"ours": {"p": [0.5] * 3}, "a": {"p": [0.4, 0.3, 0.4]}, "b": {"p": [0.1, 0.6, 0.4]}}
+    rows = tables.ablation(made_up(scores, "fpr", lambda p: "all"), "ours").splitlines()[2:]
+    assert rows == ["| ours | 0.500 | 3 |", "| a | **-0.133** | 3 |", "| b | -0.133 | 3 |"]
+
+
 def test_a_page_is_refreshed_method_by_method(tmp_path):
     names = ("summary", "independent", "independent: gp_sic", "independent: kpcr")
     blocks = [f"<!-- generated: {name} -->\n| old |\n<!-- end: {name} -->\n" for name in names]

@@ -1,5 +1,7 @@
 """Regression from a Gram matrix, against dense Gaussian densities and refits."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -77,6 +79,15 @@ def test_loss_equals_refitting(problem, dropped):
     rest = Fit(problem[0], {k: v for k, v in PRIOR.items() if k not in dropped})
     features = np.flatnonzero(np.isin(fit.blocks[fit.owner], dropped))
     assert fit.loss(features) == pytest.approx(fit.log_likelihood - rest.log_likelihood)
+
+
+def test_least_losses_bound_the_loss_of_every_set(problem):
+    fit = Fit(problem[0], PRIOR)
+    sets = np.array(list(product([0.0, 1.0], repeat=len(fit.features)))[1:])
+    losses, bounds = np.array([fit.loss(row.nonzero()[0]) for row in sets]), fit.least_losses(sets)
+    single = sets.sum(axis=1) == 1
+    assert (bounds <= losses + 1e-9).all()
+    np.testing.assert_allclose(bounds[single], losses[single])
 
 
 def test_a_copy_of_a_feature_in_the_model_gains_nothing():

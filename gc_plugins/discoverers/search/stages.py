@@ -65,7 +65,11 @@ def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) ->
     shared, tasks = clock.shared_terms([tuple(model.time_gains) for model in own]), []
     for model in own:
         offer = clock.offered(model.target, tuple(model.time_gains), shared)
-        start = tuple(term for term in model.terms if not term.columns)
+        # A history is for a target that may use its own past.
+        history = [
+            t for t in model.terms if t.kind == "history" and model.target.allowed[int(t.at)]
+        ]
+        start = (*history, *model.time_gains)
         tasks.append((replace(model.target, time_terms=offer), start))
     shocks, factors = np.zeros((len(design.effect), candidates.n)), None
     for model in own:

@@ -162,6 +162,19 @@ def test_an_exact_total_is_the_effect_of_its_parts(seed):
     assert cross_links(data, "gp_search_plus") == {(1, 0, 0), (2, 0, 0), (3, 0, 0)}
 
 
+@pytest.mark.parametrize(("mode", "seed"), [("servo", 1000), ("regulatory", 1002)])
+def test_a_plants_input_has_no_cause(mode, seed):
+    run = simulate("ph_plant", 500, seed, mode=mode)
+    assert not [link for link in cross_links(run.data, "gp_search_plus") if link[1] == 6]
+
+
+@pytest.mark.parametrize(("n_series", "seed"), [(10, 1005), (10, 1012)])
+def test_a_sibling_does_not_replace_a_saturating_cause(n_series, seed):
+    options = {"n_series": n_series, "autocorrelation": 0.8, "colliders": True}
+    run = simulate("contemporaneous", 250, seed, **options)
+    assert not (discover(run.data, "gp_search_plus", tau_max=1).summary & ~run.summary).any()
+
+
 def test_nonlinearity_orients():
     data = noise(300, 2)
     data[:, 0] = 0.5 * data[:, 0] + 2 * np.tanh(2 * data[:, 1])

@@ -55,7 +55,7 @@ def own_model(candidates: Candidates, target: Target, found: Sequence[Term] = ()
 
 def _history(candidates: Candidates, target: Target, own: Bools) -> list[Term]:
     """Extend an own past that is short, or slow terms and other series would make up for it."""
-    deepest = np.flatnonzero(own & candidates.curved & target.allowed)[-1:].tolist()
+    deepest = np.flatnonzero(own & candidates.curved)[-1:].tolist()
     short = target.tuning.history and candidates.lag[own].max(initial=0) < ENOUGH_PAST
     # The correction for short recordings covers the design's lags alone.
     return [Term("history", (), c) for c in deepest if short and target.inflation == 1]

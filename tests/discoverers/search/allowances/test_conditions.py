@@ -77,6 +77,20 @@ def test_a_noisy_sensor_draws_no_link_from_what_it_drives():
     assert allowed_for(plain) == ""
 
 
+@pytest.mark.parametrize("seed", range(1000, 1003))
+def test_a_short_own_past_makes_neither_seasons_nor_links(seed):
+    data = lfilter([1], [1, -1.8, 0.81], np.random.default_rng(seed).normal(size=(600, 4)), axis=0)
+    result = discover(data[100:], tau_max=1)
+    assert allowed_for(result) == "a longer own past in 4 series"
+    assert (result.summary == np.eye(4)).all()
+
+
+def test_a_longer_own_past_is_no_link_and_obeys_what_is_forbidden():
+    data = lfilter([1], [1, 0, -0.7], np.random.default_rng(1000).normal(size=(500, 2)), axis=0)
+    result = discover(data, tau_max=1, forbid=[(1, 1)])
+    assert allowed_for(result) == "a longer own past in 'X1'" and not result.summary.any()
+
+
 def test_the_example_loses_no_link_to_an_allowance():
     result = discover(EXAMPLE)
     assert len(result.links) == 12

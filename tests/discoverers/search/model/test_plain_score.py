@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.interpolate import BSpline
+from scipy.spatial.distance import cdist
 
 from gc_plugins.data.design import build_design
 from gc_plugins.data.knowledge import Knowledge
@@ -44,9 +45,28 @@ def splines(u, segments):
 
 
 def cleared(features, u):
-    lines = np.column_stack([np.ones_like(u), u])
+    lines = np.column_stack([np.ones(len(u)), u])
     rest = features - lines @ np.linalg.lstsq(lines, features, rcond=None)[0]
     return rest / np.sqrt(np.mean(rest**2, axis=0).sum())
+
+
+def joint_kernel(u):
+    """Features whose products are the Nystrom kernel on 48 farthest points."""
+    centres = [u[np.argmax((u**2).sum(axis=1))]]
+    while len(centres) < 48:
+        centres.append(u[cdist(u, [np.zeros(u.shape[1]), *centres]).min(axis=1).argmax()])
+    width = 2 * 1.5**2 * u.shape[1]
+    values, axes = np.linalg.eigh(np.exp(-cdist(centres, centres, "sqeuclidean") / width))
+    kept = values > 1e-11 * values.max()
+    return np.exp(-cdist(u, centres, "sqeuclidean") / width) @ axes[:, kept] / np.sqrt(values[kept])
+
+
+def history(values, steps, lag):
+    """The two lags after `lag`, on the scale of that lag's x."""
+    deepest = values[steps - lag]
+    return [
+        (values[np.maximum(steps - lag - k, 0)] - deepest.mean()) / deepest.std() for k in (1, 2)
+    ]
 
 
 def link_features(kind, columns, at, steps):
@@ -67,6 +87,8 @@ def link_features(kind, columns, at, steps):
         return [u[0] * u[1], q[0] * u[1] / 2, u[0] * q[1] / 2, q[0] * q[1] / 4]
     if kind == "triple":
         return [u[0] * u[1] * u[2]]
+    if kind == "joint":
+        return cleared(joint_kernel(np.column_stack(u)), np.column_stack(u)).T
     assert kind == "change"
     return [x[0] * np.where(steps >= at, 1, -1)]
 
@@ -107,6 +129,7 @@ def form_penalty(kind, n, d, known=False, off_scale=False):
         "hinge": 2,
         "product": 2 + np.log(d) / 2,
         "triple": 2 + np.log(d),
+        "joint": 4 + np.log(d),
         "change": 2 + np.log(n) / 2,
         "season": in_time,
         "harmonics": in_time,
@@ -169,6 +192,8 @@ def one_term_of_each_kind(rng, candidates):
         Term("hinge", pick(1, smooth), rng.choice([0.025, 0.06, 0.15, 0.85, 0.94, 0.975])),
         Term("product", pick(2, anything)),
         Term("triple", pick(3, anything)),
+        Term("joint", pick(rng.choice([2, 3]), smooth), 1.5),
+        Term("history", (), *pick(1, smooth & (candidates.lag == TAU_MAX))),
         Term("change", pick(1, anything), float(rng.integers(20, 130))),
         Term("trend"),
         Term("drift"),
@@ -189,6 +214,9 @@ def plain_score(values, effect, warped, variances, w, links, penalty, known):
             blocks.append(np.column_stack(link_features(kind, causes, at, steps)))
             off_scale = forms(causes[0])[3] and (kind == "warped line") != warped
             paid += form_penalty(kind, n, d, off_scale=off_scale)
+        elif kind == "history":
+            blocks.append(np.column_stack(history(values[:, links[at][0]], steps, links[at][1])))
+            paid += link_penalty(False, n, d, penalty)
         else:
             blocks.append(np.column_stack(time_features(kind, at, steps, len(values))))
             paid += form_penalty(kind, n, d, known=known)
@@ -210,7 +238,7 @@ def test_score_is_that_of_the_page(effect, warped, known):
         terms = one_term_of_each_kind(rng, candidates)
         # A modulation is only ever offered as the relative of a known season.
         terms = terms if known else terms[:-1]
-        in_time = [term for term in terms if not term.columns]
+        in_time = [term for term in terms if term.of_time]
         target = list(targets_of(candidates, penalty, DEFAULT))[effect]
         target = target.warped() if warped else target
         nominees = [term for term in in_time if term.kind not in ("trend", "drift")]

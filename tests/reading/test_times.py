@@ -193,3 +193,12 @@ def test_a_column_of_two_digit_years_may_span_both_1950_and_2000(read):
     )
     assert_array_equal(series.values[:, 0], level)
     assert doubts == ""
+
+
+@pytest.mark.parametrize("unit", ["Y", "M", "W"])
+@pytest.mark.filterwarnings("ignore:Skipped time steps")
+def test_elapsed_time_may_be_in_calendar_units(unit):
+    elapsed = np.delete(np.arange(30), 7).astype(f"timedelta64[{unit}]")
+    series = as_series({"time": elapsed, "a": np.arange(29.0) ** 2, "b": np.arange(29.0) % 5})
+    assert series.names == ("a", "b")
+    assert np.flatnonzero(np.isnan(series.values[:, 0])).tolist() == [7]

@@ -104,6 +104,8 @@ def interval(step: float) -> tuple[float, str]:
 
 def seconds(stamps: np.ndarray) -> Floats:
     """Turn ``datetime64`` or ``timedelta64`` values into seconds, with NaN for NaT."""
+    if stamps.dtype.kind == "m" and np.datetime_data(stamps.dtype)[0] in ("Y", "M"):
+        stamps = np.datetime64(0, "Y") + stamps  # their length depends on the calendar
     if stamps.dtype.kind == "M":
         stamps = stamps.astype("datetime64[us]") - np.datetime64(0, "us")
     return np.asarray(stamps / np.timedelta64(1, "s"), dtype=float)

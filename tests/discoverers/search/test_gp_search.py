@@ -1,10 +1,13 @@
 """gp_search and gp_search_plus, end to end, on systems whose graph is known."""
 
+import gc
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 from gc_plugins import discover, simulate
+from gc_plugins.discoverers.search.model.candidates import Candidates
 
 pytestmark = pytest.mark.filterwarnings("ignore::gc_plugins.DiscoveryWarning")
 
@@ -66,6 +69,20 @@ def test_candidates_may_outnumber_samples():
     data = noise(50, 20)
     data[:, 0] = 0.3 * data[:, 0] + delayed(data[:, 4]) - delayed(data[:, 9], 3)
     assert {k for k in cross_links(data, tau_max=4) if k[1] == 0} == {(4, 0, 1), (9, 0, 3)}
+
+
+def test_a_run_frees_its_features_without_the_garbage_collector():
+    def alive():
+        return sum(type(each) is Candidates for each in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = alive()
+        discover(noise(100, 3), "gp_search_plus", tau_max=1)
+        assert alive() == before
+    finally:
+        gc.enable()
 
 
 def test_all_rows_count():

@@ -1,5 +1,6 @@
 """The candidate columns that all targets share, a block of rows at a time."""
 
+import weakref
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
@@ -145,7 +146,9 @@ class Block:
     """
 
     def __init__(self, owner: Candidates, raw: Floats, rows: Ints, missing: Bools | None) -> None:
-        self.owner, self.raw, self.rows, self.missing = owner, raw, rows, missing
+        # The owner keeps its sample, and a cycle would hold their memory after the run.
+        self.owner: Candidates = weakref.proxy(owner)
+        self.raw, self.rows, self.missing = raw, rows, missing
         self.features: dict[Any, Any] = {}
         self.cached = 0
 

@@ -53,6 +53,6 @@ def check_names(given: Iterable[object] | None, count: int) -> tuple[str, ...]:
     if repeated := [name for name, times in Counter(names).items() if times > 1]:
         raise InputError(
             f"Duplicate names: more than one series is called {listing(repeated)}. Rename them, "
-            "or give distinct var_names=."
+            f"or give var_names= that do not hold {repeated[0]!r} twice."
         )
     return names

@@ -261,9 +261,10 @@ def _run_suites(wanted: Sequence[str], flags: Mapping[str, Any]) -> str:
     from gc_plugins.evaluation.benchmarks.pages import Page
     from gc_plugins.evaluation.benchmarks.problems import read_cases
     from gc_plugins.evaluation.benchmarks.suites import REPORTED_SEEDS, SEEDS, SUITES
+    from gc_plugins.evaluation.specs import label_of
 
-    if any(options for _, options in (*flags["methods"], *flags["systems"])):
-        raise InputError("A suite fixes its options. Give only names, or leave out --suite.")
+    if any(options for _, options in flags["methods"]):
+        raise InputError("A suite fixes its methods' options. Give only names, or drop --suite.")
     names = reproduce.choose_suites(wanted, bool(flags["cases"]))
     cases, weights = read_cases(flags["cases"]), parse_pairs(flags["weight"])
     reproduce.check_weights(weights, cases)
@@ -275,7 +276,7 @@ def _run_suites(wanted: Sequence[str], flags: Mapping[str, Any]) -> str:
         cases,
         seeds,
         methods=methods,
-        systems=[name for name, _ in flags["systems"]],
+        systems=[label_of(*spec) for spec in flags["systems"]],
         steps=flags["steps"],
     )
     context = Context(n_jobs=flags["n_jobs"], progress=flags["progress"])

@@ -143,7 +143,9 @@ def _hard_systems() -> list[Simulated]:
         Simulated("moran", 8000, group="traits"),
     ]
     plant = [Simulated("ph_plant", 500, needs_lag0_form=True, group="lag 0")]
-    return [*plant, *weak, *chaos, *traits, *_conditions(True), *_conditions(False)]
+    options = {"noise": "spikes", "autocorrelation": 0.0}
+    spikes = Simulated("independent", 250, options, tau_max=2, group=tables.UNRELATED)
+    return [*plant, *weak, *chaos, *traits, *_conditions(True), *_conditions(False), spikes]
 
 
 def _many_candidates() -> list[Simulated]:

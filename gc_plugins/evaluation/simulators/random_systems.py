@@ -26,6 +26,7 @@ _NOISES: dict[str, Callable[[np.random.Generator, tuple[int, int]], Floats]] = {
     "gaussian": lambda rng, shape: rng.standard_normal(shape),
     "t2": lambda rng, shape: rng.standard_t(2, shape),
     "lognormal": lambda rng, shape: rng.lognormal(size=shape) - np.exp(0.5),
+    "spikes": lambda rng, shape: (rng.random(shape) < 0.04) * rng.exponential(size=shape) - 0.04,
 }
 
 

@@ -266,6 +266,14 @@ def test_one_command_writes_the_page_and_keeps_its_prose(tmp_path, monkeypatch):
     assert call(f"{words} --page page.md").exit_code == 2 and page.read_text() == broken
 
 
+def test_a_suite_can_be_narrowed_to_one_problem(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    words = "benchmark --suite independent -m kpcr --seeds 1 -j 1 -s independent:noise=t2"
+    rows = call(f"{words},autocorrelation=0.5").stdout.splitlines()
+    assert [row[:10] for row in rows if "%" in row] == ["| t2 | 0.5"]
+    assert call(words).exit_code == 2
+
+
 def test_the_command_line_runs_and_shows_saved_cells(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     words = f"benchmark -s fan_in,independent:n_series=2 -m {FAST} --seeds 5-6 --steps 60 -j 1"

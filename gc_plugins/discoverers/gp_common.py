@@ -9,6 +9,7 @@ from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.errors import InputError
 from gc_plugins.findings import Shape
 from gc_plugins.numerics.gp import EXACT_LIMIT, peak_bytes
+from gc_plugins.numerics.sampling import quantiles
 from gc_plugins.plugin import Option
 
 ENGINE = Option(
@@ -35,7 +36,7 @@ TUNING = Option(
 _Tuning = TypeVar("_Tuning")
 
 _GRID_SIZE = 41
-_BULK = (0.01, 0.99)
+_TAIL = 0.01
 
 
 def retuned(default: _Tuning, changes: Mapping[str, Any] | None) -> _Tuning:
@@ -119,15 +120,11 @@ def link_shapes(
     columns = np.flatnonzero(single[link])
     if not len(columns):
         return {}
-    grids = np.array([_grid(X[:, column]) for column in columns])
-    points = np.tile(np.median(X, axis=0), (*grids.shape, 1))
+    least, low, median, high, most = quantiles(X, (0, _TAIL, 0.5, 1 - _TAIL, 1))
+    # A series that hardly ever moves acts only when it does.
+    ends = np.where(low == high, [least, most], [low, high])[:, columns]
+    grids = np.linspace(ends[0], ends[1], _GRID_SIZE, axis=1)
+    points = np.tile(median, (*grids.shape, 1))
     points[np.arange(len(columns)), :, columns] = grids
     mean, sd = (part.reshape(grids.shape) for part in predict(points.reshape(grids.size, -1)))
     return {int(link[c]): Shape(grids[i], mean[i], sd[i]) for i, c in enumerate(columns)}
-
-
-def _grid(x: Floats) -> Floats:
-    low, high = np.quantile(x, _BULK)
-    if low == high:  # a series that hardly ever moves acts only when it does
-        low, high = x.min(), x.max()
-    return np.linspace(low, high, _GRID_SIZE)

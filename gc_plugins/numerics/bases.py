@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Floats
+from gc_plugins.numerics.sampling import quantiles
 
 _FAR = 6.0  # a column with values this many robust deviations out is heavy-tailed
 
@@ -29,7 +30,7 @@ class Warp(NamedTuple):
     @classmethod
     def fit(cls, X: Floats) -> "Warp":
         """Choose the map for each column of `X`."""
-        least, low, median, high, most = np.quantile(X, [0, 0.25, 0.5, 0.75, 1], axis=0)
+        least, low, median, high, most = quantiles(X, (0, 0.25, 0.5, 0.75, 1))
         spread = (high - low) / 1.349
         spread = np.where(spread > 1e-9 * (most - least), spread, X.std(axis=0))
         heavy = np.maximum(most - median, median - least) > _FAR * spread
@@ -40,7 +41,8 @@ class Warp(NamedTuple):
     def apply(self, X: Floats) -> Floats:
         """Map the columns of `X`."""
         U, heavy = X - self.median, self.rate > 0
-        U[:, heavy] = np.arcsinh(U[:, heavy] * self.rate[heavy])
+        if heavy.any():
+            U[:, heavy] = np.arcsinh(U[:, heavy] * self.rate[heavy])
         return (U - self.mean) / self.sd
 
     def slope(self, X: Floats) -> Floats:

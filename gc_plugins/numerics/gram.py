@@ -7,11 +7,10 @@ C = I + Σ_t v_t F_t F_tᵀ and σ² at its best value, the log marginal likelih
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from gc_plugins._support.arrays import Floats, Ints
 
@@ -39,13 +38,7 @@ class Gram:
     def __init__(self, matrix: Floats, sizes: Ints, n: float) -> None:
         self.matrix, self.sizes, self.n = matrix, sizes, n
         self.starts = np.cumsum(sizes) - sizes
-        self.block = np.repeat(np.arange(len(sizes)), sizes)
-
-    def features(self, blocks: Ints) -> Ints:
-        """List the features of some blocks, in their order."""
-        sizes = self.sizes[blocks]
-        offsets = np.repeat(self.starts[blocks] - sizes.cumsum() + sizes, sizes)
-        return np.asarray(offsets + np.arange(len(offsets)))
+        self.block = np.arange(len(sizes)).repeat(sizes)
 
 
 class Remainder(NamedTuple):
@@ -96,7 +89,7 @@ class Remainder(NamedTuple):
             gram,
             np.concatenate([self.factor, rows]),
             self.quality - rows[:, -1] @ rows,
-            self.sparsity - (rows * rows).sum(axis=0),
+            self.sparsity - _squares(rows),
         )
         return float(gains[best]), float(variances[best, 0]), left
 
@@ -119,12 +112,16 @@ class Fit:
     Attributes
     ----------
     blocks, variances : ndarray of shape (k,)
+    prior : dict of int to float
+        The blocks with their variances.
     features, owner : ndarray of shape (m,)
         The features in the Gram matrix, and the place of each one's block in `blocks`.
     sd, mean : ndarray of shape (m,)
         √v, and the posterior mean of the coefficients in those units.
-    root, covariance : ndarray of shape (m, m)
-        R and RᵀR: the posterior covariance in those units, over σ².
+    root : ndarray of shape (m, m)
+        The lower triangular R, such that RᵀR is the posterior covariance in those units, over σ².
+    marginals : ndarray of shape (m,)
+        The diagonal of RᵀR.
     misfit, log_likelihood : float
         yᵀC⁻¹y, and the log marginal likelihood.
     """
@@ -132,18 +129,21 @@ class Fit:
     def __init__(self, gram: Gram, variances: Mapping[int, float], tune: int = 0) -> None:
         self.gram, k = gram, len(variances)
         self.blocks = np.fromiter(variances, np.intp, k)
-        self.features = gram.features(self.blocks)
-        self.owner = np.repeat(np.arange(k), gram.sizes[self.blocks])
-        self._rows = gram.matrix[self.features]
-        self._square = self._rows[:, self.features]
+        sizes = gram.sizes[self.blocks]
+        self.owner = np.arange(k).repeat(sizes)
+        offsets = gram.starts[self.blocks] - sizes.cumsum() + sizes
+        self.features = offsets[self.owner] + np.arange(len(self.owner))
+        self._rows = gram.matrix.take(self.features, axis=0)
+        self._square = self._rows.take(self.features, axis=1)
         self._solve(np.fromiter(variances.values(), float, k))
         for _ in range(tune if k else 0):
             before = self.log_likelihood
-            determined = np.bincount(self.owner, 1 - (self.root * self.root).sum(axis=0))
+            determined = np.bincount(self.owner, 1 - self.marginals)
             signal = np.bincount(self.owner, self.mean**2) * (gram.n / self.misfit)
             self._solve(self.variances * signal / np.maximum(determined, 1e-9))
             if self.log_likelihood - before < 0.1:
                 break
+        self.prior = dict(zip(variances, self.variances.tolist(), strict=True))
 
     def _solve(self, variances: Floats) -> None:
         n, m = self.gram.n, len(self.owner)
@@ -151,41 +151,36 @@ class Fit:
         self.sd = sd = np.sqrt(self.variances)[self.owner]
         self.root, log_det = self._square * sd * sd[:, None], 0.0
         if m:
-            self.root.flat[:: m + 1] += 1
+            self.root.ravel()[:: m + 1] += 1
             lower, _ = lapack.dpotrf(self.root.T, lower=True, overwrite_a=True)
-            log_det = 2 * float(np.log(lower.diagonal()).sum())
+            log_det = 2 * sum(np.log(lower.diagonal()).tolist())
             self.root, _ = lapack.dtrtri(lower, lower=True, overwrite_c=True)
         projection = self.root @ (sd * self._rows[:, -1])
-        self.mean = projection @ self.root
+        self.mean, self.marginals = projection @ self.root, _squares(self.root)
         total = float(self.gram.matrix[-1, -1])
         self.misfit = max(total - float(projection @ projection), 1e-14 * total)
         self.log_likelihood = -0.5 * (n * math.log(self.misfit / n) + log_det)
 
-    @property
-    def prior(self) -> dict[int, float]:
-        """The blocks with their variances."""
-        return dict(zip(self.blocks.tolist(), self.variances.tolist(), strict=True))
-
-    @cached_property
-    def covariance(self) -> Floats:
-        return np.asarray(self.root.T @ self.root)
+    def whiten(self, A: Floats) -> Floats:
+        """Return R √v A, for a matrix with a row for each of the m features."""
+        if not A.size:
+            return A
+        product = blas.dtrmm(1.0, self.root * self.sd, A.T, side=1, lower=True, trans_a=True)
+        return np.asarray(product.T)
 
     def remainder(self) -> Remainder:
         """Return what the model leaves of the target and of all features."""
-        matrix = self.gram.matrix
-        Z = (self.root * self.sd) @ self._rows
-        return Remainder(
-            self.gram, Z, matrix[-1] - Z[:, -1] @ Z, matrix.diagonal() - (Z * Z).sum(axis=0)
-        )
+        matrix, Z = self.gram.matrix, self.whiten(self._rows)
+        return Remainder(self.gram, Z, matrix[-1] - Z[:, -1] @ Z, matrix.diagonal() - _squares(Z))
 
     def loss(self, dropped: Ints) -> float:
         """Return the log likelihood lost without some of the m features (Savage and Dickey)."""
         if len(dropped) == 1:
-            variance = self.covariance[dropped[0], dropped[0]]
+            variance = self.marginals[dropped[0]]
             lost, log_det = self.mean[dropped[0]] ** 2 / variance, math.log(variance)
         else:
-            block, mean = self.covariance[dropped][:, dropped], self.mean[dropped]
-            lower, solved, _ = lapack.dposv(block, mean, lower=True)
+            part, mean = self.root[:, dropped], self.mean[dropped]
+            lower, solved, _ = lapack.dposv(part.T @ part, mean, lower=True)
             lost, log_det = solved @ mean, 2 * np.log(np.abs(lower.diagonal()) + 1e-300).sum()
         return 0.5 * (self.gram.n * math.log1p(abs(lost) / self.misfit) + float(log_det))
 
@@ -194,10 +189,14 @@ class Fit:
 
         It follows from the inequalities of Cauchy and Schwarz, and of Hadamard.
         """
-        variances = self.covariance.diagonal()
-        V = sets * (self.mean / variances)
-        lost = (V @ self.mean) ** 2 / (((V @ self.covariance) * V).sum(axis=1) + 1e-300)
+        V = sets * (self.mean / self.marginals)
+        lost = (V @ self.mean) ** 2 / (_squares(self.root @ V.T) + 1e-300)
         precisions = 1 + self._square.diagonal() * self.sd**2
         single = sets.sum(axis=1) == 1
-        log_det = np.where(single, sets @ np.log(variances), -sets @ np.log(precisions))
+        log_det = np.where(single, sets @ np.log(self.marginals), -sets @ np.log(precisions))
         return np.asarray(0.5 * (self.gram.n * np.log1p(lost / self.misfit) + log_det))
+
+
+def _squares(A: Floats) -> Floats:
+    """Return each column's sum of squares."""
+    return np.asarray(np.einsum("ij,ij->j", A, A))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Floats
-from gc_plugins.numerics.sampling import spread_rows
+from gc_plugins.numerics.sampling import quantiles, spread_rows
 
 _DEGREES = np.array([2.0, 3.0, 5.0, 10.0])
 _SAMPLE = 4000
@@ -28,15 +28,16 @@ def fit_student(squares: Floats, penalty: float) -> Student:
     if math.isinf(penalty) or excess_kurtosis < math.sqrt(24 / n):
         return gaussian
     some, nu = squares[spread_rows(n, _SAMPLE)], _DEGREES[:, None]
-    scale = np.full_like(nu, 2 * np.median(some))
+    scale = np.full_like(nu, 2 * quantiles(some, [0.5])[0])
     for _ in range(5):
         weights = 1 / (nu + some / scale)
         scale = (weights @ some / weights.sum(axis=1))[:, None]
-    best = max(zip(_DEGREES, scale[:, 0], strict=True), key=lambda at: _log_density(some, *at))
+    fits = zip(_DEGREES.tolist(), scale[:, 0].tolist(), strict=True)
+    best = max(fits, key=lambda at: _log_density(some, *at))
     log_density = _log_density(squares, *best) - penalty
     if log_density < gaussian.log_density:
         return gaussian
-    return Student(float(best[0]), (best[0] + 1) / (best[0] + squares / best[1]), log_density)
+    return Student(best[0], (best[0] + 1) / (best[0] + squares / best[1]), log_density)
 
 
 def _log_density(squares: Floats, nu: float, scale: float) -> float:

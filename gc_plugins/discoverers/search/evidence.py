@@ -80,23 +80,25 @@ def weigh(
     tests = ScoreTests(pool, fit, links.columns, innovations)
     explained, overstatement = _compare(pool, fit, rivals, tests, model)
 
-    found = _of_absent_links(model, candidates, links, tests.against(fit), fit.gram.n)
-    for group, rival, share, excess in zip(groups, rivals, explained, overstatement, strict=True):
+    z, probes = tests.against([fit, *rivals])
+    found = _of_absent_links(model, candidates, links, Statistics(z[0], probes[0]), fit.gram.n)
+    score, by_rival = pool.score(fit), (groups, rivals, explained, overstatement, probes[1:])
+    for group, rival, share, excess, p in zip(*by_rival, strict=True):
         cause, lag = links.cell[group[0]]
-        gain = pool.score(fit) - pool.score(rival) + target.link_penalties[list(group)].sum()
+        gain = score - pool.score(rival) + target.link_penalties[list(group)].sum()
         gain = float(min(gain, gain / excess))  # eq. 10
         # A Bayes factor bounds the p-value, and its penalties pay for the choice of form (eq. 19).
-        p, bound = tests.against(rival).p, max(2 * math.exp(-max(gain, 0.0)), 1e-300)
+        bound = max(2 * math.exp(-max(gain, 0.0)), 1e-300)
         if len(group) == 1:
             found.fitted[cause, lag], found.gain[cause, lag] = True, gain
             found.size[cause, lag] = math.sqrt(share)
             own = p[links.link == group[0]]
-            found.p[cause, lag] = min(float(combine(own.min(), len(own))), bound)
+            found.p[cause, lag] = min(_least(own), bound)
         if group == by_cause[cause]:
             found.pair_gain[cause] = gain - (len(group) - 1) * target.tuning.form_penalty
             own = p[links.cause == cause]
             bound = max(math.exp(-max(gain - len(group) * math.log(len(own)), 0.0)) * 2, 1e-300)
-            found.pair_p[cause] = min(float(combine(own.min(), len(own))), bound)
+            found.pair_p[cause] = min(_least(own), bound)
     effects = {
         links.cell[k]: effect
         for k, effect in describe(pool, fit, used if described else []).items()
@@ -128,6 +130,10 @@ def _of_absent_links(
     size = links.table(tests.line / np.sqrt(tests.line**2 + n), np.add, 0.0).clip(-1, 1)
     p, pair_p = combine(least, counts), combine(least.min(axis=1), width)
     return Evidence(gain, pair_gain, penalty, np.zeros(links.shape, bool), size, p, pair_p, {})
+
+
+def _least(p: Floats) -> float:
+    return float(p[0] if len(p) == 1 else combine(p.min(), len(p)))
 
 
 def _line_gain(chi2: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Score tests of every candidate column, conditioned as PCMCI's MCI step is."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from gc_plugins.numerics.gram import Fit
 
 
 class Statistics(NamedTuple):
-    """For each column, the z-score of its line, and its p-value."""
+    """For each model and column, the z-score of its line, and its p-value."""
 
     line: Floats
     p: Floats
@@ -57,20 +58,21 @@ class ScoreTests:
         self._actual += actual
         self._constant += sums[-1, at] ** 2 / (weights.sum() + 1e-300)
 
-    def against(self, fit: Fit) -> Statistics:
-        """Test each column, given a model (eq. 18)."""
-        full, n = self._fit, fit.gram.n
-        cross = self._cross[fit.features] * fit.sd[:, None]
-        score = self._score + (full.sd * full.mean) @ self._cross[full.features] - fit.mean @ cross
-        left = self._size - self._constant - ((fit.root @ cross) ** 2).sum(axis=0)
+    def against(self, fits: Sequence[Fit]) -> Statistics:
+        """Test each column, given each of some models (eq. 18)."""
+        full, target = self._fit, self._pool.target
+        score = np.empty((len(fits), len(self._score)))
+        left, fitted = score.copy(), (full.sd * full.mean) @ self._cross[full.features]
+        for k, fit in enumerate(fits):
+            cross = self._cross[fit.features]
+            score[k] = self._score + fitted - (fit.sd * fit.mean) @ cross
+            left[k] = self._size - self._constant - (fit.whiten(cross) ** 2).sum(axis=0)
+        misfit, used = np.array([(fit.misfit, len(fit.features)) for fit in fits]).T[:, :, None]
         # The sandwich estimate of the noise that each probe meets, as a share of the model's.
-        noise = (self._actual + 1e-300) / (self._size + 1e-300) * (fit.misfit / full.misfit)
-        noise += self._pool.target.tuning.noise_floor
-        freedom = max(n - len(fit.features), 2)
-        z = score / np.sqrt(
-            np.maximum(left, 1e-9 * self._size) * noise * self._pool.target.n / freedom + 1e-300
-        )
-        line, innovation, square = z.reshape(3, -1)
+        noise = (self._actual + 1e-300) / (self._size + 1e-300) * (misfit / full.misfit)
+        noise = (noise + target.tuning.noise_floor) * target.n / np.maximum(full.gram.n - used, 2)
+        z = score / np.sqrt(np.maximum(left, 1e-9 * self._size) * noise + 1e-300)
+        line, innovation, square = z.reshape(len(fits), 3, -1).swapaxes(0, 1)
         # Normalised by its own terms, a score has tails no heavier than the normal's.
         p_line, p_square = 2 * ndtr(-np.abs([innovation, square]))
         curved = self._size.reshape(3, -1)[2] > 0

@@ -13,6 +13,7 @@ from gc_plugins.discoverers.search.model.screening import size_statistics
 from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term
 from gc_plugins.numerics.bases import nonzero
+from gc_plugins.numerics.sampling import quantiles
 
 _NOMINEES, _CLEAR = 8, 5.0
 
@@ -37,7 +38,7 @@ def spread_model(candidates: Candidates, model: Model) -> Model | None:
     if chi2.max() < 2 * np.log(len(others)) + _CLEAR:
         return None
     size = np.abs(errors)
-    size = np.minimum(size, np.quantile(size[target.known], 0.99))
+    size = np.minimum(size, quantiles(size[target.known], [0.99]))
     size = (size - size[target.known].mean()) / nonzero(size[target.known].std()) * target.known
     # A parent's misfit shows in the errors' size too, so parents are as cheap as the own past.
     penalties = target.link_penalties + target.tuning.spread_penalty

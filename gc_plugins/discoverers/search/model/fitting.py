@@ -123,7 +123,7 @@ def linear_model(candidates: Candidates, target: Target, start: Sequence[Term]) 
     if 0 < len(lines) <= pool.gram.n / 3:
         full = Fit(pool.gram, dict.fromkeys([*range(len(lines)), *prior], 1e6))
         variances = full.mean**2 * (pool.gram.n / full.misfit)
-        gains = (0.5 * variances / full.covariance.diagonal())[: len(lines)]
+        gains = (0.5 * variances / full.marginals)[: len(lines)]
         clear = np.flatnonzero(gains > target.link_penalties[candidates.link[columns]] + 2)
         prior |= {k: 1e6 * variances[k] for k in clear.tolist()}
     return best_model(pool, {pool.terms[k]: v for k, v in prior.items()})
@@ -170,7 +170,7 @@ def best_model(pool: Pool, start: Mapping[Term, float]) -> Model:
     if candidates.imputer is not None and ranked:
         imputed = list(np.isnan(candidates.design.causes(candidates.source[ranked[:6]])).T)
     noise = fit_noise(target, errors, imputed)
-    score = noise.log_density + (target.log_jacobian or 0.0) - pool.penalty(fit.blocks.tolist())
+    score = noise.log_density + (target.log_jacobian or 0.0) - pool.penalty(fit)
     time_gains = {
         term: fit.loss(np.flatnonzero(fit.owner == k))
         for k, term in enumerate(terms)

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import blas
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.discoverers.search.model.candidates import Block, Candidates
@@ -36,11 +35,12 @@ class Pool:
         self.index = {term: k for k, term in enumerate(dict.fromkeys(terms))}
         self.terms = list(self.index)
         sizes = np.array([len(features(t, candidates.sample)) for t in self.terms], dtype=np.intp)
-        totals = np.bincount(target.groups, weights)
+        totals, plain = np.bincount(target.groups, weights), (weights == 1).all()
         matrix, sums = np.zeros((sizes.sum() + 1,) * 2), np.zeros((sizes.sum() + 1, len(totals)))
         for rows, F in self._chunks(self.terms, candidates.blocks()):
             root = np.sqrt(weights[rows])
-            F *= root
+            if not plain:
+                F *= root
             matrix += F @ F.T
             if len(totals) == 1:
                 sums[:, 0] += F @ root
@@ -58,6 +58,9 @@ class Pool:
         """Yield the features and then the target, on few enough rows to stay in the cache."""
         for block in blocks:
             parts = [*(features(term, block) for term in terms), self.target.y[None, block.rows]]
+            if len(block.rows) <= _CHUNK:
+                yield block.rows, np.concatenate(parts)
+                continue
             for start in range(0, len(block.rows), _CHUNK):
                 some = slice(start, start + _CHUNK)
                 yield block.rows[some], np.concatenate([part[:, some] for part in parts])
@@ -81,22 +84,25 @@ class Pool:
         """Return a fit's terms with their variances."""
         return {self.terms[k]: v for k, v in fit.prior.items()}
 
-    def penalty(self, blocks: Iterable[int]) -> float:
-        """Return the penalty of a model with these terms."""
-        blocks = list(blocks)
-        links = list(frozenset[int]().union(*[self.links[k] for k in blocks]))
-        return float(self.form_penalties[blocks].sum() + self.target.link_penalties[links].sum())
+    def penalty(self, fit: Fit) -> float:
+        """Return what a fit's terms and links pay."""
+        links = list(frozenset[int]().union(*[self.links[k] for k in fit.prior]))
+        paid = self.form_penalties[fit.blocks].tolist() + self.target.link_penalties[links].tolist()
+        return float(sum(paid))
 
     def score(self, fit: Fit) -> float:
         """Return the penalised log marginal likelihood (eq. 4)."""
-        return fit.log_likelihood - self.penalty(fit.blocks.tolist())
+        return fit.log_likelihood - self.penalty(fit)
 
     def centred(self, fit: Fit, block: Block) -> Floats:
         """Return a fit's features and then the target, less their intercepts; shape (m + 1, n)."""
         parts = [features(self.terms[k], block) for k in fit.blocks.tolist()]
         F = np.concatenate([*parts, self.target.y[None, block.rows]])
-        means = self.means[np.append(fit.features, -1)]
-        F -= means if means.shape[1] == 1 else means[:, self.target.groups[block.rows]]
+        means = self.means[[*fit.features.tolist(), -1]]
+        if means.shape[1] > 1:
+            counts = np.bincount(self.target.groups[block.rows], minlength=means.shape[1])
+            means = means.repeat(counts, axis=1)
+        F -= means
         return F
 
     def intercepts(self, F: Floats, block: Block) -> Floats:
@@ -119,7 +125,7 @@ class Pool:
         """Return the residuals, and those of predicting each row from the others."""
         plain, leverage = np.empty((2, self.candidates.n))
         for block, F, residuals in self.passes(fit):
-            Z = blas.dtrmm(1.0, fit.root * fit.sd, F.T, side=1, lower=True, trans_a=True).T
+            Z = fit.whiten(F)
             plain[block.rows], leverage[block.rows] = residuals, np.einsum("ij,ij->j", Z, Z)
         return plain, plain / np.maximum(1 - self.weights * leverage, 1e-6)
 

@@ -82,7 +82,8 @@ class Stepwise:
     def gains(self, left: Remainder, blocks: list[int]) -> tuple[Floats, Floats]:
         """Estimate each term's gain, with its lines and less its form's penalty, and what its
         new links would pay."""
-        gains = np.append(left.estimate_gains(), 0.0)
+        gains = np.zeros(len(self.usable) + 1)
+        gains[:-1] = left.estimate_gains()
         gains[blocks] = -np.inf
         unpaid = self._link_penalties * ~self._uses[blocks].any(axis=0)
         gains = gains[:-1] + np.maximum(gains, 0)[self._lines].sum(axis=1)
@@ -95,9 +96,9 @@ class Stepwise:
         while len(self.usable) and len(left.factor) < _MOST_FEATURES:
             gains, due = self.gains(left, list(prior))
             # A refit often gains more than the estimate, and a swap needs only part of the penalty.
-            near = np.flatnonzero((gains > 0.3 * due + 0.1) > barred)
+            near = ((gains > 0.3 * due + 0.1) > barred).nonzero()[0]
             trials = []
-            for block in near[np.argsort(due[near] - gains[near])[:_TRIES]].tolist():
+            for block in near[(due - gains)[near].argsort()[:_TRIES]].tolist():
                 gain, added, rest = self._add(left, prior, block)
                 trials.append((gain - due[block], added))
                 if gain > due[block]:
@@ -171,9 +172,12 @@ class Stepwise:
         saved = freed @ self._link_penalties + sets @ self.pool.form_penalties[blocks]
         features = sets[:, fit.owner]
         # The other terms may make up for some of the loss, once they are tuned again.
-        for k in np.flatnonzero(fit.least_losses(features) < 1.3 * saved).tolist():
-            if (loss := fit.loss(features[k].nonzero()[0])) < 1.3 * saved[k]:
-                yield _Drop(loss - saved[k], loss, blocks[sets[k] > 0].tolist())
+        least, saved = fit.least_losses(features).tolist(), saved.tolist()
+        for k, loss in enumerate(least):
+            if loss < 1.3 * saved[k]:
+                dropped = features[k].nonzero()[0]
+                if len(dropped) == 1 or (loss := fit.loss(dropped)) < 1.3 * saved[k]:
+                    yield _Drop(loss - saved[k], loss, blocks[sets[k] > 0].tolist())
 
 
 def _padded(rows: list[tuple[int, ...]], width: int) -> np.ndarray:

@@ -44,17 +44,21 @@ class Term(NamedTuple):
 
 def features(term: Term, block: Block) -> Floats:
     """Return a term's features on a block of rows, shape (size, n)."""
-    if term.kind == "line":
-        return block.straight[term.columns[0], None]
-    if term not in block.features:
+    F: Floats | None = block.features.get(term)
+    if F is None:
         if block.cached > _CACHED_CELLS:
             block.features, block.cached = {}, 0
         if term.of_time:
-            block.features[term] = time_features(term, block.step, block.owner.duration)
+            F = time_features(term, block.step, block.owner.duration)
         else:
-            block.features[term] = _OF_COLUMNS[term.kind](term, block)
-        block.cached += block.features[term].size
-    return np.asarray(block.features[term])
+            F = _OF_COLUMNS[term.kind](term, block)
+        block.features[term] = F
+        block.cached += F.size * (not term.kind.endswith("line"))
+    return F
+
+
+def _line(term: Term, block: Block) -> Floats:
+    return block.straight[term.columns[0], None]
 
 
 def _warped_line(term: Term, block: Block) -> Floats:
@@ -108,8 +112,8 @@ def _history(term: Term, block: Block) -> Floats:
 
 
 def _product(term: Term, block: Block) -> Floats:
-    (u, v), (q, r) = block.warped[[*term.columns]], 0.5 * block.squared[[*term.columns]]
-    return np.array([u * v, q * v, u * r, q * r])
+    first, second = (np.array([block.warped[c], 0.5 * block.squared[c]]) for c in term.columns)
+    return np.asarray((second[:, None] * first).reshape(4, -1))
 
 
 def _triple(term: Term, block: Block) -> Floats:
@@ -165,6 +169,7 @@ def _beyond_lines(term: Term, block: Block, basis: Callable[[Block], Floats]) ->
 
 
 _OF_COLUMNS: dict[str, Callable[[Term, Block], Floats]] = {
+    "line": _line,
     "warped line": _warped_line,
     "curve": _curve,
     "ripple": _ripple,

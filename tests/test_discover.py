@@ -1,6 +1,8 @@
 """The pipeline around a method: lags, keywords, limits, and what a method may and may not do."""
 
 import inspect
+import subprocess
+import sys
 import warnings
 from dataclasses import replace
 
@@ -250,3 +252,13 @@ def test_an_option_older_than_a_keyword_of_its_name_keeps_its_meaning():
     method = Method("own", "", run, options=(Option("targets", 1, "", type=int),))
     discover(np.random.default_rng(0).normal(size=(50, 2)), method, tau_max=1, targets=7)
     assert seen == [7]
+
+
+def test_a_default_run_imports_nothing_slow_that_it_does_not_use():
+    script = (
+        "import sys, numpy as np, gc_plugins;"
+        "gc_plugins.discover(np.random.default_rng(0).normal(size=(100, 2)));"
+        "slow = {'scipy.signal', 'scipy.stats', 'pandas', 'matplotlib', 'sklearn'};"
+        "sys.exit(' '.join(slow & set(sys.modules)) or 0)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=60)

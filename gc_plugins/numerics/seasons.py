@@ -1,6 +1,8 @@
 """The periods of a series' seasons and the steps of its shifts, as nominees for a proper test."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
@@ -23,20 +25,9 @@ def seasonal_periods(course: Floats, calendar: Sequence[float], harmonics: int) 
     size = fft.next_fast_len(_PADDING * n, real=True)
     taper = np.minimum(1, 2 * (1 - np.abs(time)))
     power = np.abs(fft.rfft(course * np.sin(np.pi / 2 * taper) ** 2, size)) ** 2 + 1e-300
-    edges = (
-        np.unique(
-            np.geomspace(
-                8 * _PADDING, len(power) + 8 * _PADDING, max(2 * int(np.log(n)) - 3, 3)
-            ).astype(int)
-        )
-        - 8 * _PADDING
-    )
-    medians = [
-        np.partition(band, len(band) // 2)[len(band) // 2] for band in np.split(power, edges[1:-1])
-    ]
-    background = np.exp(
-        np.interp(np.arange(len(power)), (edges[1:] + edges[:-1]) / 2, np.log(medians))
-    ) / np.log(2)
+    bands, centres = _bands(n, len(power))
+    medians = [np.partition(band := power[at], len(band) // 2)[len(band) // 2] for at in bands]
+    background = np.exp(np.interp(np.arange(len(power)), centres, np.log(medians))) / np.log(2)
     mirrored = np.log(np.append(power, power[-2]))
     at = np.arange(int(1.5 * size / n), len(power))
     at = at[(mirrored[at] > mirrored[at - 1]) & (mirrored[at] >= mirrored[at + 1])]
@@ -51,6 +42,15 @@ def seasonal_periods(course: Floats, calendar: Sequence[float], harmonics: int) 
         natural = [p for p in calendar if abs(n / period - n / p) < 0.3]
         periods.append(float(natural[0] if natural else period))
     return [p for p in periods if not any(q > p and covers(q, p, n, harmonics) for q in periods)]
+
+
+@lru_cache
+def _bands(n: int, count: int) -> tuple[list[slice], Floats]:
+    """Split `count` frequencies into bands that widen geometrically; also give their centres."""
+    offset, bands = 8 * _PADDING, max(2 * int(np.log(n)) - 3, 3)
+    edges = np.unique(np.geomspace(offset, count + offset, bands).astype(int)) - offset
+    ends = [0, *edges[1:-1].tolist(), count]
+    return [slice(*pair) for pair in pairwise(ends)], (edges[1:] + edges[:-1]) / 2
 
 
 def covers(period: float, other: float, n: int, harmonics: int) -> bool:

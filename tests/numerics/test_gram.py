@@ -41,7 +41,7 @@ def test_posterior_is_that_of_ridge_regression(problem):
     variances = np.repeat(list(PRIOR.values()), SIZES[list(PRIOR)])
     posterior = np.linalg.inv(F.T @ F + np.diag(1 / variances))
     np.testing.assert_allclose(fit.sd * fit.mean, posterior @ F.T @ y)
-    np.testing.assert_allclose(fit.covariance * np.outer(fit.sd, fit.sd), posterior)
+    np.testing.assert_allclose(fit.root.T @ fit.root * np.outer(fit.sd, fit.sd), posterior)
 
 
 def test_tuning_comes_close_to_the_best_variances(problem):

@@ -7,7 +7,7 @@ import numpy as np
 from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.gp_common import link_strength
-from gc_plugins.discoverers.search.allowances.sensors import filters_noise
+from gc_plugins.discoverers.search.allowances.sensors import noise_filters
 from gc_plugins.discoverers.search.effects import Effect
 from gc_plugins.discoverers.search.evidence import Tables
 from gc_plugins.discoverers.search.model.fitting import Model
@@ -77,13 +77,12 @@ def _sensor_artefacts(
     """List the pairs, linked at lags alone, that measurement noise in the effect explains."""
     required = problem.views[0].design.required.any(axis=2)
     suspects = links.any(axis=2) & ~links[:, :, 0] & ~required
-    return [
-        (i, j)
-        for model in models
-        for j in [model.target.effect]
-        for i in np.flatnonzero(suspects[:, j]).tolist()
-        if filters_noise(problem.views[model.target.view], model, i, pair_gain[i, j])
-    ]
+    artefacts = []
+    for model in models:
+        j = model.target.effect
+        gains = {i: pair_gain[i, j] for i in np.flatnonzero(suspects[:, j]).tolist()}
+        artefacts += [(i, j) for i in noise_filters(problem.views[model.target.view], model, gains)]
+    return artefacts
 
 
 def _findings(

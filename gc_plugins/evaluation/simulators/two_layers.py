@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.signal import lfilter
 
 from gc_plugins._support.arrays import Floats
 from gc_plugins.evaluation.graphs import graph_of
+from gc_plugins.evaluation.simulators.dynamics import Var
 from gc_plugins.evaluation.simulators.simulation import Simulation, System, one_of, whole_number
 
 _AUTOCORRELATION = 0.3
@@ -26,13 +26,15 @@ def two_layers(
     one_of("trait", trait, tuple(_TRAITS))
     (count, function), shape = _TRAITS[trait], (steps, whole_number("n_series", n_series, 6))
     shocks = rng.standard_t(2, shape) if trait == "outliers" else rng.standard_normal(shape)
-    sources = lfilter([1], [1, -_AUTOCORRELATION], shocks, axis=0)
+    none = np.zeros(0, dtype=np.intp)
+    memory = Var(np.full(n_series, _AUTOCORRELATION), none, none, none, np.zeros(0), order=1)
+    sources = memory.run(shocks)
     links = [(j, j, 1) for j in range(n_series)]
     for effect in range(n_series // 2, n_series):
         causes = rng.choice(2 if trait == "hubs" else n_series // 2, count, replace=False)
         shocks[1:, effect] += function(*sources[:-1, causes].T)
         links += [(cause, effect, 1) for cause in causes.tolist()]
-    data = lfilter([1], [1, -_AUTOCORRELATION], shocks, axis=0)
+    data = memory.run(shocks)
     data = np.exp(1.5 * data) if trait == "exponential" else data
     return Simulation(data, graph_of(links, n_series, 1))
 

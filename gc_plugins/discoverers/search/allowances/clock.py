@@ -9,7 +9,8 @@ import numpy as np
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.search.model.candidates import Candidates
-from gc_plugins.discoverers.search.model.fitting import Model, linear_model
+from gc_plugins.discoverers.search.model.fitting import Model, model_of, search_lines
+from gc_plugins.discoverers.search.model.pool import Pool
 from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term, time_features
 from gc_plugins.discoverers.search.tuning import COMMON, ENOUGH_PAST, FAINT, HARMONICS
@@ -19,6 +20,7 @@ from gc_plugins.reading.times.dates import calendar_periods
 
 SLOW = (Term("trend"), Term("drift"))
 SEASONAL = ("season", "harmonics", "modulation")
+_FREE = 1e6  # a prior variance that does not shrink
 
 # These bound the work.
 _ROUNDS = 4
@@ -34,23 +36,28 @@ def own_model(candidates: Candidates, target: Target, found: Sequence[Term] = ()
     # With noise of one size, the score also tells whether another scale would suit better.
     tuning = replace(target.tuning, local_scale=False)
     alone = replace(target, allowed=own, required=np.zeros_like(own), tuning=tuning)
-    steps, y = candidates.step[target.known], target.y[target.known]
+    steps, pool = candidates.step[target.known], None
     history = _history(candidates, target, own)
     calendar = calendar_periods(candidates.design.series.interval)
     for _ in range(_ROUNDS):
-        level = y - _fitted(found, steps, y, steps, candidates.duration)
-        course = np.bincount(steps, level) / np.maximum(np.bincount(steps), 1)
+        level = target.y
+        if found:
+            pool = pool or Pool(candidates, target, found, target.known.astype(float))
+            passes = pool.passes(pool.fit(dict.fromkeys(found, _FREE)))
+            level = np.concatenate([residuals for _, _, residuals in passes])
+        course = np.bincount(steps, level[target.known]) / np.maximum(np.bincount(steps), 1)
         periods = seasonal_periods(course, calendar, HARMONICS) if tuning.time_terms else []
         seasons = [Term(kind, (), period) for period in periods for kind in SEASONAL[:2]]
         shifts = [Term("shift", (), at) for at in shift_steps(course)] if tuning.time_terms else []
         terms = offered(target, found, (), [*seasons, *shifts])
         # The own past mimics each of a trend, a season and a shift, so they start out together.
         start = [t for t in [*found, SLOW[0], *seasons[:2], *shifts[:_WIDTHS]] if t in terms]
-        model = linear_model(candidates, replace(alone, time_terms=terms), [*history, *start])
-        before, found = found, tuple(model.time_gains)
+        search, fit = search_lines(candidates, replace(alone, time_terms=terms), [*history, *start])
+        before, pool = found, search.pool
+        found = [term for term in pool.variances(fit) if term.of_time]
         if set(found) <= set(before):
             break
-    return model._replace(target=target)
+    return model_of(search, fit)._replace(target=target)
 
 
 def _history(candidates: Candidates, target: Target, own: Bools) -> list[Term]:
@@ -120,8 +127,6 @@ def without_time_terms(design: Design, models: Sequence[Model]) -> Design | None
 
 def _fitted(terms: Sequence[Term], steps: Ints, y: Floats, at: Ints, duration: int) -> Floats:
     """Fit a constant and the terms by least squares, and evaluate the fit at some steps."""
-    if not terms:
-        return np.full(len(at), y.mean())
 
     def basis(steps: Ints) -> Floats:
         return np.concatenate(

@@ -1,51 +1,50 @@
 """Links that only help to see through the noise of their effect's sensor."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins._support.arrays import Floats
 from gc_plugins.discoverers.search.model.candidates import Candidates
 from gc_plugins.discoverers.search.model.fitting import Model
 from gc_plugins.discoverers.search.tuning import DIFFERS, VANISHES
 
-_INSTRUMENTS = 3
+_ORDER, _INSTRUMENTS = 2, 3
 
 
-def filters_noise(candidates: Candidates, model: Model, cause: int, gain: float) -> bool:
-    """Whether measurement noise in a target explains a cause's gain.
+def noise_filters(candidates: Candidates, model: Model, gains: Mapping[int, float]) -> list[int]:
+    """List the causes whose gains are explained by measurement noise in the target.
 
     If the target is measured with noise, whatever it drives helps to tell its true state, and so
     predicts it. Such a link does not weaken when time is reversed (Winkler et al., 2016), and it
     vanishes once the target's last value is instrumented by earlier ones (Hausman, 1978).
     """
-    design, target = candidates.design, model.target
+    design, target, source = candidates.design, model.target, candidates.source
+    last = {i: source[(candidates.variable == i) & (candidates.lag == 1)] for i in gains}
+    causes = [i for i in gains if len(last[i]) == 1]
+    own = source[(candidates.variable == target.effect) & (candidates.lag == 1)]
+    if target.discrete or not causes or len(own) != 1 or own[0] not in source[model.ranked]:
+        return []
     rows = candidates.sample.rows[target.known[candidates.sample.rows]]
-    own, links = (
-        candidates.source[(candidates.variable == series) & (candidates.lag == 1)]
-        for series in (target.effect, cause)
-    )
-    if (
-        target.discrete
-        or len(own) != 1
-        or len(links) != 1
-        or own[0] not in candidates.source[model.ranked]
-    ):
-        return False
+    columns = np.concatenate([own, *(last[i] for i in causes)])
+    # By series, the target first, and then by lag: 0, 1, 2, … and at the end …, −2, −1.
+    lags = [*range(_INSTRUMENTS + 2), *range(-_ORDER, 0)]
+    y, *others = np.stack([design.causes(columns, rows, lag - 1).T for lag in lags], axis=1)
+    found = []
+    for cause, x in zip(causes, others, strict=True):
+        sides = (slice(1, _ORDER + 1), slice(-_ORDER, None))
+        forward, backward = (_gain(y[:1], y[side], x[side]) for side in sides)
+        if backward < forward or forward * target.n / len(rows) < 0.5 * gains[cause]:
+            continue
+        given = [c for c in model.ranked if candidates.variable[c] not in (cause, target.effect)]
+        tested = [source[c] for c in model.ranked if candidates.variable[c] == cause][:1]
+        exogenous = design.causes(np.array([*source[given], *(tested or last[cause])]), rows).T
+        found += [cause] * _vanishes(_complete(y[: _INSTRUMENTS + 2], exogenous))
+    return found
 
-    def values(column: Ints, lags: range) -> Floats:
-        return np.hstack([design.causes(column, rows, lag - 1) for lag in lags]).T
 
-    now, order = values(own, range(1)), 2
-    forward, backward = (
-        _gain(now, values(own, lags), values(links, lags))
-        for lags in (range(1, order + 1), range(-order, 0))
-    )
-    if backward < forward or forward * target.n / len(rows) < 0.5 * gain:
-        return False
-    others = [c for c in model.ranked if candidates.variable[c] not in (cause, target.effect)]
-    given = design.causes(candidates.source[others], rows).T
-    leading = [candidates.source[c] for c in model.ranked if candidates.variable[c] == cause][:1]
-    tested = design.causes(np.array(leading or links), rows).T
-    Z = _complete(now, values(own, range(1, _INSTRUMENTS + 2)), given, tested)
+def _vanishes(Z: Floats) -> bool:
+    """Judge the last row's slope. The first rows are the target now and at each lag."""
     if Z.shape[1] < 10 * len(Z):
         return False
     y, last, exogenous = Z[0], Z[1:2], Z[_INSTRUMENTS + 2 :]

@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Iterator, Mapping
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -184,15 +185,17 @@ class Block:
             position = (self.warped - self.owner.low[:, None]) / self.owner.range[:, None]
             number = np.clip((position * count).astype(np.intp), 0, count - 1)
             number += count * np.arange(len(number))[:, None]
-            self.features["bins", count] = _indicators(
-                number, count * len(number), np.ones(number.size)
-            )
+            self.features["bins", count] = _indicators(number, count * len(number))
         return self.features["bins", count]
 
     def periods(self, count: int, weights: Floats) -> csc_array:
         """Return a row for each of `count` equal periods of a recording, with its rows' weights."""
-        number = self.step * count // self.owner.duration
-        return _indicators(number[None], count, weights.astype(np.float32))
+        if ("periods", count) not in self.features:
+            number = self.step * count // self.owner.duration
+            self.features["periods", count] = _indicators(number[None], count)
+        weighted = copy(self.features["periods", count])
+        weighted.data = weights.astype(np.float32)
+        return weighted
 
     @cached_property
     def by_rows(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
@@ -201,10 +204,10 @@ class Block:
         return X, X * X
 
 
-def _indicators(numbers: Ints, count: int, values: NDArray[Any]) -> csc_array:
+def _indicators(numbers: Ints, count: int) -> csc_array:
     d, n = numbers.shape
     starts = np.arange(0, n * d + 1, d)
-    return csc_array((values, numbers.T.ravel(), starts), shape=(count, n))
+    return csc_array((np.ones(n * d), numbers.T.ravel(), starts), shape=(count, n))
 
 
 def search_memory(n_rows: int, n_candidates: int, options: Mapping[str, Any]) -> float:

@@ -1,7 +1,8 @@
 """Fitting one target: a few rounds of nominating terms, searching them and reweighting rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from gc_plugins.data.design import Design
 from gc_plugins.discoverers.search.model.candidates import Candidates
 from gc_plugins.discoverers.search.model.noise import Noise, fit_noise
 from gc_plugins.discoverers.search.model.pool import Pool
-from gc_plugins.discoverers.search.model.screening import ALL_LINES, nominate
+from gc_plugins.discoverers.search.model.screening import ALL_LINES, curvature, nominate
 from gc_plugins.discoverers.search.model.stepwise import Stepwise
 from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term
@@ -21,6 +22,7 @@ from gc_plugins.numerics.gram import Fit
 # These bound the work.
 ROUNDS = 4
 _SETTLED = 0.1
+_POLISH = 0.01  # in log likelihood per row
 _MANY_ROWS = 5000
 _FEW_PARENTS = 5
 _NEAR_MISS = -1.0
@@ -65,6 +67,12 @@ class Model(NamedTuple):
         return bool(self.residuals.var() < NOISELESS * np.diff(self.target.y).var())
 
     @property
+    def pull(self) -> Floats:
+        """The weighted residuals, scaled so that Σ pull · f has the variance Σ weight · f²."""
+        pull = self.noise.weights * self.residuals
+        return np.asarray(pull / np.sqrt(pull @ self.residuals / self.target.n + 1e-300))
+
+    @property
     def has_history(self) -> bool:
         """Whether the target needs more of its own past than the lags in play."""
         return any(term.kind == "history" for term in self.terms)
@@ -89,25 +97,44 @@ class Model(NamedTuple):
 def fit_target(
     views: Sequence[Candidates], target: Target, start: Sequence[Term] = (), rounds: int = ROUNDS
 ) -> Model:
-    """Return the best model of a target: on its own scale or a warped one, and on any view."""
-    models = [linear_model(views[0], target, start)]
+    """Give each start one round, and go on from the best."""
+    # What was taken out of the causes was fitted to later rows too, so it must pay as a term would.
+    margin = target.tuning.time_penalty + np.log(target.n)
+    searches = [_rounds(views[m.target.view], m) for m in _starts(views, target, start, margin)]
+    first = [(next(search), search) for search in searches]
+    model, search = max(first, key=lambda pair: pair[0].score - margin * pair[0].target.view)
+    return [model, *islice(search, rounds - 1)][-1]
+
+
+def _starts(
+    views: Sequence[Candidates], target: Target, start: Sequence[Term], margin: float
+) -> Iterator[Model]:
+    """Yield linear models: on the target's own scale or a warped one, and on any view."""
+    models = [plain := linear_model(views[0], target, start)]
     if (warped := target.warped()) is not None:
         # A missing curve can make the tails look heavy, so the plain scale always gets a round.
         model = linear_model(views[0], warped, start)
-        models += [model] if model.score > models[0].score - _WITHIN_REACH * target.n else []
-    models += [m._replace(target=replace(m.target, view=1)) for m in models if len(views) > 1]
-    if warped is None and np.isfinite(models[0].noise.degrees):
-        # For the same reason, Student's weights may play down the very rows that show a curve.
-        models.append(models[0]._replace(noise=Noise.plain(target)))
-    if len(models) > 1:
-        models, rounds = [refine(views[m.target.view], m, 1) for m in models], rounds - 1
-    # What was taken out of the causes was fitted to later rows too, so it must pay as a term would.
-    margin = target.tuning.time_penalty + np.log(target.n)
-    model = max(models, key=lambda model: model.score - margin * model.target.view)
-    return refine(views[model.target.view], model, rounds)
+        models += [model] if model.score > plain.score - _WITHIN_REACH * target.n else []
+    if warped is None and np.isfinite(plain.noise.degrees):
+        # Student's weights may play down the very rows that show a curve.
+        yield plain._replace(noise=Noise.plain(target))
+    yield from models
+    for model in models if len(views) > 1 else ():
+        # Lines fit both views alike, so the second can win only by its curves and products.
+        weights = model.noise.weights
+        measured, adjusted = (curvature(view.sample, target, model.pull, weights) for view in views)
+        if adjusted > measured + margin:
+            yield model._replace(target=replace(model.target, view=1))
 
 
 def linear_model(candidates: Candidates, target: Target, start: Sequence[Term]) -> Model:
+    """Return the best model of lines and functions of time."""
+    return model_of(*search_lines(candidates, target, start))
+
+
+def search_lines(
+    candidates: Candidates, target: Target, start: Sequence[Term]
+) -> tuple[Stepwise, Fit]:
     """Search the lines alone, from `start` and those that stand out in one regression on all.
 
     That start catches causes that act only together, such as a difference of two similar series.
@@ -126,21 +153,25 @@ def linear_model(candidates: Candidates, target: Target, start: Sequence[Term]) 
         gains = (0.5 * variances / full.marginals)[: len(lines)]
         clear = np.flatnonzero(gains > target.link_penalties[candidates.link[columns]] + 2)
         prior |= {k: 1e6 * variances[k] for k in clear.tolist()}
-    return best_model(pool, {pool.terms[k]: v for k, v in prior.items()})
+    search = Stepwise(pool)
+    return search, search.climb(prior)
 
 
 def refine(candidates: Candidates, model: Model, rounds: int) -> Model:
+    """Return the model after at most so many rounds."""
+    return [model, *islice(_rounds(candidates, model), rounds)][-1]
+
+
+def _rounds(candidates: Candidates, model: Model) -> Iterator[Model]:
     """Nominate, search and reweight until no new term stands out and the weights have settled."""
     target, settled = model.target, False
-    for _ in range(rounds):
+    while True:
         weights = model.noise.weights
-        pull = weights * model.residuals
-        pull = pull / np.sqrt(pull @ model.residuals / target.n + 1e-300)
-        nominees = nominate(candidates, target, pull, weights, model.ranked)
+        nominees = nominate(candidates, target, model.pull, weights, model.ranked)
         nominees |= dict.fromkeys(_joint_terms(model), True)
         seen = model.terms.keys() | model.rejected.keys()
         if settled and all(term in seen for term, clear in nominees.items() if clear):
-            break
+            return
         # The others serve only to rank absent links, which lines do well enough on many rows.
         terms = [
             t
@@ -151,15 +182,23 @@ def refine(candidates: Candidates, model: Model, rounds: int) -> Model:
         pool = Pool(candidates, target, [*model.terms, *terms], weights)
         before, model = model, best_model(pool, model.terms)
         settled = bool(np.abs(model.noise.weights - weights).mean() < _SETTLED)
-        if settled and model.terms.keys() == before.terms.keys():
-            break
-    return model
+        yield model
+        # With the same links and much the same residuals, a further round would only polish.
+        small = model.score - before.score < _POLISH * target.n
+        known = set(model.ranked) <= set(before.ranked)
+        if settled and (model.terms.keys() == before.terms.keys() or (small and known)):
+            return
 
 
 def best_model(pool: Pool, start: Mapping[Term, float]) -> Model:
-    """Search a pool, then pass over the rows for the residuals, and fit the noise to them."""
+    """Search a pool, from the given terms and variances."""
     search = Stepwise(pool)
-    fit = search.climb({pool.index[term]: v for term, v in start.items()})
+    return model_of(search, search.climb({pool.index[term]: v for term, v in start.items()}))
+
+
+def model_of(search: Stepwise, fit: Fit) -> Model:
+    """Pass over the rows for a fit's residuals, and fit the noise to them."""
+    pool = search.pool
     gains = search.gains(fit.remainder(), fit.blocks.tolist())[0].tolist() if pool.terms else []
     rejected = {term: gain for term, gain in zip(pool.terms, gains, strict=True) if gain > -np.inf}
     candidates, target, terms = pool.candidates, pool.target, pool.variances(fit)

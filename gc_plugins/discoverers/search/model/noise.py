@@ -1,6 +1,7 @@
 """The model of a target's noise: its tails, and a size that may vary from row to row."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -75,13 +76,7 @@ def _local_level(size: Floats, target: Target) -> Floats | None:
     best, most = None, target.tuning.noise_penalty + 0.5 * math.log(len(size))
     width, last = len(size) // 3 | 1, -math.inf
     while width >= NARROWEST_WINDOW:
-        # Two boxes make a triangle, whose apex weighs 1 / width.
-        both = np.array([size, np.ones(len(size))])
-        total, count = (
-            uniform_filter1d(uniform_filter1d(both, width, mode="constant"), width, mode="constant")
-            - both / width
-        )
-        level = np.maximum(total / count, size.min())
+        level = np.maximum(_around(size, width) / _coverage(len(size), width), size.min())
         gain = _gain(size, level)
         if gain > most:
             best, most = level, gain
@@ -91,8 +86,20 @@ def _local_level(size: Floats, target: Target) -> Floats | None:
     return best
 
 
+def _around(values: Floats, width: int) -> Floats:
+    """Sum under a triangle, which two boxes make, less its apex."""
+    box = uniform_filter1d(values, width, mode="constant")
+    return np.asarray(uniform_filter1d(box, width, mode="constant") - values / width)
+
+
+@lru_cache(maxsize=12)
+def _coverage(n: int, width: int) -> Floats:
+    return _around(np.ones(n), width)
+
+
 def _gain(size: Floats, level: Floats) -> float:
     """Return the gamma quasi-likelihood that the levels gain over one constant level."""
     ratio = size / level
-    gain = len(size) * (math.log(size.mean()) + 1) - np.log(level).sum() - ratio.sum()
-    return float(gain / max(ratio.var(), 0.1))
+    n, total = len(size), float(ratio.sum())
+    gain = n * (math.log(size.sum() / n) + 1) - np.log(level).sum() - total
+    return float(gain / max(ratio @ ratio / n - (total / n) ** 2, 0.1))

@@ -11,7 +11,7 @@ from gc_plugins.discoverers.search.model.pool import Pool
 from gc_plugins.numerics.gram import Fit, Remainder
 
 # These bound the work.
-_MOST_FEATURES = 160
+_MOST_FEATURES = 160  # of links: seasons must not crowd them out
 _TRIES = 3
 _SWAPS = 2
 _CYCLES = 6
@@ -51,6 +51,7 @@ class Stepwise:
             uses[:, links >= 0],
             target.link_penalties[links[links >= 0]],
         )
+        self._link_features = pool.gram.sizes * self._uses.any(axis=1)
         self.usable = np.append(allowed, True)[columns].all(axis=1)
         line = np.full(len(allowed) + 1, -1)
         for k, term in enumerate(pool.terms):
@@ -93,7 +94,7 @@ class Stepwise:
     def _larger(self, fit: Fit, barred: Bools | bool = False) -> Iterator[Fit]:
         """Yield the model with all terms that pay, or else with each of a few that nearly do."""
         prior, left = fit.prior, fit.remainder()
-        while len(self.usable) and len(left.factor) < _MOST_FEATURES:
+        while len(self.usable) and self._link_features[list(prior)].sum() < _MOST_FEATURES:
             gains, due = self.gains(left, list(prior))
             # A refit often gains more than the estimate, and a swap needs only part of the penalty.
             near = ((gains > 0.3 * due + 0.1) > barred).nonzero()[0]

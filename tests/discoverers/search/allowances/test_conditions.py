@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from gc_plugins import discover, simulate
+from gc_plugins.discoverers.search.model import stepwise
 
 pytestmark = pytest.mark.filterwarnings("ignore::gc_plugins.DiscoveryWarning")
 
@@ -128,3 +129,13 @@ def test_two_processes_give_the_answer_of_one():
     np.testing.assert_array_equal(two.graph, one.graph)
     for name in ("val_matrix", "effect_matrix", "pair_p_values"):
         np.testing.assert_allclose(getattr(two, name), getattr(one, name), atol=1e-9)
+
+
+def test_seasons_do_not_use_up_the_room_for_links(monkeypatch):
+    monkeypatch.setattr(stepwise, "_MOST_FEATURES", 20)  # fewer than one season has
+    x = np.random.default_rng(0).normal(size=(1500, 2))
+    x[1:, 1] += 0.5 * x[:-1, 0] ** 2
+    x[:, 1] += np.arange(1500) % 24 / 4
+    result = discover(x, tau_max=1, n_jobs=1)
+    assert "season of 24 steps" in allowed_for(result)
+    assert result.links[["cause", "effect", "kind"]].values.tolist() == [["X1", "X2", "curved"]]

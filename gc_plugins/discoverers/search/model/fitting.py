@@ -12,7 +12,7 @@ from gc_plugins.data.design import Design
 from gc_plugins.discoverers.search.model.candidates import Candidates
 from gc_plugins.discoverers.search.model.noise import Noise, fit_noise
 from gc_plugins.discoverers.search.model.pool import Pool
-from gc_plugins.discoverers.search.model.screening import ALL_LINES, curvature, nominate
+from gc_plugins.discoverers.search.model.screening import ALL_LINES, nominate
 from gc_plugins.discoverers.search.model.stepwise import Stepwise
 from gc_plugins.discoverers.search.model.target import Target
 from gc_plugins.discoverers.search.model.terms import Term
@@ -100,15 +100,13 @@ def fit_target(
     """Give each start one round, and go on from the best."""
     # What was taken out of the causes was fitted to later rows too, so it must pay as a term would.
     margin = target.tuning.time_penalty + np.log(target.n)
-    searches = [_rounds(views[m.target.view], m) for m in _starts(views, target, start, margin)]
+    searches = [_rounds(views[m.target.view], m) for m in _starts(views, target, start)]
     first = [(next(search), search) for search in searches]
     model, search = max(first, key=lambda pair: pair[0].score - margin * pair[0].target.view)
     return [model, *islice(search, rounds - 1)][-1]
 
 
-def _starts(
-    views: Sequence[Candidates], target: Target, start: Sequence[Term], margin: float
-) -> Iterator[Model]:
+def _starts(views: Sequence[Candidates], target: Target, start: Sequence[Term]) -> Iterator[Model]:
     """Yield linear models: on the target's own scale or a warped one, and on any view."""
     models = [plain := linear_model(views[0], target, start)]
     if (warped := target.warped()) is not None:
@@ -118,13 +116,8 @@ def _starts(
     if warped is None and np.isfinite(plain.noise.degrees):
         # Student's weights may play down the very rows that show a curve.
         yield plain._replace(noise=Noise.plain(target))
-    yield from models
-    for model in models if len(views) > 1 else ():
-        # Lines fit both views alike, so the second can win only by its curves and products.
-        weights = model.noise.weights
-        measured, adjusted = (curvature(view.sample, target, model.pull, weights) for view in views)
-        if adjusted > measured + margin:
-            yield model._replace(target=replace(model.target, view=1))
+    for view in range(len(views)):
+        yield from (m._replace(target=replace(m.target, view=view)) for m in models)
 
 
 def linear_model(candidates: Candidates, target: Target, start: Sequence[Term]) -> Model:

@@ -79,16 +79,6 @@ def nominate(
     return lines | {Term(kind, (c,)): c in ranked for c in heavy for kind in _LINE_KINDS} | terms
 
 
-def curvature(block: Block, target: Target, pull: Floats, weights: Floats) -> float:
-    """Return the largest χ² of a curve in one column, or of a product of two."""
-    pull, real = pull[block.rows], target.allowed & (block.owner.source >= 0)
-    columns = _largest(size_statistics(block, pull) * real, _FACTORS)
-    rows = spread_rows(len(pull), _PRODUCT_ROWS)
-    products = rank_products(block.warped[columns][:, rows].T, pull[rows, None]).chi2
-    curves = (_binned(block, pull, weights[block.rows]) - _BINS) * real
-    return float(max(curves.max(initial=0), products.max(initial=0) * len(pull) / len(rows)))
-
-
 def size_statistics(block: Block, residuals: Floats) -> Floats:
     """Test whether each column governs the size of the residuals; χ² with two degrees.
 

@@ -64,6 +64,9 @@ class Stopwatch:
         """End the process. The next run has a fresh one."""
         if self._process is not None:
             with suppress(OSError), self._process as process:
+                # An idle one ends when we hang up, and removes its workers' temporary folders.
+                with suppress(subprocess.TimeoutExpired):
+                    process.communicate(timeout=2)
                 process.kill()
             self._process = None
 

@@ -7,8 +7,8 @@ from gc_plugins.data.categories import for_method
 from gc_plugins.data.masks import with_mask_type
 from gc_plugins.data.preprocess import preprocess
 from gc_plugins.data.series import Series
-from gc_plugins.discoverers.search.measure import with_effect_sizes
 from gc_plugins.errors import collect_warnings, warn
+from gc_plugins.model.measure import with_effect_sizes
 from gc_plugins.parallel import one_thread
 from gc_plugins.pipeline.checks import trust
 from gc_plugins.pipeline.checks.filled import unfill

@@ -1,15 +1,12 @@
-"""What all GP methods share: options, the memory estimate, strengths and shapes."""
+"""What all GP methods share: options, the memory estimate and strengths."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from gc_plugins._support.arrays import Bools, Floats, Ints
-from gc_plugins.errors import InputError
-from gc_plugins.findings import Shape
+from gc_plugins._support.arrays import Floats
 from gc_plugins.numerics.gp import EXACT_LIMIT, peak_bytes
-from gc_plugins.numerics.sampling import quantiles
 from gc_plugins.plugin import Option
 
 ENGINE = Option(
@@ -32,37 +29,6 @@ TUNING = Option(
     "Replacements for the method's constants, by name; for ablation studies.",
     type=Mapping,
 )
-
-_Tuning = TypeVar("_Tuning")
-
-_GRID_SIZE = 41
-_TAIL = 0.01
-
-
-def retuned(default: _Tuning, changes: Mapping[str, Any] | None) -> _Tuning:
-    """Apply the option ``tuning`` to a dataclass of switches and positive numbers."""
-    values = dict(vars(default))
-    for name, value in (changes or {}).items():
-        if name not in values:
-            raise InputError(f"tuning has no entry {name!r}. It has {', '.join(values)}.")
-        kind = type(values[name])
-        values[name] = Option(name, values[name], "", type=kind, minimum=0, exclusive=True).check(
-            value
-        )
-    return type(default)(**values)
-
-
-def ablations(default: object, numbers: Iterable[str]) -> dict[str, dict[str, object]]:
-    """Label values of ``tuning``: each switch off, and each of `numbers` halved and doubled."""
-    values = vars(default)
-    return {
-        **{f"no {name}": {name: False} for name, value in values.items() if value is True},
-        **{
-            f"{name} {word}": {name: values[name] * factor}
-            for name in numbers
-            for word, factor in (("halved", 0.5), ("doubled", 2))
-        },
-    }
 
 
 def gp_memory(n_rows: int, n_candidates: int, options: Mapping[str, Any]) -> float:
@@ -94,37 +60,3 @@ def link_strength(gain: Floats, penalty: Floats | float) -> Floats:
     """
     excess = np.arcsinh(np.asarray(gain, dtype=float) / penalty - 1)
     return np.asarray(0.5 + 0.5 * np.sign(excess) * (1 - 1 / (1 + np.abs(excess))))
-
-
-def link_shapes(
-    predict: Callable[[Floats], tuple[Floats, Floats]], X: Floats, link: Ints, chosen: Bools
-) -> dict[int, Shape]:
-    """Trace the fitted effect over the bulk of each chosen cause, the others at their medians.
-
-    Parameters
-    ----------
-    predict : callable
-        Maps rows like those of `X` to the fitted mean and its standard deviation.
-    X : ndarray of shape (n, d)
-    link : ndarray of shape (d,)
-        The number of each column's link.
-    chosen : ndarray of bool, shape (k,)
-        The links to trace. One with several columns has no single axis, and is left out.
-
-    Returns
-    -------
-    dict of int to Shape
-        By link number, as `Selection` takes it.
-    """
-    single = chosen & (np.bincount(link, minlength=len(chosen)) == 1)
-    columns = np.flatnonzero(single[link])
-    if not len(columns):
-        return {}
-    least, low, median, high, most = quantiles(X, (0, _TAIL, 0.5, 1 - _TAIL, 1))
-    # A series that hardly ever moves acts only when it does.
-    ends = np.where(low == high, [least, most], [low, high])[:, columns]
-    grids = np.linspace(ends[0], ends[1], _GRID_SIZE, axis=1)
-    points = np.tile(median, (*grids.shape, 1))
-    points[np.arange(len(columns)), :, columns] = grids
-    mean, sd = (part.reshape(grids.shape) for part in predict(points.reshape(grids.size, -1)))
-    return {int(link[c]): Shape(grids[i], mean[i], sd[i]) for i, c in enumerate(columns)}

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
-from gc_plugins.discoverers.search.model.candidates import Candidates
-from gc_plugins.discoverers.search.model.fitting import Model, fit_target, linear_model, refine
-from gc_plugins.discoverers.search.model.pool import Pool
-from gc_plugins.discoverers.search.model.stepwise import Stepwise
-from gc_plugins.discoverers.search.model.target import Target
-from gc_plugins.discoverers.search.model.terms import Term
 from gc_plugins.discoverers.search.orders import Edge, OrderSearch
-from gc_plugins.discoverers.search.tuning import ARROW_MARGIN
+from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.fitting import Model, fit_target, linear_model, refine
+from gc_plugins.model.pool import Pool
+from gc_plugins.model.stepwise import Stepwise
+from gc_plugins.model.target import Target
+from gc_plugins.model.terms import Term
+from gc_plugins.model.tuning import ARROW_MARGIN
 from gc_plugins.numerics.gram import Fit
 from gc_plugins.numerics.student import fit_student
 from gc_plugins.parallel import Context

@@ -9,8 +9,6 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats
 from gc_plugins.data.design import Design
-from gc_plugins.discoverers.search.allowances import clock, growth
-from gc_plugins.discoverers.search.allowances.baselines import with_baselines
 from gc_plugins.discoverers.search.allowances.factors import (
     Factors,
     correlate,
@@ -18,12 +16,14 @@ from gc_plugins.discoverers.search.allowances.factors import (
     may_have_factors,
 )
 from gc_plugins.discoverers.search.allowances.spread import spread_model, with_spread
-from gc_plugins.discoverers.search.evidence import Evidence, Tables, tabulate, weigh
-from gc_plugins.discoverers.search.model.candidates import Candidates
-from gc_plugins.discoverers.search.model.fitting import Model, fit_target, linear_model, refine
-from gc_plugins.discoverers.search.model.target import Target, targets_of
-from gc_plugins.discoverers.search.model.terms import Term
-from gc_plugins.discoverers.search.tuning import Tuning
+from gc_plugins.model import clock, growth
+from gc_plugins.model.baselines import with_baselines
+from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.evidence import Evidence, Tables, tabulate, weigh
+from gc_plugins.model.fitting import Model, fit_target, linear_model, refine
+from gc_plugins.model.target import Target, targets_of
+from gc_plugins.model.terms import Term
+from gc_plugins.model.tuning import Tuning
 from gc_plugins.parallel import Context
 
 Task = tuple[Target, tuple[Term, ...]]

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import pdtrc
 
 from gc_plugins._support.arrays import Floats
-from gc_plugins.discoverers.search.evidence import Tables
-from gc_plugins.discoverers.search.model.fitting import Model
-from gc_plugins.discoverers.search.tuning import (
+from gc_plugins.model.evidence import Tables
+from gc_plugins.model.fitting import Model
+from gc_plugins.model.tuning import (
     CHANCE,
     COMMON,
     LEAST_GAIN,

@@ -8,13 +8,13 @@ from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.gp_common import link_strength
 from gc_plugins.discoverers.search.allowances.sensors import noise_filters
-from gc_plugins.discoverers.search.effects import Effect
-from gc_plugins.discoverers.search.evidence import Tables
-from gc_plugins.discoverers.search.model.fitting import Model
 from gc_plugins.discoverers.search.stages import Problem
 from gc_plugins.discoverers.search.thresholds import hub_odds
-from gc_plugins.discoverers.search.tuning import Tuning
 from gc_plugins.findings import Findings
+from gc_plugins.model.evidence import Tables
+from gc_plugins.model.fitting import Model
+from gc_plugins.model.shapes import Effect
+from gc_plugins.model.tuning import Tuning
 
 
 def decide(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gc_plugins.data.design import Design, Regression
-from gc_plugins.discoverers.gp_common import link_shapes, link_strength, retuned
+from gc_plugins.discoverers.gp_common import link_strength
 from gc_plugins.discoverers.sic.screening import largest_by_link
 from gc_plugins.discoverers.sic.stepwise import link_penalties, optimise
 from gc_plugins.discoverers.sic.telescope import telescope
@@ -16,6 +16,8 @@ from gc_plugins.discoverers.sic.tuning import DEFAULT, Tuning
 from gc_plugins.discoverers.sic.unpenalised import by_lengthscale
 from gc_plugins.errors import InputError, warn
 from gc_plugins.findings import Findings, Selection
+from gc_plugins.model.ablation import retuned
+from gc_plugins.model.shapes import link_shapes
 from gc_plugins.parallel import Context
 
 

@@ -5,7 +5,7 @@ Constants that only save time stand at the top of the modules that use them.
 
 from dataclasses import dataclass
 
-from gc_plugins.discoverers.gp_common import ablations
+from gc_plugins.model.ablation import ablations
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,12 @@ import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Regression
-from gc_plugins.discoverers.gp_common import link_shapes, link_strength
+from gc_plugins.discoverers.gp_common import link_strength
 from gc_plugins.discoverers.sic.model import Fit, fit_from, smooth_start, starting_rows
 from gc_plugins.discoverers.sic.screening import estimate_gains, largest_by_link
 from gc_plugins.discoverers.sic.tuning import DEFAULT
 from gc_plugins.findings import Selection, Shape
+from gc_plugins.model.shapes import link_shapes
 from gc_plugins.numerics.gp import GaussianProcess
 
 _WORTH_REVIVING = 1.0  # in log likelihood

@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from gc_plugins import discover, simulate
-from gc_plugins.discoverers.search.model.candidates import Candidates
+from gc_plugins.model.candidates import Candidates
 
 pytestmark = pytest.mark.filterwarnings("ignore::gc_plugins.DiscoveryWarning")
 

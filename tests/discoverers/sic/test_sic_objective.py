@@ -8,10 +8,11 @@ from scipy.optimize import minimize
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF
 
-from gc_plugins.discoverers.gp_common import link_shapes, link_strength
+from gc_plugins.discoverers.gp_common import link_strength
 from gc_plugins.discoverers.sic.model import Fit, fit_from, smooth_start, starting_rows
 from gc_plugins.discoverers.sic.stepwise import Search, link_penalties, optimise
 from gc_plugins.discoverers.sic.tuning import DEFAULT
+from gc_plugins.model.shapes import link_shapes
 from gc_plugins.numerics.gp import GaussianProcess
 
 

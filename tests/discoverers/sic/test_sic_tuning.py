@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gc_plugins import DiscoveryWarning, InputError, discover, load
-from gc_plugins.discoverers.gp_common import retuned
 from gc_plugins.discoverers.sic.tuning import ABLATIONS, DEFAULT
+from gc_plugins.model.ablation import retuned
 
 
 def parents(data, **options):

@@ -7,9 +7,9 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
-from gc_plugins.discoverers.search.model.candidates import Candidates
-from gc_plugins.discoverers.search.model.target import Target
-from gc_plugins.discoverers.search.tuning import EDGE, SERIES_PER_FACTOR
+from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.target import Target
+from gc_plugins.model.tuning import EDGE, SERIES_PER_FACTOR
 from gc_plugins.numerics.bases import nonzero
 from gc_plugins.numerics.sampling import spread_rows
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from gc_plugins._support.arrays import Floats
-from gc_plugins.discoverers.search.model.candidates import Candidates
-from gc_plugins.discoverers.search.model.fitting import Model
-from gc_plugins.discoverers.search.tuning import DIFFERS, VANISHES
+from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.fitting import Model
+from gc_plugins.model.tuning import DIFFERS, VANISHES
 
 _ORDER, _INSTRUMENTS = 2, 3
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from gc_plugins.discoverers.search.effects import Effect
-from gc_plugins.discoverers.search.evidence import Evidence
-from gc_plugins.discoverers.search.model.candidates import Candidates
-from gc_plugins.discoverers.search.model.fitting import Model, best_model
-from gc_plugins.discoverers.search.model.pool import Pool
-from gc_plugins.discoverers.search.model.screening import size_statistics
-from gc_plugins.discoverers.search.model.target import Target
-from gc_plugins.discoverers.search.model.terms import Term
+from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.evidence import Evidence
+from gc_plugins.model.fitting import Model, best_model
+from gc_plugins.model.pool import Pool
+from gc_plugins.model.screening import size_statistics
+from gc_plugins.model.shapes import Effect
+from gc_plugins.model.target import Target
+from gc_plugins.model.terms import Term
 from gc_plugins.numerics.bases import nonzero
 from gc_plugins.numerics.sampling import quantiles
 

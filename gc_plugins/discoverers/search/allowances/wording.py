@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from gc_plugins._support.names import listing
-from gc_plugins.discoverers.search.allowances.clock import SEASONAL, nominee_penalty
-from gc_plugins.discoverers.search.model.fitting import Model
+from gc_plugins.model.clock import SEASONAL, nominee_penalty
+from gc_plugins.model.fitting import Model
 
 _MOST_NAMED = 3
 

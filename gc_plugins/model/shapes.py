@@ -1,18 +1,21 @@
 """How each link of a model acts: its fitted shape, and that shape in a word."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gc_plugins._support.arrays import Floats
-from gc_plugins.discoverers.gp_common import link_shapes
-from gc_plugins.discoverers.search.model.candidates import Block
-from gc_plugins.discoverers.search.model.pool import Pool
-from gc_plugins.discoverers.search.model.terms import features
-from gc_plugins.discoverers.search.tuning import MONOTONE
+from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.findings import Shape
+from gc_plugins.model.candidates import Block
+from gc_plugins.model.pool import Pool
+from gc_plugins.model.terms import features
+from gc_plugins.model.tuning import MONOTONE
 from gc_plugins.numerics.gram import Fit
+from gc_plugins.numerics.sampling import quantiles
+
+_GRID_SIZE = 41
+_TAIL = 0.01
 
 
 class Effect(NamedTuple):
@@ -92,3 +95,37 @@ def _in_units(values: Floats, modelled: Floats, original: Floats) -> Floats:
     slope = (original[-1] - original[0]) / (modelled[-1] - modelled[0] + 1e-300)
     beyond = values - np.clip(values, modelled[0], modelled[-1])
     return np.asarray(np.interp(values, modelled, original) + slope * beyond)
+
+
+def link_shapes(
+    predict: Callable[[Floats], tuple[Floats, Floats]], X: Floats, link: Ints, chosen: Bools
+) -> dict[int, Shape]:
+    """Trace the fitted effect over the bulk of each chosen cause, the others at their medians.
+
+    Parameters
+    ----------
+    predict : callable
+        Maps rows like those of `X` to the fitted mean and its standard deviation.
+    X : ndarray of shape (n, d)
+    link : ndarray of shape (d,)
+        The number of each column's link.
+    chosen : ndarray of bool, shape (k,)
+        The links to trace. One with several columns has no single axis, and is left out.
+
+    Returns
+    -------
+    dict of int to Shape
+        By link number, as `Selection` takes it.
+    """
+    single = chosen & (np.bincount(link, minlength=len(chosen)) == 1)
+    columns = np.flatnonzero(single[link])
+    if not len(columns):
+        return {}
+    least, low, median, high, most = quantiles(X, (0, _TAIL, 0.5, 1 - _TAIL, 1))
+    # A series that hardly ever moves acts only when it does.
+    ends = np.where(low == high, [least, most], [low, high])[:, columns]
+    grids = np.linspace(ends[0], ends[1], _GRID_SIZE, axis=1)
+    points = np.tile(median, (*grids.shape, 1))
+    points[np.arange(len(columns)), :, columns] = grids
+    mean, sd = (part.reshape(grids.shape) for part in predict(points.reshape(grids.size, -1)))
+    return {int(link[c]): Shape(grids[i], mean[i], sd[i]) for i, c in enumerate(columns)}

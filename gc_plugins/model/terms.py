@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gc_plugins._support.arrays import Floats, Ints
-from gc_plugins.discoverers.search.model.candidates import Block
-from gc_plugins.discoverers.search.tuning import (
+from gc_plugins.model.candidates import Block
+from gc_plugins.model.tuning import (
     CENTRES,
     HARMONICS,
     MEMORY,

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg import eigh
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
-from gc_plugins.discoverers.search.model.candidates import Candidates
-from gc_plugins.discoverers.search.model.target import Target
+from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.target import Target
 
 _RATIOS = np.logspace(-2.5, 2, 10)  # of the baselines' variance to the noise's
 _SHORT = 12

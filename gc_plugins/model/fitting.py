@@ -9,14 +9,14 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats
 from gc_plugins.data.design import Design
-from gc_plugins.discoverers.search.model.candidates import Candidates
-from gc_plugins.discoverers.search.model.noise import Noise, fit_noise
-from gc_plugins.discoverers.search.model.pool import Pool
-from gc_plugins.discoverers.search.model.screening import ALL_LINES, nominate
-from gc_plugins.discoverers.search.model.stepwise import Stepwise
-from gc_plugins.discoverers.search.model.target import Target
-from gc_plugins.discoverers.search.model.terms import Term
-from gc_plugins.discoverers.search.tuning import LENGTHSCALE, NOISELESS
+from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.noise import Noise, fit_noise
+from gc_plugins.model.pool import Pool
+from gc_plugins.model.screening import ALL_LINES, nominate
+from gc_plugins.model.stepwise import Stepwise
+from gc_plugins.model.target import Target
+from gc_plugins.model.terms import Term
+from gc_plugins.model.tuning import LENGTHSCALE, NOISELESS
 from gc_plugins.numerics.gram import Fit
 
 # These bound the work.

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from gc_plugins._support.arrays import Bools, Floats
-from gc_plugins.discoverers.search.model.target import Target
-from gc_plugins.discoverers.search.tuning import NARROWEST_WINDOW
+from gc_plugins.model.target import Target
+from gc_plugins.model.tuning import NARROWEST_WINDOW
 from gc_plugins.numerics.student import fit_student
 
 

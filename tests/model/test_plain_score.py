@@ -13,12 +13,12 @@ from scipy.spatial.distance import cdist
 from gc_plugins.data.design import build_design
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
-from gc_plugins.discoverers.search.allowances.clock import offered
-from gc_plugins.discoverers.search.model.candidates import Candidates
-from gc_plugins.discoverers.search.model.pool import Pool
-from gc_plugins.discoverers.search.model.target import targets_of
-from gc_plugins.discoverers.search.model.terms import Term
-from gc_plugins.discoverers.search.tuning import DEFAULT
+from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.clock import offered
+from gc_plugins.model.pool import Pool
+from gc_plugins.model.target import targets_of
+from gc_plugins.model.terms import Term
+from gc_plugins.model.tuning import DEFAULT
 
 LENGTH, WIDTH, TAU_MAX = 152, 4, 2
 HEAVY, BINARY = 2, 3

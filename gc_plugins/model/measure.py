@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from gc_plugins.data.design import Design
-from gc_plugins.discoverers.gp_common import retuned
-from gc_plugins.discoverers.search.evidence import tabulate, weigh
-from gc_plugins.discoverers.search.model.candidates import Candidates
-from gc_plugins.discoverers.search.model.fitting import linear_model, refine
-from gc_plugins.discoverers.search.model.target import targets_of
-from gc_plugins.discoverers.search.tuning import DEFAULT, UNADJUSTED
 from gc_plugins.findings import Findings
+from gc_plugins.model.ablation import retuned
+from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.evidence import tabulate, weigh
+from gc_plugins.model.fitting import linear_model, refine
+from gc_plugins.model.target import targets_of
+from gc_plugins.model.tuning import DEFAULT, UNADJUSTED
 
 
 def with_effect_sizes(design: Design, findings: Findings) -> Findings:

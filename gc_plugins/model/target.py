@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
-from gc_plugins.discoverers.search.model.candidates import Candidates, common_levels
-from gc_plugins.discoverers.search.model.terms import Term
-from gc_plugins.discoverers.search.tuning import MOST_TIES, Tuning
+from gc_plugins.model.candidates import Candidates, common_levels
+from gc_plugins.model.terms import Term
+from gc_plugins.model.tuning import MOST_TIES, Tuning
 from gc_plugins.numerics.bases import Warp, nonzero
 
 _FEWEST_VALUES = 5

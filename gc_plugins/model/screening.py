@@ -5,10 +5,10 @@ from itertools import combinations
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
-from gc_plugins.discoverers.search.model.candidates import Block, Candidates
-from gc_plugins.discoverers.search.model.target import Target
-from gc_plugins.discoverers.search.model.terms import Term, features
-from gc_plugins.discoverers.search.tuning import HINGES
+from gc_plugins.model.candidates import Block, Candidates
+from gc_plugins.model.target import Target
+from gc_plugins.model.terms import Term, features
+from gc_plugins.model.tuning import HINGES
 from gc_plugins.numerics.products import rank_products
 from gc_plugins.numerics.sampling import spread_rows
 

@@ -8,9 +8,9 @@ from scipy.special import ndtr
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
-from gc_plugins.discoverers.search.model.candidates import Block
-from gc_plugins.discoverers.search.model.pool import Pool
-from gc_plugins.discoverers.search.tuning import LINE_SHARE
+from gc_plugins.model.candidates import Block
+from gc_plugins.model.pool import Pool
+from gc_plugins.model.tuning import LINE_SHARE
 from gc_plugins.numerics.gram import Fit
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
-from gc_plugins.discoverers.search.model.pool import Pool
+from gc_plugins.model.pool import Pool
 from gc_plugins.numerics.gram import Fit, Remainder
 
 # These bound the work.

@@ -7,11 +7,11 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats
 from gc_plugins.data.design import Design
-from gc_plugins.discoverers.search.allowances.clock import SLOW, nominee_penalty, own_model
-from gc_plugins.discoverers.search.model.candidates import Candidates
-from gc_plugins.discoverers.search.model.fitting import Model
-from gc_plugins.discoverers.search.model.target import targets_of
 from gc_plugins.findings import Findings, Shape
+from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.clock import SLOW, nominee_penalty, own_model
+from gc_plugins.model.fitting import Model
+from gc_plugins.model.target import targets_of
 
 _GROWTH = 1.3  # over a smaller range, the logarithm is as good as straight
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.data.design import Design
-from gc_plugins.discoverers.search.effects import Effect, describe
-from gc_plugins.discoverers.search.model.candidates import Candidates
-from gc_plugins.discoverers.search.model.fitting import Model
-from gc_plugins.discoverers.search.model.pool import Pool
-from gc_plugins.discoverers.search.model.target import Target
-from gc_plugins.discoverers.search.significance import ScoreTests, Statistics, combine
+from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.fitting import Model
+from gc_plugins.model.pool import Pool
+from gc_plugins.model.shapes import Effect, describe
+from gc_plugins.model.significance import ScoreTests, Statistics, combine
+from gc_plugins.model.target import Target
 from gc_plugins.numerics.gram import Fit
 
 Cell = tuple[int, int, int]

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
-from gc_plugins.discoverers.search.model.candidates import Block, Candidates
-from gc_plugins.discoverers.search.model.target import Target
-from gc_plugins.discoverers.search.model.terms import Term, features
+from gc_plugins.model.candidates import Block, Candidates
+from gc_plugins.model.target import Target
+from gc_plugins.model.terms import Term, features
 from gc_plugins.numerics.gram import Fit, Gram
 
 _CHUNK = 2048

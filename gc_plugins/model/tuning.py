@@ -5,7 +5,7 @@ Constants that only bound time or memory stand at the top of the modules that us
 
 from dataclasses import dataclass
 
-from gc_plugins.discoverers.gp_common import ablations
+from gc_plugins.model.ablation import ablations
 
 # The bases (section 2). Each was fixed once, as fine as a few hundred rows can resolve.
 SEGMENTS, RIPPLE_SEGMENTS, HARMONICS, MEMORY = 10, 28, 12, 5

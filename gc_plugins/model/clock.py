@@ -8,12 +8,12 @@ import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Design
-from gc_plugins.discoverers.search.model.candidates import Candidates
-from gc_plugins.discoverers.search.model.fitting import Model, model_of, search_lines
-from gc_plugins.discoverers.search.model.pool import Pool
-from gc_plugins.discoverers.search.model.target import Target
-from gc_plugins.discoverers.search.model.terms import Term, time_features
-from gc_plugins.discoverers.search.tuning import COMMON, ENOUGH_PAST, FAINT, HARMONICS
+from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.fitting import Model, model_of, search_lines
+from gc_plugins.model.pool import Pool
+from gc_plugins.model.target import Target
+from gc_plugins.model.terms import Term, time_features
+from gc_plugins.model.tuning import COMMON, ENOUGH_PAST, FAINT, HARMONICS
 from gc_plugins.numerics.sampling import spread_rows
 from gc_plugins.numerics.seasons import covers, seasonal_periods, shift_steps
 from gc_plugins.reading.times.dates import calendar_periods

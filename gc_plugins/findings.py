@@ -86,6 +86,10 @@ class Findings:
         "categorical".
     minor : ndarray of bool, of the shape of `links`, optional
         Links that are real in the data but too small to count. None of them is in `links`.
+    reasons : mapping of (cause, effect, lag) to str, optional
+        Why each of the minor links was set aside, in a few words.
+    margins : mapping of (cause, effect, 0) to float, optional
+        For each link at lag 0, the log odds of its direction against the reverse.
     marks : ndarray of str, of the shape of `links`, optional
         tigramite's marks, for a method whose links are not all plain arrows (``o->``, ``<->``).
         Lag 0 is stored twice, as in `Result.graph`. A link with ``""`` gets its usual mark.
@@ -104,6 +108,8 @@ class Findings:
     effect_sizes: Floats | None = None
     kinds: Mapping[tuple[int, int, int], str] = field(default_factory=dict)
     minor: Bools | None = None
+    reasons: Mapping[tuple[int, int, int], str] = field(default_factory=dict)
+    margins: Mapping[tuple[int, int, int], float] = field(default_factory=dict)
     marks: Marks | None = None
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
 

@@ -40,6 +40,8 @@ class Series:
         The time from one step to the next and its unit, such as ``(30, "minute")``.
     source : str, optional
         The name of the file that the values were read from.
+    starts : tuple of numpy.datetime64, optional
+        The date of each recording's first row, where the data has dates.
     """
 
     values: Floats
@@ -54,6 +56,7 @@ class Series:
     labels: Mapping[int, tuple[str, ...]] | None = None
     interval: tuple[float, str] | None = None
     source: str | None = None
+    starts: tuple[np.datetime64, ...] | None = None
 
     @property
     def components(self) -> tuple[Components, ...]:

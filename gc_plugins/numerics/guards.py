@@ -1,0 +1,20 @@
+"""The one guard against dividing by zero, or taking its logarithm."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gc_plugins._support.arrays import Floats
+
+# Far below any sum of squares of standardised data, and still safe to square.
+TINY = 1e-150
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
+    """Divide by something that is not negative, so that 0 / 0 gives 0.
+
+    Examples
+    --------
+    >>> ratio([1.0, 0.0], [4.0, 0.0]).tolist()
+    [0.25, 0.0]
+    """
+    return np.asarray(np.divide(numerator, np.maximum(denominator, TINY, dtype=float)))

@@ -90,6 +90,9 @@ class Findings:
         Why each of the minor links was set aside, in a few words.
     margins : mapping of (cause, effect, 0) to float, optional
         For each link at lag 0, the log odds of its direction against the reverse.
+    same_step : mapping of (a, b) to (size, p), optional
+        From a method without lag 0: the pairs, with a < b, that still move together within one
+        step, with a signed size in [-1, 1]. The pipeline's checks fill it from the residuals.
     marks : ndarray of str, of the shape of `links`, optional
         tigramite's marks, for a method whose links are not all plain arrows (``o->``, ``<->``).
         Lag 0 is stored twice, as in `Result.graph`. A link with ``""`` gets its usual mark.
@@ -110,6 +113,7 @@ class Findings:
     minor: Bools | None = None
     reasons: Mapping[tuple[int, int, int], str] = field(default_factory=dict)
     margins: Mapping[tuple[int, int, int], float] = field(default_factory=dict)
+    same_step: Mapping[tuple[int, int], tuple[float, float]] = field(default_factory=dict)
     marks: Marks | None = None
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
 

@@ -10,7 +10,6 @@ from gc_plugins._support.arrays import Bools
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.gp_common import ENGINE, TUNING
 from gc_plugins.discoverers.search import stages
-from gc_plugins.discoverers.search.allowances.wording import allowances
 from gc_plugins.discoverers.search.instant import offering, order_series
 from gc_plugins.discoverers.search.orders import Edge
 from gc_plugins.discoverers.search.thresholds import thresholds
@@ -21,6 +20,7 @@ from gc_plugins.model.ablation import retuned
 from gc_plugins.model.candidates import search_memory
 from gc_plugins.model.growth import from_logs
 from gc_plugins.model.tuning import DEFAULT, UNADJUSTED
+from gc_plugins.model.wording import allowances
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method, Option
 

@@ -140,6 +140,7 @@ def _difference(series: Series, columns: list[int]) -> Series:
         lengths=tuple(length - 1 for length in series.lengths if length > 1) or (0,),
         mask=mask,
         target_rows=None if series.target_rows is None else series.target_rows[rows],
+        dates=None if series.dates is None else series.dates[rows],
     )
 
 

@@ -2,12 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins._support.arrays import Bools, Dates, Floats, Ints
 
 Components = tuple[tuple[int, int], ...]
+
+
+def coarsest_type(dates: Dates) -> str:
+    """Return the ``datetime64`` type of the largest unit that loses nothing of `dates`."""
+    for unit in ("Y", "M", "D", "m", "s", "ms"):
+        if (dates.astype(f"datetime64[{unit}]") == dates).all():
+            return f"datetime64[{unit}]"
+    return "datetime64[us]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +49,8 @@ class Series:
         The time from one step to the next and its unit, such as ``(30, "minute")``.
     source : str, optional
         The name of the file that the values were read from.
-    starts : tuple of numpy.datetime64, optional
-        The date of each recording's first row, where the data has dates.
+    dates : ndarray of datetime64[us], shape (T,), optional
+        The date of each row, where the data has dates. Times with a zone are in UTC.
     """
 
     values: Floats
@@ -56,7 +65,37 @@ class Series:
     labels: Mapping[int, tuple[str, ...]] | None = None
     interval: tuple[float, str] | None = None
     source: str | None = None
-    starts: tuple[np.datetime64, ...] | None = None
+    dates: Dates | None = None
+
+    @property
+    def starts(self) -> tuple[np.datetime64, ...] | None:
+        """The date of each recording's first row, where the data has dates."""
+        return None if self.dates is None else tuple(self.dates[self.step == 0])
+
+    def date_of(self, row: int) -> np.datetime64 | None:
+        """Return the date of a row of `values`, or None if the data has no dates."""
+        return None if self.dates is None else np.datetime64(self.dates[row])
+
+    def when(self, row: int) -> str:
+        """Name a row of `values` for a message: by its date, or else by its number from 0.
+
+        Examples
+        --------
+        >>> months = np.arange("2020-01", "2020-04", dtype="datetime64[M]")
+        >>> series = Series(np.zeros((3, 1)), ("a",), (3,))
+        >>> series.when(2), replace(series, dates=months.astype("datetime64[us]")).when(2)
+        ('row 2', '2020-03')
+        """
+        if self.dates is not None:
+            return str(self.dates[row].astype(self._date_type)).replace("T", " ")
+        if len(self.lengths) == 1:
+            return f"row {row}"
+        return f"row {self.step[row]} of recording {self.recording[row]}"
+
+    @cached_property
+    def _date_type(self) -> str:
+        assert self.dates is not None
+        return coarsest_type(self.dates)
 
     @property
     def components(self) -> tuple[Components, ...]:

@@ -131,7 +131,9 @@ def _from_pandas(values: Any) -> Column:
     if isinstance(values.dtype, pd.PeriodDtype):
         values = pd.PeriodIndex(values).to_timestamp()
     if isinstance(values.dtype, pd.DatetimeTZDtype):
-        values = pd.DatetimeIndex(values).tz_convert(None)
+        zoned = pd.DatetimeIndex(values)
+        local = zoned.tz_localize(None)
+        values = local if local.is_normalized else zoned.tz_convert(None)  # days stay days
     if values.dtype.kind in "biuf" and not isinstance(values.dtype, np.dtype):
         return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
     return _column(values.to_numpy())

@@ -149,8 +149,10 @@ def _stacked(parts: list[Series]) -> Series:
     values, labels = np.concatenate([part.values for part in parts]), {}
     for column in sorted({column for part in parts for column in part.labels or ()}):
         values[:, column], labels[column] = categories(_words(parts, column))
+    dates = [part.dates for part in parts if part.dates is not None]
     return replace(
         parts[0],
+        dates=np.concatenate(dates) if len(dates) == len(parts) else None,
         values=values,
         lengths=tuple(n for part in parts for n in part.lengths),
         categorical=tuple(sorted({*parts[0].categorical, *labels})),

@@ -77,7 +77,8 @@ def pivot(
             columns.append(block[key[row]])
     series = list(range(len(names)))
     if axis is not None:
-        axis = replace(axis, times=axis.times[rows])
+        stamps = None if axis.dates is None else axis.dates[rows]
+        axis = replace(axis, times=axis.times[rows], dates=stamps)
         if axis.column is not None:
             names.append(table.names[axis.column])
             columns.append(table.columns[axis.column][rows])

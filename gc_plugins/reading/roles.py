@@ -70,8 +70,7 @@ def to_series(table: Table, reading: Reading) -> Series:
     )
     apply_flags(series, reading, guess=True)
     refuse_infinity(values, table, list(columns))
-    values, lengths, interval = arrange(table, values, run, axis)
-    return replace(series, values=values, lengths=lengths, interval=interval)
+    return arrange(table, series, run, axis)
 
 
 def _roles(table: Table, reading: Reading) -> tuple[NumberReader, TimeAxis | None, Ints, list[int]]:

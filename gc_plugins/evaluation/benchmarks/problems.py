@@ -107,8 +107,10 @@ class Case:
     def load(self, seed: int) -> tuple[Series, Lag, Truth]:
         series = self.series
         if self.by_run:
-            values = series.values[series.recording == seed]
-            series = replace(series, values=values, lengths=(len(values),))
+            rows = series.recording == seed
+            values = series.values[rows]
+            dates = None if series.dates is None else series.dates[rows]
+            series = replace(series, values=values, lengths=(len(values),), dates=dates)
         return series, self.tau_max, self.truth
 
 

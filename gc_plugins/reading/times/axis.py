@@ -7,6 +7,7 @@ import numpy as np
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.table import Table
+from gc_plugins.reading.times.dates import DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,8 @@ class TimeAxis:
         Whether these are row numbers, which say less than times do.
     unit : float, optional
         The unit in seconds, if it is known.
+    dates : ndarray of shape (T,), optional
+        The seconds since 1970, if the times have a place in the calendar.
     """
 
     times: Floats
@@ -32,6 +35,12 @@ class TimeAxis:
     day: float | None = None
     counts_rows: bool = False
     unit: float | None = None
+    dates: Floats | None = None
+
+
+def dated_axis(seconds: Floats, column: int | None) -> TimeAxis:
+    """Return the axis of times that are given in seconds since 1970."""
+    return TimeAxis(seconds, column, DAY, unit=1.0, dates=seconds)
 
 
 def differences(values: Floats, run: Ints, rows: Ints) -> Floats:

@@ -15,6 +15,7 @@ from gc_plugins.reading.times import dates, parts
 from gc_plugins.reading.times.axis import (
     TimeAxis,
     advances,
+    dated_axis,
     differences,
     evenness,
     has_fractions,
@@ -22,7 +23,7 @@ from gc_plugins.reading.times.axis import (
     spacings,
     warn_unreadable,
 )
-from gc_plugins.reading.times.names import COUNTER, LIKELY, SURE, normalised
+from gc_plugins.reading.times.names import COUNTER, LIKELY, SURE, YEARS, normalised
 
 # Fewer rows than this may be evenly spaced by chance.
 _FEWEST = 5
@@ -93,7 +94,7 @@ class TimeFinder:
             index = self.table.index.astype(float)
             stamps = dates.from_digits(index) if self.table.index.dtype.kind in "iu" else None
             if stamps is not None and index.min() > 1e5:
-                ranked.append(TimeAxis(stamps, None, dates.DAY, unit=1.0))
+                ranked.append(dated_axis(stamps, None))
             ranked.append(TimeAxis(index, None, counts_rows=True))
         # A date that repeats gives way to a finer time axis beside it.
         fine = [a for a in ranked if not a.counts_rows and not self._repeats(a.times)]
@@ -112,9 +113,10 @@ class TimeFinder:
         column = self.table.columns[i]
         if not self._is_dated(i):
             return None
-        if column.dtype != object:
-            day = dates.DAY if column.dtype.kind == "M" else None
-            return TimeAxis(dates.seconds(column), i, day, unit=1.0)
+        if column.dtype.kind == "M":
+            return dated_axis(dates.seconds(column), i)
+        if column.dtype.kind == "m":
+            return TimeAxis(dates.seconds(column), i, unit=1.0)
         cells = [cell.strip() for cell in column]
         if i and self._is_dated(i - 1) and self.keys[i] in ("time", "zeit", "ora"):
             cells = [re.sub(r"^(\d\d?)\.(\d\d)\.", r"\1:\2:", cell) for cell in cells]
@@ -123,19 +125,24 @@ class TimeFinder:
             cells = [re.sub(":Q?0?", mark, cell) for cell in cells]
         if not all(map(dates.is_clock, sample(np.array(cells, dtype=object), 10)[:1])):
             times = dates.read_dates(cells, self.table.labels[i], self.reading.day_first)
-            return TimeAxis(times, i, dates.DAY, unit=1.0)
+            return dated_axis(times, i)
         return TimeAxis(dates.read_clocks(cells), i, unit=1.0)
 
     def _numbered(self, i: int, counts_rows: bool = False) -> TimeAxis:
         values = self.numbers.read(i)[0]
         if not counts_rows and (stamps := dates.from_digits(values)) is not None:
-            return TimeAxis(stamps, i, dates.DAY, unit=1.0)
+            return dated_axis(stamps, i)
         level = np.fmax.reduce(values, initial=0.0)
         day = dates.DAY if 1e8 < level < 1e10 else 1e3 * dates.DAY if 1e11 < level < 1e13 else None
         unit = dates.unit_in(self.table.names[i]) or (day and dates.DAY / day)
-        return TimeAxis(
-            values, i, day or (1.0 if "dat" in self.keys[i] else None), counts_rows, unit
-        )
+        stamps = None
+        if day is not None and not counts_rows:  # Unix time, in seconds or milliseconds
+            stamps = values * (dates.DAY / day)
+        elif YEARS.fullmatch(self.keys[i]):
+            stamps = dates.from_years(values)
+        if day is None and "dat" in self.keys[i]:
+            day = 1.0
+        return TimeAxis(values, i, day, counts_rows, unit, stamps)
 
     def _by_digits(self, i: int) -> TimeAxis | None:
         """Take a column of any name whose numbers all spell dates, as 202401 and 20240131 do."""
@@ -151,7 +158,7 @@ class TimeFinder:
         ):
             return None
         self.taken.add(i)
-        return TimeAxis(stamps, i, dates.DAY, unit=1.0)
+        return dated_axis(stamps, i)
 
     def _from_dates(
         self, dated: list[int], calendar: dict[str, int], numbered: list[TimeAxis]
@@ -166,7 +173,7 @@ class TimeFinder:
             days = [c for c, count in zip(days, counts, strict=True) if count > max(counts) / 2]
         alone = len(calendar) > 1 or hours or not numbered
         if not days and alone and (times := parts.date_from(values)) is not None:
-            days = [TimeAxis(times, min(calendar.values()), dates.DAY)]
+            days = [TimeAxis(times, min(calendar.values()), dates.DAY, dates=parts.dates(values))]
         if not days:
             return [replace(axis, times=_past_midnight(axis.times)) for axis in hours]
         times = days[0].times
@@ -180,7 +187,8 @@ class TimeFinder:
             if "hour" in values and "minute" not in values:
                 values["hour"] = parts.since_midnight(values["hour"]) / 3600
             times = times + dates.time_of_day(values)
-        return [TimeAxis(times, days[0].column, dates.DAY, unit=1.0)]
+        stamps = None if days[0].dates is None else days[0].dates + (times - days[0].times)
+        return [TimeAxis(times, days[0].column, dates.DAY, unit=1.0, dates=stamps)]
 
     def _by_name(self, i: int) -> TimeAxis | None:
         """Take a column whose name suggests time, if its values advance as time does."""

@@ -192,6 +192,22 @@ def from_parts(parts: dict[str, Floats]) -> Floats:
     return np.asarray(start + (parts.get("day", 1) - 1) * DAY + time_of_day(parts))
 
 
+def from_years(years: Floats) -> Floats | None:
+    """Return the seconds since 1970, to the day, if these are years such as 1958 or 1958.21."""
+    if not (np.abs(years[~np.isnan(years)] - 1650) < 650).all():
+        return None
+    start = from_parts({"year": years // 1})
+    days = (from_parts({"year": years // 1 + 1}) - start) / DAY
+    return np.asarray(start + np.floor(years % 1 * days) * DAY)
+
+
+def mondays(years: Floats, weeks: Floats) -> Floats:
+    """Return the seconds since 1970 at which each ISO week starts. 4 January is in week 1."""
+    fourth = from_parts({"year": years}) / DAY + 3
+    weekday = (fourth + 3) % 7  # 1970 began on a Thursday
+    return np.asarray((fourth - weekday + 7 * (weeks - 1)) * DAY)
+
+
 def time_of_day(parts: dict[str, Floats]) -> Floats | float:
     """Return the seconds that an hour, a minute and a second add to a date."""
     return parts.get("hour", 0.0) * 3600 + parts.get("minute", 0.0) * 60 + parts.get("second", 0.0)

@@ -12,6 +12,7 @@ LIKELY = re.compile(
     r"(?:no|nr|num|number|id|index)?|epoch|period|elapsed|jahr|m?jd"
     r"|(?:year|quarter|month|week|day|hour|minute|second)s?|sec|ms|yr|doy|dtime|yyyymm(?:dd)?"
 )
+YEARS = re.compile(r"(?:decimal|dec|frac)?(?:years?|yr|jahr|date)(?:decimal|dec|frac|ad|ce)?")
 COUNTER = re.compile(r"|unnamed\d*|index|idx|level0|id|no|nr|n|i|rownames?")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from gc_plugins._support.arrays import Floats
 from gc_plugins.reading.cells import NumberReader, sample
 from gc_plugins.reading.times.axis import advances, evenness, has_fractions, warn_unreadable
-from gc_plugins.reading.times.dates import DAY, MONTHS, from_parts, rejoin
+from gc_plugins.reading.times.dates import DAY, MONTHS, from_parts, mondays, rejoin
 from gc_plugins.reading.times.names import PARTS, SHORT_PARTS
 
 _LARGEST = {"year": 9999, "quarter": 4, "month": 12, "week": 53, "day": 31, "doy": 367}
@@ -22,6 +22,8 @@ _BESIDE: dict[str, tuple[str, ...]] = {
 _BESIDE |= {"day": ("month",), "doy": ("year",), "hour": ("day", "doy"), "minute": ("hour",)}
 _BESIDE |= {"second": ("minute",)}
 _SEASONS = "djfmamjjasondj"
+# Smaller years are counted from the start of a study, or have lost their century.
+_FIRST_FULL_YEAR = 1000
 
 
 def find_parts(
@@ -132,12 +134,21 @@ def date_from(parts: dict[str, Floats]) -> Floats | None:
         return from_parts({"year": year, "day": parts["doy"]})
     calendar: dict[str, Floats] = {part: parts[part] for part in ("month", "day") if part in parts}
     if "month" not in parts and "quarter" in parts:
-        calendar["month"] = 3 * parts["quarter"]
+        calendar["month"] = 3 * parts["quarter"] - 2
     if "week" in parts and "day" not in parts and np.isfinite(year + parts["week"]).all():
         # Conventions differ on which years have 53 weeks, so the data is left to show it.
         long_years = np.unique(year[parts["week"] == 53])
         return (52 * year + np.searchsorted(long_years, year) + parts["week"]) * 7 * DAY
     return from_parts({"year": year, **calendar}) if calendar or len(parts) == 1 else None
+
+
+def dates(parts: dict[str, Floats]) -> Floats | None:
+    """Return what `date_from` does, but only if the parts tell where in the calendar they are."""
+    if "year" not in parts or np.fmax.reduce(parts["year"], initial=0.0) < _FIRST_FULL_YEAR:
+        return None
+    if "week" in parts and not {"day", "doy"} & set(parts):
+        return mondays(parts["year"], parts["week"])
+    return date_from(parts)
 
 
 def since_midnight(values: Floats) -> Floats:

@@ -1,8 +1,11 @@
 """Putting rows in time order, a row per step, with gaps where steps were skipped."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins._support.arrays import Bools, Dates, Floats, Ints
+from gc_plugins.data.series import Series, coarsest_type
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.table import Table
 from gc_plugins.reading.times import dates
@@ -14,14 +17,15 @@ _JITTER = 0.25
 _MOST_REPEATS = 0.1
 # Markets close for up to a week, and on up to about this share of the working days.
 _LONGEST_HOLIDAY, _MOST_HOLIDAYS = 7, 0.12
+# In seconds from 1970. NumPy's microseconds reach no further.
+_FARTHEST_DATE = 9e12
 
 Interval = tuple[float, str] | None
 
 
-def arrange(
-    table: Table, values: Floats, run: Ints, axis: TimeAxis | None
-) -> tuple[Floats, tuple[int, ...], Interval]:
-    """Return the stacked recordings with a row per time step, their lengths, and the step."""
+def arrange(table: Table, series: Series, run: Ints, axis: TimeAxis | None) -> Series:
+    """Turn `series`, whose rows are the table's, into recordings with a row per time step."""
+    values = series.values
     rows = np.argsort(run, kind="stable")
     if axis is not None and axis.counts_rows and not _numbers_fit(table, axis, run, rows):
         axis = None
@@ -31,7 +35,8 @@ def arrange(
                 f"Empty rows were skipped, the first at {table.noun} {table.empty_lines[0]}. If "
                 "they are time steps without values, write NA in them."
             )
-        return values[rows], tuple(np.unique(run, return_counts=True)[1].tolist()), None
+        lengths = tuple(np.unique(run, return_counts=True)[1].tolist())
+        return replace(series, values=values[rows], lengths=lengths)
     rows = _in_order(table, axis, values, run, rows)
     rows = _without_repeats(table, axis, values, run, rows)
     filled = rows[np.asarray(~np.isnan(values).all(axis=1))[rows]]
@@ -49,7 +54,37 @@ def arrange(
     position = np.cumsum(steps) - 1
     spaced = np.full((position[-1] + 1, values.shape[1]), np.nan)
     spaced[position] = values[rows]
-    return spaced, tuple(np.diff([*position[opens], len(spaced)]).tolist()), interval
+    return replace(
+        series,
+        values=spaced,
+        lengths=tuple(np.diff([*position[opens], len(spaced)]).tolist()),
+        interval=interval,
+        dates=None if axis.dates is None else _all_dates(axis.dates[rows], position, interval),
+    )
+
+
+def _all_dates(seconds: Floats, position: Ints, interval: Interval) -> Dates | None:
+    """Return a date for every step, given those of the steps at `position`.
+
+    The skipped steps are spread evenly, in the unit of the known dates, so months stay months.
+    """
+    if not (np.abs(seconds) < _FARTHEST_DATE).all():
+        return None
+    known = np.rint(seconds * 1e6).astype(np.int64).astype("datetime64[us]")
+    if position[-1] + 1 == len(position):
+        return known
+    steps = np.arange(position[-1] + 1)
+    if interval == (1, "working day"):
+        days = known.astype("datetime64[D]")
+        counts = np.interp(steps, position, np.busday_count(days[0], days))
+        every = np.busday_offset(days[0], np.rint(counts).astype(np.int64), roll="forward")
+    else:
+        unit = coarsest_type(known)
+        counts = np.interp(steps, position, known.astype(unit).astype(np.int64))
+        every = np.rint(counts).astype(np.int64).astype(unit)
+    every = every.astype("datetime64[us]")
+    every[position] = known
+    return np.asarray(every)
 
 
 def _source(table: Table, axis: TimeAxis) -> str:

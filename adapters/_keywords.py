@@ -10,6 +10,7 @@ import numpy as np
 from gc_plugins._support.names import listing
 from gc_plugins.data.knowledge import resolve_knowledge
 from gc_plugins.errors import InputError, collect_warnings, warn
+from gc_plugins.numerics.multiplicity import benjamini_hochberg
 from gc_plugins.plugin import KEYWORDS, Method
 from gc_plugins.result import Result
 
@@ -69,9 +70,7 @@ def apply_threshold(result: Result, call: Call) -> Result:
     tested[:, ~result.val_matrix[:, :, 1:].any(axis=(0, 2))] = False  # series that were no targets
     graph, p_matrix = result.graph.copy(), result.p_matrix.copy()
     if call.fdr_method == "fdr_bh" and tested.any():
-        from scipy.stats import false_discovery_control
-
-        p_matrix[tested] = false_discovery_control(p_matrix[tested])
+        p_matrix[tested] = benjamini_hochberg(p_matrix[tested])
     if result.method in _SELECTING:
         graph[p_matrix > call.level] = ""
     else:

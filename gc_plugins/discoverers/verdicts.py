@@ -9,6 +9,7 @@ import numpy as np
 from gc_plugins._support.arrays import Floats
 from gc_plugins.data.design import Design, Regression
 from gc_plugins.findings import Findings, Selection
+from gc_plugins.numerics.multiplicity import benjamini_hochberg
 from gc_plugins.plugin import Option
 
 
@@ -123,15 +124,6 @@ def lag_factor(regression: Regression) -> float:
     """Return Bonferroni's factor within a pair: its lags, times the effect's components."""
     width = _widths(regression.design)[regression.effect]
     return float(width * np.bincount(regression.causes).max(initial=1))
-
-
-def benjamini_hochberg(p_values: Floats) -> Floats:
-    """Adjust p-values for the false discovery rate, without the slow import of scipy.stats."""
-    order = np.argsort(p_values)[::-1]
-    adjusted = np.empty_like(p_values)
-    ranks = np.arange(len(order), 0, -1)
-    adjusted[order] = np.minimum.accumulate(p_values[order] * len(order) / ranks)
-    return adjusted
 
 
 def _widths(design: Design) -> Floats:

@@ -14,6 +14,7 @@ from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins._support.names import listing
 from gc_plugins.data.series import Series
 from gc_plugins.errors import warn
+from gc_plugins.numerics.multiplicity import benjamini_hochberg
 
 # A series with fewer distinct values holds states or counts, which rest by nature.
 _FEWEST_LEVELS = 30
@@ -156,9 +157,7 @@ def _beyond_chance(
     run = np.unique(after, return_inverse=True)[1]
     small = np.mean(size[moves] <= 2.5 * resolution[moves])
     chance = np.exp(np.bincount(run, np.log(np.clip(resolution[cells] / nearby, small, 1))))
-    ranked = np.sort(chance)
-    passed = ranked[ranked * len(moves) <= _FALSE_DISCOVERIES * np.arange(1, len(ranked) + 1)]
+    passed = benjamini_hochberg(chance, n_tests=len(moves)) <= _FALSE_DISCOVERIES
     # Where most runs are filled, the rest are more likely filled than not.
-    bar = 1.0 if len(passed) > len(ranked) / 2 else passed.max(initial=-1.0)
-    chosen[cells] = chance[run] <= bar
+    chosen[cells] = passed[run] | (passed.mean() > 0.5)
     return chosen

@@ -16,7 +16,6 @@ from gc_plugins import InputError
 from gc_plugins.discoverers.ftests.kernel_space import KernelSpace
 from gc_plugins.discoverers.ftests.kgc import filtered_test, polynomial_components
 from gc_plugins.discoverers.ftests.lsngc import additive_test, find_centers, radial_bases
-from gc_plugins.discoverers.verdicts import benjamini_hochberg
 from gc_plugins.evaluation import simulate
 from gc_plugins.numerics.kernels import squared_exponential
 
@@ -76,11 +75,6 @@ def test_graph_follows_the_corrected_pair_tests_and_agrees_with_p_matrix(method,
     best = result.p_matrix.min(axis=2)[pairs]
     np.testing.assert_allclose(best, np.minimum(adjusted[correction], 1))
     assert ((result.graph == "-->") == (result.p_matrix <= 0.3)).all()
-
-
-def test_benjamini_hochberg_matches_scipy():
-    p = np.random.default_rng(0).random(40).round(1) ** 3
-    np.testing.assert_allclose(benjamini_hochberg(p), stats.false_discovery_control(p))
 
 
 @each_method

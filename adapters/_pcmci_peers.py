@@ -176,6 +176,11 @@ def _check_test(test: Any) -> None:
         )
 
 
+def _mask_type(options: Mapping[str, Any]) -> str | None:
+    """Return the roles in which an instance of one of tigramite's tests applies a mask."""
+    return getattr(options["cond_ind_test"], "mask_type", None)
+
+
 def _limit(name: str, what: str) -> Option:
     return Option(name, None, f"The most {what}.", choices=(None,), type=int, minimum=0)
 
@@ -194,6 +199,7 @@ def _method(
         lag0_form=lag0_form,
         takes_gaps=True,
         check=_check,
+        mask_type=_mask_type,
     )
 
 

@@ -8,6 +8,7 @@ from gc_plugins.data.masks import with_mask_type
 from gc_plugins.data.preprocess import preprocess
 from gc_plugins.data.series import Series
 from gc_plugins.errors import collect_warnings, warn
+from gc_plugins.model.adjustment import adjusted
 from gc_plugins.model.measure import with_effect_sizes
 from gc_plugins.parallel import one_thread
 from gc_plugins.pipeline.checks import trust
@@ -16,7 +17,7 @@ from gc_plugins.pipeline.limits import check_size
 from gc_plugins.pipeline.runner import run_method
 from gc_plugins.pipeline.scope import settle_scope
 from gc_plugins.pipeline.screen import check_length, screen
-from gc_plugins.pipeline.settings import TREATMENT, Settings
+from gc_plugins.pipeline.settings import TREATMENT, Default, Settings
 from gc_plugins.pipeline.stability import link_stability
 from gc_plugins.plugin import KEYWORDS as KEYWORDS  # it has been importable from here
 from gc_plugins.plugin import Method
@@ -54,6 +55,7 @@ def discover(
     difference: bool | Sequence[str] = False,
     detrend: bool | Sequence[str] = False,
     season: int | Mapping[str, int] | None = None,
+    adjust: bool | Default | None = Default.OF_THE_METHOD,
     stability: bool | int | None = None,
     n_jobs: int | None = None,
     random_state: int = 0,
@@ -103,6 +105,10 @@ def discover(
         Analyse changes from step to step, or take out a linear trend, in all or the named series.
     season : int or mapping of str to int, optional
         Take out a season with this period in steps, from all or the named series.
+    adjust : bool, optional
+        Find seasons, trends, shifts of level and recordings' baselines, and allow for them. It is
+        on for gp_search and gp_search_plus, and otherwise off. A method's own option of this name
+        gets the value instead.
     stability : bool or int, optional
         The number of block resamples from which each link's stability is found; True means 50.
     n_jobs : int, optional
@@ -151,8 +157,12 @@ def _prepare(data: Any, settings: Settings) -> tuple[Series, list[str]]:
     series = as_series(data, read_data, **settings.given(*READ_OPTIONS))
     series = for_method(series, settings.method.name, settings.method.takes_categories)
     series = with_mask_type(series, settings.mask_roles)
-    series, allowances = unfill(series, settings.options.get("adjust") is True)
-    return preprocess(series, **settings.given(*TREATMENT)), allowances
+    series, allowances = unfill(series, settings.method_adjusts)
+    series = preprocess(series, **settings.given(*TREATMENT))
+    if settings.pipeline_adjusts:
+        series, taken_out = adjusted(series, logs=True)
+        allowances += taken_out
+    return series, allowances
 
 
 def _analyse(
@@ -169,7 +179,7 @@ def _analyse(
     findings = run_method(method, design, context, options)
     if method.sized and findings.effect_sizes is None:
         findings = with_effect_sizes(design, findings)
-    trust.check(design, findings, method, options.get("adjust") is True)
+    trust.check(design, findings, method, settings.method_adjusts or settings.pipeline_adjusts)
     shares = None
     if settings.replicates:
         shares = link_stability(screened, method, options, context, settings.replicates)

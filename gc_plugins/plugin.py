@@ -36,13 +36,14 @@ KEYWORDS = (
     "difference",
     "detrend",
     "season",
+    "adjust",
     "stability",
     "n_jobs",
     "random_state",
     "progress",
 )
 # These came after the first release, so a method may have an option of the same name.
-NEWER_KEYWORDS = ("targets", "name_column")
+NEWER_KEYWORDS = ("targets", "name_column", "adjust")
 
 
 @dataclass(frozen=True)
@@ -160,6 +161,12 @@ class Method:
     memory : callable, optional
         ``memory(n_rows, n_candidates, options)`` estimates the peak bytes for one target, so that
         a job that cannot fit is refused at once.
+    adjusts : callable, optional
+        ``adjusts(options)`` tells whether it allows for seasons, trends, shifts and baselines
+        itself. If so, it gets the series with those left in, and with filled stretches as gaps.
+    mask_type : callable, optional
+        ``mask_type(options)`` gives the roles in which a mask applies, or None. The keyword of
+        that name overrides it.
     """
 
     name: str
@@ -178,6 +185,8 @@ class Method:
     sized: bool = False
     check: Callable[[Mapping[str, Any]], None] | None = None
     memory: Callable[[int, int, Mapping[str, Any]], float] | None = None
+    adjusts: Callable[[Mapping[str, Any]], bool] | None = None
+    mask_type: Callable[[Mapping[str, Any]], str | None] | None = None
 
     def resolve_options(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Check the given options and fill in the defaults."""

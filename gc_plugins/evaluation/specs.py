@@ -72,7 +72,8 @@ class Contender:
         return TimedRun(result, time.perf_counter() - start, message)
 
     def _own_options(self) -> dict[str, Any]:
-        return {name: value for name, value in self.options.items() if name not in KEYWORDS}
+        shared = set(KEYWORDS) - {option.name for option in get_method(self.method).options}
+        return {name: value for name, value in self.options.items() if name not in shared}
 
 
 def read_contenders(methods: Any) -> list[Contender]:

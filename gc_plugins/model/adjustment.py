@@ -36,7 +36,7 @@ class Adjustment(NamedTuple):
     Attributes
     ----------
     series : Series
-        With the same rows, gaps, masks and means as before.
+        With the same rows, gaps, masks and units as before.
     allowances : list of str
         What was taken out of which series, as phrases for ``diagnostics["allowances"]``.
     """
@@ -57,8 +57,8 @@ def adjusted(series: Series, *, logs: bool = False) -> Adjustment:
     series : Series
         It is not changed.
     logs : bool, default False
-        Whether series whose season and noise grow with their level may come back as logarithms.
-        Otherwise all keep their units.
+        Whether series whose season and noise grow with their level may be adjusted on a log
+        scale, that is, divided by their course. All keep their units in either case.
 
     Returns
     -------
@@ -93,12 +93,13 @@ def adjusted(series: Series, *, logs: bool = False) -> Adjustment:
     models = [_beside_inputs(candidates, model, shared, in_steps) for model in models]
 
     values = series.values.copy()
-    for effect in logged:
-        column = values[:, columns[effect]]
-        # Only a cell under the mask can fail to be positive.
-        values[:, columns[effect]] = np.log(np.where(column > 0, column, np.nan))
     for model in models:
-        values[:, columns[model.target.effect]] -= _course(candidates, model)
+        column = columns[model.target.effect]
+        course = _course(candidates, model)
+        if model.target.effect in logged:
+            values[:, column] /= np.exp(course)
+        else:
+            values[:, column] -= course
     if np.array_equal(values, series.values, equal_nan=True):
         return Adjustment(series, [])
     return Adjustment(replace(series, values=values), _phrases(models, design.names, logged))
@@ -124,7 +125,7 @@ def _own_design(series: Series, columns: list[int]) -> Design:
         series.lengths,
         categorical=tuple(k for k, column in enumerate(columns) if column in series.categorical),
         interval=series.interval,
-        starts=series.starts,
+        dates=series.dates,
     )
     order = int(np.clip(np.median(series.lengths) // 2, 1, ENOUGH_PAST))
     allowed = np.ones((len(columns), len(columns), order + 1), dtype=bool)

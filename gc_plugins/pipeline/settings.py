@@ -1,20 +1,30 @@
 """The keywords of `discover`, checked and grouped by the stage that uses them."""
 
 from collections.abc import Iterator, Mapping
+from enum import Enum
 from typing import Any
 
 from gc_plugins.errors import InputError
 from gc_plugins.parallel import Context
 from gc_plugins.pipeline.lagplan import LagPlan, plan_lags
 from gc_plugins.pipeline.stability import count_replicates
-from gc_plugins.plugin import KEYWORDS, NEWER_KEYWORDS, Method
+from gc_plugins.plugin import KEYWORDS, NEWER_KEYWORDS, Method, Option
 from gc_plugins.reading.ingest import READ_OPTIONS
 from gc_plugins.registry import suggestion
 
 LAG_CHOICE = ("lag_criterion", "lag_ceiling")
 PRIOR = ("forbid", "require", "link_assumptions", "background_knowledge")
 TREATMENT = ("difference", "detrend", "season")
-_UNSET = {"difference": False, "detrend": False}
+
+
+class Default(Enum):
+    """The value of a keyword that was not given, where None might mean something to a method."""
+
+    OF_THE_METHOD = "the method's own"
+
+
+_UNSET = {"difference": False, "detrend": False, "adjust": Default.OF_THE_METHOD}
+_ADJUST = Option("adjust", None, "", type=bool)
 
 
 class Settings:
@@ -25,6 +35,9 @@ class Settings:
     method : Method
     options : dict
         All of the method's own options.
+    method_adjusts, pipeline_adjusts : bool
+        Whether the method allows for seasons, trends, shifts and baselines itself, and whether
+        they are to be taken out for it. At most one is true.
     lags : LagPlan
     replicates : int
         The number of resamples for ``stability``.
@@ -39,6 +52,8 @@ class Settings:
         older = {name: given.pop(name) for name in taken}
         self._given, self.method = given, method
         self.options = _method_options(method, options | older)
+        self.method_adjusts = method.adjusts is not None and bool(method.adjusts(self.options))
+        self.pipeline_adjusts = bool(_ADJUST.check(given.get("adjust"))) and not self.method_adjusts
         self.lags = plan_lags(keywords["tau_max"], keywords["tau_min"], method)
         self.replicates = count_replicates(keywords["stability"])
         self.context = Context(keywords["n_jobs"], keywords["random_state"], keywords["progress"])
@@ -49,9 +64,9 @@ class Settings:
 
     @property
     def mask_roles(self) -> Any:
-        """The roles in which a mask applies. One of tigramite's tests may bring its own."""
-        test = self.options.get("cond_ind_test")
-        return self._given.get("mask_type") or getattr(test, "mask_type", None)
+        """The roles in which a mask applies: as given, or else as the method declares."""
+        declared = self.method.mask_type
+        return self._given.get("mask_type") or (declared and declared(self.options))
 
     def recorded(self, lags: LagPlan) -> dict[str, Any]:
         """Return the keywords that a result keeps, given the `lags` that were settled on."""
@@ -62,6 +77,7 @@ class Settings:
             **self.options,
             "random_state": self.context.random_state,
             **self.given(*LAG_CHOICE, *PRIOR, *reading, *TREATMENT, "targets", "mask_type"),
+            **({"adjust": True} if self.pipeline_adjusts else {}),
             **({"stability": self.replicates} if self.replicates else {}),
         }
 

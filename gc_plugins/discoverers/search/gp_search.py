@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -118,6 +119,7 @@ def gc_plugins_methods() -> list[Method]:
         takes_categories=True,
         sized=True,
         memory=search_memory,
+        adjusts=itemgetter("adjust"),
     )
     about = "gp_search with links within a time step, found by a search over acyclic graphs."
     plus = replace(lagged, name="gp_search_plus", description=about, lag0=True, lag0_form=None)

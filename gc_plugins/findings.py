@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
-from gc_plugins._support.frozen import read_only
+from gc_plugins._support.frozen import FrozenDict, read_only
 from gc_plugins._support.marks import MIRROR, Cell, Marks, as_floats, by_cell, link_cells, marks_of
 from gc_plugins.data.design import Design, Regression
 from gc_plugins.errors import InputError
@@ -85,7 +85,7 @@ class Findings:
         How each link acts: "rising", "falling", "curved", "joint", "changing", "spread" or
         "categorical".
     minor : ndarray of bool, of the shape of `links`, optional
-        Links that are real in the data but too small to count. None of them is in `links`.
+        Links that show in the data but were set aside. None of them is in `links`.
     reasons : mapping of (cause, effect, lag) to str, optional
         Why each of the minor links was set aside, in a few words.
     margins : mapping of (cause, effect, 0) to float, optional
@@ -166,6 +166,22 @@ def check_shape(shape: Shape) -> Shape:
     return Shape(x, mean, sd)
 
 
+def check_same_step(
+    pairs: Mapping[tuple[int, int], tuple[float, float]], n_series: int
+) -> FrozenDict:
+    """Return a frozen copy of same-step pairs, or raise `InputError` if one is out of range."""
+    checked = {}
+    for (a, b), (size, p) in pairs.items():
+        if a not in range(n_series) or b not in range(n_series) or a >= b:
+            raise InputError(f"same_step has the key {(a, b)!r}: it must be two indices, a < b.")
+        if not (-1 <= size <= 1 and 0 <= p <= 1):
+            raise InputError(
+                f"same_step holds {(size, p)!r}: it must be a size in [-1, 1] and a p-value."
+            )
+        checked[int(a), int(b)] = float(size), float(p)
+    return FrozenDict(checked)
+
+
 def result_fields(findings: Findings, design: Design | None) -> dict[str, Any]:
     """Return what the findings put into a `Result`, by the names of its arguments."""
     if design is None:
@@ -181,7 +197,11 @@ def result_fields(findings: Findings, design: Design | None) -> dict[str, Any]:
         fields["shape_points"] = _partial_residuals(shapes, findings.residuals, design)
         fields |= {"source": design.series.source, "interval": design.series.interval}
     pairs = None if pairs is None else np.nan_to_num(pairs, nan=1.0)
-    return fields | {"shapes": shapes, "pair_p_values": pairs}
+    return fields | {
+        "shapes": shapes,
+        "pair_p_values": pairs,
+        "same_step_pairs": findings.same_step,
+    }
 
 
 def _arrays(findings: Findings, allowed: Bools, required: Bools) -> dict[str, Any]:
@@ -228,7 +248,24 @@ def _arrays(findings: Findings, allowed: Bools, required: Bools) -> dict[str, An
         "kinds": dict(sorted(kinds.items())),
         "minor_graph": None if findings.minor is None else minor_graph,
         "minor_p_values": minor_p,
+        "reasons": _reasons(findings.reasons, link_cells(minor_graph)),
+        "margins": _margins(findings.margins, link_cells(graph) + link_cells(minor_graph)),
     }
+
+
+def _reasons(given: Mapping[Cell, str], listed: Sequence[Cell]) -> dict[Cell, str]:
+    """Keep the reasons of the `listed` links; at lag 0, either direction's will do."""
+    mirrored = {(j, i, 0): reason for (i, j, lag), reason in given.items() if lag == 0}
+    reasons = mirrored | dict(given)
+    return {cell: reasons[cell] for cell in listed if cell in reasons}
+
+
+def _margins(given: Mapping[Cell, float], listed: Sequence[Cell]) -> dict[Cell, float]:
+    """Keep the finite margins of the `listed` links, each for the direction that is listed."""
+    finite = {cell: odds for cell, odds in given.items() if cell[2] == 0 and np.isfinite(odds)}
+    mirrored = {(j, i, 0): -odds for (i, j, _), odds in finite.items()}
+    margins = mirrored | finite
+    return {cell: margins[cell] for cell in listed if cell in margins}
 
 
 def _graph(findings: Findings, links: Bools, allowed: Bools) -> Marks:

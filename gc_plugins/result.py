@@ -16,9 +16,9 @@ from gc_plugins._support.marks import Cell, Marks, by_cell, check_graph, check_v
 from gc_plugins._support.names import check_names
 from gc_plugins.data.design import Design
 from gc_plugins.errors import InputError
-from gc_plugins.findings import Findings, Shape, check_shape, result_fields
+from gc_plugins.findings import Findings, Shape, check_same_step, check_shape, result_fields
 from gc_plugins.links import Link as Link  # these two have been importable from here
-from gc_plugins.links import link_frame
+from gc_plugins.links import link_frame, pair_frame
 from gc_plugins.links import list_links as list_links
 
 if TYPE_CHECKING:
@@ -80,9 +80,15 @@ class Result:
         How each link acts: "rising", "falling", "curved", "joint", "changing", "spread" or
         "categorical".
     minor_graph : array of str, of the shape of `graph`, optional
-        The marks of links that show in the data but are too small to count.
+        The marks of links that show in the data but were set aside.
     minor_p_values : mapping of (cause, effect, lag) to float, optional
         Their p-values, which `p_matrix` does not hold.
+    reasons : mapping of (cause, effect, lag) to str, optional
+        Why each of them was set aside.
+    margins : mapping of (cause, effect, 0) to float, optional
+        For links at lag 0, the log odds of that direction against the reverse.
+    same_step_pairs : mapping of (a, b) to (size, p), optional
+        The rows of `same_step`, by index, with a < b.
     shapes : mapping of (cause, effect, lag) to Shape, optional
         Fitted shapes, in the units of the data.
     shape_points : mapping of (cause, effect, lag) to array of shape (n, 2), optional
@@ -119,6 +125,9 @@ class Result:
     kinds: Mapping[Cell, str]
     minor_graph: Marks | None
     minor_p_values: Mapping[Cell, float]
+    reasons: Mapping[Cell, str]
+    margins: Mapping[Cell, float]
+    same_step_pairs: Mapping[tuple[int, int], tuple[float, float]]
     shapes: Mapping[Cell, Shape]
     shape_points: Mapping[Cell, Floats]
     source: str | None
@@ -143,6 +152,9 @@ class Result:
         kinds: Mapping[Cell, str] | None = None,
         minor_graph: ArrayLike | None = None,
         minor_p_values: Mapping[Cell, float] | None = None,
+        reasons: Mapping[Cell, str] | None = None,
+        margins: Mapping[Cell, float] | None = None,
+        same_step_pairs: Mapping[tuple[int, int], tuple[float, float]] | None = None,
         shapes: Mapping[Cell, Shape] | None = None,
         shape_points: Mapping[Cell, ArrayLike] | None = None,
         source: str | None = None,
@@ -182,6 +194,9 @@ class Result:
             kinds=by_cell("kinds", kinds, str, shape),
             minor_graph=freeze(minor_graph),
             minor_p_values=by_cell("minor_p_values", minor_p_values, float, shape),
+            reasons=by_cell("reasons", reasons, str, shape),
+            margins=by_cell("margins", margins, _check_margin, (*shape[:2], 1)),
+            same_step_pairs=check_same_step(same_step_pairs or {}, len(marks)),
             shapes=by_cell("shapes", shapes, check_shape, shape),
             shape_points=by_cell("shape_points", shape_points, _check_points, shape),
             source=None if source is None else str(source),
@@ -215,14 +230,24 @@ class Result:
         """A fresh table with a row per link; a lag-0 link has one row.
 
         Its columns are cause, effect, lag, mark, strength and p, and then those of stability,
-        effect_size and kind that the result has. p is NaN for a link that was not tested.
+        effect_size, kind and margin that the result has. p is NaN for a link that was not tested,
+        and margin for a lagged link.
         """
         return link_frame(self)
 
     @property
     def minor_links(self) -> "pd.DataFrame":
-        """The links that were too small to count, in the form of `links`."""
+        """The links that were set aside, in the form of `links`, and then each one's reason."""
         return link_frame(self, minor=True)
+
+    @property
+    def same_step(self) -> "pd.DataFrame":
+        """The pairs that still move together within one step, the largest first.
+
+        This is Granger's instantaneous causality, from a method without lag 0. It has no
+        direction, and is not in `graph`. The columns are a, b, size and p.
+        """
+        return pair_frame(self)
 
     def save(self, path: "PathLike") -> None:
         """Write the whole result as JSON, for `gc_plugins.load`.
@@ -272,6 +297,16 @@ class Result:
         from gc_plugins.report.text import describe
 
         return describe(self)
+
+    def __str__(self) -> str:
+        from gc_plugins.report.words import for_stdout
+
+        return for_stdout(repr(self))
+
+    def _repr_html_(self) -> str:
+        from gc_plugins.report.notebook import notebook_view
+
+        return notebook_view(self)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Result):
@@ -323,6 +358,10 @@ def build_result(
 
 def _check_points(points: ArrayLike) -> Floats:
     return read_only(check_values("shape_points", points, (np.size(points) // 2, 2)))
+
+
+def _check_margin(margin: float) -> float:
+    return float(check_values("margins", [margin], (1,))[0])
 
 
 def _check_interval(length: float, unit: str) -> tuple[float, str]:

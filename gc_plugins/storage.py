@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from gc_plugins._support.files import PathLike, as_path, write_text
 from gc_plugins.errors import InputError
 from gc_plugins.findings import Shape
-from gc_plugins.links import link_records, list_links
+from gc_plugins.links import link_records, list_links, list_pairs
 from gc_plugins.result import Result
 
 FORMAT = "gc-plugins result"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _TAG = "$type"
 _NULL = type(None)
@@ -41,7 +41,7 @@ _ENTRIES_1: dict[str, tuple[type, ...]] = {
     "stability": (*_ARRAY, _NULL),
     "shapes": (tuple,),
 }
-_ENTRIES = _ENTRIES_1 | {
+_ENTRIES_2 = _ENTRIES_1 | {
     "effect_matrix": (*_ARRAY, _NULL),
     "minor_graph": (*_ARRAY, _NULL),
     "minor_p_values": (dict,),
@@ -50,6 +50,8 @@ _ENTRIES = _ENTRIES_1 | {
     "source": (str, _NULL),
     "interval": (tuple, _NULL),
 }
+_ENTRIES_3 = _ENTRIES_2 | {"reasons": (dict,), "margins": (dict,), "same_step_pairs": (dict,)}
+_ENTRIES = {1: _ENTRIES_1, 2: _ENTRIES_2, 3: _ENTRIES_3}
 # Larger arrays are compressed: writing a million numbers as text takes a second.
 _MOST_LISTED = 100_000
 _LARGEST_FILE, _LARGEST_ARRAYS = 2**30, 2**32
@@ -67,7 +69,7 @@ def dumps(result: Result) -> str:
     """Return the text that `save` writes: strict JSON, a line per entry and per link."""
     document: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
     document |= _overview(result, FORMAT_VERSION)
-    for name in _ENTRIES:
+    for name in _ENTRIES[FORMAT_VERSION]:
         value = getattr(result, name)
         if name == "shapes":
             document[name] = [_encode_shape(cell, shape) for cell, shape in value.items()]
@@ -77,7 +79,7 @@ def dumps(result: Result) -> str:
             document[name] = _encode(value)
     lines = []
     for name, value in document.items():
-        if name in ("links", "minor_links", "shapes") and value:
+        if name in ("links", "minor_links", "same_step", "shapes") and value:
             lines.append(f'  "{name}": [\n    ' + ",\n    ".join(map(_to_json, value)) + "\n  ]")
         else:
             lines.append(f'  "{name}": {_to_json(value)}')
@@ -171,7 +173,7 @@ def _parse(content: bytes, file: str) -> dict[str, Any]:
 
 def _rebuild(document: dict[str, Any], decoder: "_Decoder") -> Result:
     version = document["format_version"]
-    entries = _ENTRIES_1 if version == 1 else _ENTRIES
+    entries = _ENTRIES[version]
     arguments = {name: decoder.decode(document[name]) for name in entries}
     for name, types in entries.items():
         if not isinstance(arguments[name], types):
@@ -206,9 +208,12 @@ def _overview(result: Result, version: int) -> dict[str, Any]:
     if version == 1:  # it repeated p_matrix even where that holds no p-values
         for row, link in zip(links, list_links(result), strict=True):
             row["p"] = float(result.p_matrix[link.cell])
-        return {"tau_max": result.tau_max, "links": links}
-    minor = link_records(result, minor=True)
-    return {"tau_max": result.tau_max, "links": links, "minor_links": minor}
+    overview: dict[str, Any] = {"tau_max": result.tau_max, "links": links}
+    if version >= 2:
+        overview["minor_links"] = link_records(result, minor=True)
+    if version >= 3:
+        overview["same_step"] = [pair._asdict() for pair in list_pairs(result)]
+    return overview
 
 
 def _encode_shape(cell: tuple[int, int, int], shape: Shape) -> dict[str, Any]:

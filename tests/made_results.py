@@ -82,6 +82,38 @@ def sized_result():
     return build_result(findings, var_names=names, method="made", design=design)
 
 
+def pooled_result():
+    """Return a result with the fields of format 3, and responses that span runs of lags."""
+    runs = {
+        (0, 2, range(4, 31)): (0.7, "rising", 1e-80),
+        (0, 1, range(1, 13)): (0.5, "changing", 1e-30),
+        (3, 1, range(1, 2)): (-0.3, "falling", 1e-9),
+        (3, 2, range(1)): (0.2, "rising", 1e-4),
+    }
+    minor = {(1, 2, range(2, 7)): (0.1, "rising", 1e-3)}
+    size = (4, 4, 31)
+    found, small = np.zeros((2, *size), dtype=bool)
+    sizes, p, kinds = np.zeros(size), np.ones(size), {}
+    for (i, j, lags), (effect, kind, chance) in (runs | minor).items():
+        for cell in ((i, j, lag) for lag in lags):
+            (found if (i, j, lags) in runs else small)[cell] = True
+            sizes[cell], kinds[cell], p[cell] = effect, kind, chance
+    change = {"cause": "rain", "effect": "soil", "with": "the season"}
+    findings = Findings(
+        found,
+        np.abs(sizes),
+        p_values=p,
+        effect_sizes=sizes,
+        kinds=kinds,
+        minor=small,
+        reasons={(1, 2, lag): "explained by 'rain' → 'river'" for lag in range(2, 7)},
+        margins={(3, 2, 0): 4.25},
+        same_step={(0, 1): (0.2, 0.004), (0, 3): (-0.4, 1e-12)},
+        diagnostics={"changes": [change | {"lag": lag} for lag in range(1, 13)]},
+    )
+    return build_result(findings, var_names=("rain", "soil", "river", "heat"), method="made")
+
+
 def hidden_drivers():
     """Return a result with LPCMCI's marks, at lag 0 and later."""
     graph = np.full((4, 4, 2), "", dtype="<U3")

@@ -1,5 +1,6 @@
 import copy
 import dataclasses
+import io
 import json
 import pickle
 import subprocess
@@ -12,6 +13,7 @@ from made_results import (
     every_mark,
     hidden_drivers,
     made_result,
+    pooled_result,
     random_result,
     sized_result,
 )
@@ -298,6 +300,10 @@ def marks(values):
         ({"effect_matrix": cells({(0, 1, 1): -1.5})}, "between -1 and 1"),
         ({"effect_matrix": cells({(0, 1, 0): 0.5})}, "exactly symmetric"),
         (dict.fromkeys(["graph", "minor_graph"], marks({(0, 1, 1): "-->"})), "none of its links"),
+        ({"margins": {(0, 1, 1): 2.0}}, "cell"),
+        ({"margins": {(0, 1, 0): np.inf}}, "finite"),
+        ({"same_step_pairs": {(1, 0): (0.5, 0.01)}}, "a < b"),
+        ({"same_step_pairs": {(0, 1): (np.nan, 0.01)}}, "size in"),
         ({"interval": (0, "day")}, "positive"),
         ({"var_names": ["a"]}, "1 names for 2 series"),
         ({"var_names": [1, "1"]}, "more than one series is called '1'"),
@@ -347,6 +353,96 @@ def test_repr_says_which_lags_were_covered():
     assert "all up to 1; a scan up to 96 (96 hours) found no longer delays." in hourly
     listed = made_result("a", 12, [], options={"tau_max": [1, 12], "targets": ["a"]})
     assert "Lags covered: 1 and 12.\n  Explained only: 'a'." in repr(listed)
+
+
+def test_same_step_pairs_are_a_table_with_the_largest_first():
+    assert pooled_result().same_step.to_numpy().tolist() == [
+        ["rain", "heat", -0.4, 1e-12],
+        ["rain", "soil", 0.2, 0.004],
+    ]
+    empty = every_mark().same_step
+    assert empty.empty
+    assert empty.dtypes.equals(pooled_result().same_step.dtypes)
+
+
+def test_margins_and_reasons_follow_the_released_columns():
+    result = pooled_result()
+    released = list(sized_result().links.columns)
+    assert list(result.links.columns) == [*released, "margin"]
+    assert list(result.minor_links.columns) == [*released, "margin", "reason"]
+    assert result.links.dropna()[["lag", "margin"]].to_numpy().tolist() == [[0, 4.25]]
+    assert as_csv(result).splitlines()[1].endswith("changing,")
+    nothing = np.zeros(SIZE, dtype=bool)
+    assert build(Findings(nothing, cells({}), minor=nothing)).minor_links.reason.empty
+
+
+def test_a_margin_is_for_the_direction_that_is_listed():
+    links = cells({(0, 1, 0): 1, (1, 0, 0): 1}) > 0
+    undecided = build(Findings(links, cells({}), margins={(1, 0, 0): 0.5}))
+    assert undecided.links[["mark", "margin"]].to_numpy().tolist() == [["o-o", -0.5]]
+    assert "margin" not in build(Findings(links, cells({}), margins={(0, 1, 0): np.inf})).links
+
+
+def test_repr_gives_a_line_to_each_run_of_lags_pair_and_reason():
+    result = pooled_result()
+    assert len(result.links) == 41
+    assert repr(result).splitlines()[1:] == [
+        "  cause  mark  effect   lag   size      kind       p  margin",
+        "  rain   -->   river   4-30  +0.70    rising   1e-80",
+        "  rain   -->   soil    1-12   0.50  changing   1e-30",
+        "  heat   -->   soil       1  -0.30   falling   1e-09",
+        "  heat   -->   river      0  +0.20    rising  0.0001     4.2",
+        "  Moving together within one step, in no known direction:",
+        "    a     b      size      p",
+        "    rain  heat  -0.40  1e-12",
+        "    rain  soil  +0.20  0.004",
+        "  5 minor links left out: min_effect=0 keeps minor links.",
+        "    soil --> river at lags 2-6: explained by 'rain' -> 'river'",
+        "  rain --> soil at lags 1-12 varies with the season.",
+    ]
+
+
+def test_a_run_ends_at_a_gap_a_change_of_sign_and_lag_0():
+    sizes = np.zeros((2, 2, 7))
+    sizes[0, 1] = [0.1, 0.5, 0.6, -0.4, -0.3, 0, -0.2]
+    sizes[1, 0, 0] = 0.1
+    graph = np.where(sizes != 0, "-->", "")
+    graph[1, 0, 0] = "<--"
+    _, _, *lines = repr(Result(graph, effect_matrix=sizes, interval=(2, "day"))).splitlines()
+    assert [line.split()[3:] for line in lines[:4]] == [
+        ["1-2", "2-4", "days", "+0.60"],
+        ["3-4", "6-8", "days", "-0.40"],
+        ["6", "12", "days", "-0.20"],
+        ["0", "0", "days", "+0.10"],
+    ]
+    assert "figures of its largest link" in lines[4]
+
+
+def test_a_change_is_told_by_its_date_where_there_is_one():
+    change = {"cause": "soil", "effect": "river", "lag": 1, "step": 7, "date": "2021-08-22"}
+    result = dataclasses.replace(sized_result(), diagnostics={"changes": [change, "odd"]})
+    assert repr(result).endswith("soil --> river at lag 1 changed near 2021-08-22.")
+
+
+@pytest.mark.parametrize(
+    ("lags", "words"), [([1], "at lag 1"), ([1, 2, 3, 24], "at lags 1-3, 24"), ([33], "at lag 33")]
+)
+def test_the_heading_gives_the_lags_that_were_found(lags, words):
+    lines = repr(made_result("ab", 33, [(0, 1, lag) for lag in lags])).splitlines()
+    assert lines[0].endswith(f"among 2 series, {words}")
+    assert lines[-1] == "  Lags covered: up to 33."
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii", "utf-8"])
+def test_a_result_prints_on_any_stream(monkeypatch, encoding):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding)
+    monkeypatch.setattr(sys, "stdout", stream)
+    print(made_result(["温度", r"$\theta$"], 1, [(0, 1, 1)], warnings=["Is 'a' → 'b' real?"]))
+    stream.seek(0)
+    text = stream.read()
+    assert ("温度" if encoding == "utf-8" else r"\u6e29\u5ea6") in text
+    assert r" $\theta$ " in text
+    assert "Is 'a' -> 'b' real?" in text
 
 
 def test_a_long_repr_is_cut():

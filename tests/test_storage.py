@@ -12,13 +12,21 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
-from made_results import every_mark, hidden_drivers, made_result, random_result, sized_result
+from made_results import (
+    every_mark,
+    hidden_drivers,
+    made_result,
+    pooled_result,
+    random_result,
+    sized_result,
+)
 
 import gc_plugins
 from gc_plugins import InputError
 
 SAMPLE = Path(__file__).parents[0] / "samples" / "result_format_1.json"
 SAMPLE_2 = SAMPLE.with_name("result_format_2.json")
+SAMPLE_3 = SAMPLE.with_name("result_format_3.json")
 
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)
 keys = st.integers() | st.sampled_from(["$type", "a", None, 0.5, (1, -2), (("x",), 1)])
@@ -94,13 +102,30 @@ def test_a_file_of_format_2_still_loads():
     assert np.array_equal(result.diagnostics["compressed"], np.arange(100_001) % 2 == 0)
 
 
+def test_a_file_of_format_3_still_loads():
+    result = gc_plugins.load(SAMPLE_3)
+    assert result.same_step.to_numpy().tolist() == [["rain", "soil", -0.25, 1e-4]]
+    assert result.minor_links.reason.tolist() == ["explained by 'rain' → 'river'"]
+    assert result.links.margin.fillna(0).tolist() == [0, 0, 0, 0, 3.5]
+
+
+def test_a_result_pickled_by_version_0_2_still_opens():
+    result = pickle.loads(SAMPLE.with_name("result_0.2.0.pickle").read_bytes())
+    saved = gc_plugins.load(SAMPLE_2)
+    assert result == dataclasses.replace(saved, diagnostics={"note": "kept"})
+    assert result.same_step.empty
+    assert list(result.minor_links.columns) == list(result.links.columns)
+
+
 def test_a_result_pickled_by_version_0_1_still_opens():
     result = pickle.loads(SAMPLE.with_name("result_0.1.0.pickle").read_bytes())
     assert result == gc_plugins.load(SAMPLE)
     assert "2 links among 2 series" in repr(result)
 
 
-@pytest.mark.parametrize("make", [sized_result, hidden_drivers, lambda: random_result(190, 2, 50)])
+@pytest.mark.parametrize(
+    "make", [sized_result, pooled_result, hidden_drivers, lambda: random_result(190, 2, 50)]
+)
 def test_sizes_marks_and_compressed_arrays_come_back(tmp_path, make):
     assert reloaded(make(), tmp_path) == make()
 
@@ -127,7 +152,7 @@ def test_other_files_are_refused(tmp_path, content, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3, "graph": None}, "version 3.*newer.*Upgrade"),
+        ({"format_version": 4, "graph": None}, "version 4.*newer.*Upgrade"),
         ({"format_version": "1"}, "damaged.*format_version"),
         ({"var_names": ["rain"]}, "damaged.*1 names for 2 series"),
         ({"tau_max": 5}, "damaged.*'tau_max' disagrees"),
@@ -142,7 +167,7 @@ def test_a_changed_file_is_refused(tmp_path, change, message):
         gc_plugins.load(tmp_path / "file")
 
 
-@pytest.mark.parametrize("sample", [SAMPLE, SAMPLE_2])
+@pytest.mark.parametrize("sample", [SAMPLE, SAMPLE_2, SAMPLE_3])
 def test_no_entry_can_be_missing_or_of_another_type(tmp_path, sample):
     document = json.loads(sample.read_bytes())
     for name in document:
@@ -237,7 +262,7 @@ def mutated(text, rng):
     return json.dumps(document).encode()
 
 
-@pytest.mark.parametrize("sample", [SAMPLE, SAMPLE_2])
+@pytest.mark.parametrize("sample", [SAMPLE, SAMPLE_2, SAMPLE_3])
 def test_a_mutated_file_gives_a_working_result_or_an_input_error(tmp_path, little_memory, sample):
     rng, refusals = random.Random(0), []
     for _ in range(300):

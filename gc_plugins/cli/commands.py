@@ -132,8 +132,7 @@ def _result_text(result: "Result", form: str) -> str:
         return dumps(result)
     if form == "csv":
         return as_csv(result)
-    text = describe(result, most=None, warnings=False)
-    return text.replace(": min_effect=0 keeps", ": --min-effect 0 keeps")
+    return describe(result, command_line=True)
 
 
 def _method_list(listed: Mapping[str, Mapping[str, Any]]) -> str:

@@ -20,7 +20,7 @@ from gc_plugins.cli.output import check_outputs, emit
 from gc_plugins.data.series import Series
 from gc_plugins.reading.ingest import convert
 from gc_plugins.reading.table import Reading
-from gc_plugins.report.text import align, count, duration, printable
+from gc_plugins.report.words import align, count, duration, printable
 
 _COLUMNS = ["series", "values", "gaps", "min", "median", "max", "categories"]
 

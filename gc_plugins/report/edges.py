@@ -15,6 +15,7 @@ from gc_plugins._support.arrays import Floats
 from gc_plugins.links import Link
 from gc_plugins.report.sheet import BLUE, MUTED, PAPER
 from gc_plugins.report.text import has_direction, size_text
+from gc_plugins.report.words import lag_label
 
 # From the smallest size to the largest: for rising links, falling ones, and those of no direction.
 _RAMPS = {
@@ -25,6 +26,8 @@ _RAMPS = {
         0: ["#c4c4c4", "#808080", "#383838"],
     }.items()
 }
+# The mark of two series that move together within a step: a line with no ends.
+TOGETHER = "---"
 _SAMPLES = 160
 _CLEARANCE = 0.035
 
@@ -156,13 +159,6 @@ def draw_edges(axes: Axes, routes: Iterable[tuple[Edge, Floats]], size: float = 
     if heads:
         tips = PolyCollection(heads, facecolors=head_colours, edgecolors="none", zorder=2.4)
         axes.add_collection(tips, autolim=False)
-
-
-def lag_label(lags: Sequence[int]) -> str:
-    """Write lags briefly, as in ``1–3, 12``."""
-    runs = [[lag for _, lag in run] for _, run in groupby(enumerate(lags), lambda x: x[1] - x[0])]
-    words = [f"{r[0]}–{r[-1]}" if len(r) > 2 else ", ".join(map(str, r)) for r in runs]
-    return ", ".join(words if len(words) <= 4 else [*words[:3], "…"])
 
 
 def _at(points: Floats, along: Floats, distances: Floats) -> Floats:

@@ -1,10 +1,11 @@
 """The lag graph: arrows through time for a few series, and a grid of lags for many."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
 from gc_plugins._support.arrays import Floats
@@ -12,9 +13,16 @@ from gc_plugins.links import Link
 from gc_plugins.report.edges import Node, Scale, curve, draw_edges
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.ring import FEW
+from gc_plugins.report.runs import Run, runs_of
 from gc_plugins.report.sheet import INK, MUTED, PAPER, RULE, Panel, Place, canvas
+from gc_plugins.report.words import lag_label
 
-_MOST_COLUMNS, _MOST_ARROWS = 16, 60
+_MOST_COLUMNS = 16
+_MOST_ARROWS = 60
+# A run of more lags than this is drawn as a bar with one arrow.
+_MOST_APART = 3
+# The inches between the bars of one cause.
+_BAR_PITCH = 0.055
 
 
 def lag_panel(
@@ -23,14 +31,16 @@ def lag_panel(
     """Return the panel that shows at which lags the links are."""
     labels = lettering.labels(names, 24)
     if has_arrows(links, names, tau_max):
-        return _timeline(links, labels, _columns(links, tau_max), lettering)
+        arrows = _arrows(links)
+        return _timeline(arrows, labels, _columns(arrows, tau_max), lettering)
     return _grid(links, labels, lettering)
 
 
 def has_arrows(links: Sequence[Link], names: Sequence[str], tau_max: int) -> bool:
     """Tell whether a graph is small enough for its lags to be drawn as arrows."""
-    few_lags = len(_columns(links, tau_max)) <= _MOST_COLUMNS
-    return len(names) <= FEW and len(links) <= _MOST_ARROWS and few_lags
+    arrows = _arrows(links)
+    few_lags = len(_columns(arrows, tau_max)) <= _MOST_COLUMNS
+    return len(names) <= FEW and len(arrows) <= _MOST_ARROWS and few_lags
 
 
 def moment(lag: int) -> str:
@@ -38,15 +48,26 @@ def moment(lag: int) -> str:
     return f"t−{lag}" if lag else "t"
 
 
-def _columns(links: Sequence[Link], deepest: int) -> list[int]:
-    """List the lags to draw, deepest first; of many, only the ends and those with a link."""
-    shown = {0, 1, deepest, *(link.lag for link in links)}
+def _arrows(links: Sequence[Link]) -> list[Run]:
+    """Return what gets an arrow: each long run of lags, and each link of the short ones."""
+    arrows = []
+    for run in runs_of(links):
+        arrows += [run] if len(run.links) > _MOST_APART else [Run((link,)) for link in run.links]
+    return arrows
+
+
+def _columns(arrows: Sequence[Run], deepest: int) -> list[int]:
+    """List the lags to draw, deepest first; of many, only the ends and those where a run ends."""
+    shown = {0, 1, deepest, *(run.first for run in arrows), *(run.last for run in arrows)}
     return [lag for lag in range(deepest, -1, -1) if deepest <= 5 or lag in shown]
 
 
 def _timeline(
-    links: Sequence[Link], labels: Sequence[str], lags: Sequence[int], lettering: Lettering
+    arrows: Sequence[Run], labels: Sequence[str], lags: Sequence[int], lettering: Lettering
 ) -> Panel:
+    # An arrow looks like the largest link of its run, and leaves from the shortest lag.
+    links = [run.largest._replace(lag=run.first) for run in arrows]
+    bars = [run for run in arrows if run.last > run.first]
     n = len(labels)
     indent = max(lettering.extent(label, 11)[0] for label in labels) + 0.35
     across, down = float(np.clip(4.2 / len(lags), 0.55, 1.5)), float(np.clip(3.2 / n, 0.5, 0.95))
@@ -77,6 +98,7 @@ def _timeline(
         axes = canvas(place, width, height)
         scale = Scale.of(links)
         draw_edges(axes, [(scale.edge([link]), route(link)) for link in links], 0.85)
+        _draw_bars(axes, bars, xs, ys, scale)
         for x in xs.values():
             axes.plot(np.full(n, x), ys, "o", color=RULE, markersize=4, zorder=1)
         for node in nodes.values():
@@ -89,7 +111,20 @@ def _timeline(
             if deeper - lag > 1:
                 axes.text((xs[deeper] + xs[lag]) / 2, ys[-1] - 0.5, "…", color=MUTED, ha="center")
 
-    return Panel(width, height, draw, "Lag graph", "Links into the present step, t")
+    note = "Links into the present step, t" + "; a bar is a run of lags" * bool(bars)
+    return Panel(width, height, draw, "Lag graph", note)
+
+
+def _draw_bars(
+    axes: Axes, runs: Sequence[Run], xs: Mapping[int, float], ys: Floats, scale: Scale
+) -> None:
+    """Draw each run along its cause's row, in its arrow's colour; those of one cause abreast."""
+    for cause, y in enumerate(ys):
+        own = [run for run in runs if run.largest.cell[0] == cause]
+        for k, run in enumerate(own):
+            level = y + _BAR_PITCH * (k - (len(own) - 1) / 2)
+            colour = scale.edge([run.largest]).colour
+            axes.plot([xs[run.last], xs[run.first]], [level, level], color=colour, lw=3, zorder=1.5)
 
 
 def _bulge(link: Link, down: float) -> float:
@@ -132,8 +167,8 @@ def _grid(links: Sequence[Link], labels: Sequence[str], lettering: Lettering) ->
         axes.text(-far, n / 2, "cause", color=MUTED, ha="center", va="center", rotation=90)
         axes.text(n / 2, n + far, "effect", color=MUTED, ha="center", va="center")
 
-    note = "A cell gives the lag of its largest link"
-    if any(len(group) > 1 for group in cells.values()):
+    note = "A cell gives the lags of its largest link"
+    if any(len(_arrows(group)) > 1 for group in cells.values()):
         note += "; + there are more"
     if any(link.mark != "-->" for link in links):
         note += "; ? not a plain arrow: see the table"
@@ -141,5 +176,7 @@ def _grid(links: Sequence[Link], labels: Sequence[str], lettering: Lettering) ->
 
 
 def _cell_text(links: Sequence[Link]) -> str:
-    best = max(links, key=lambda link: abs(link.size))
-    return f"{best.lag}{'?' * (best.mark != '-->')}{'+' * (len(links) > 1)}"
+    arrows = _arrows(links)
+    best = max(arrows, key=lambda run: abs(run.largest.size))
+    lags = lag_label(range(best.first, best.last + 1))
+    return f"{lags}{'?' * (best.largest.mark != '-->')}{'+' * (len(arrows) > 1)}"

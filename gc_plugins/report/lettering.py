@@ -10,7 +10,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from gc_plugins.errors import warn
-from gc_plugins.report.text import printable, width
+from gc_plugins.report.words import printable, width
 
 BASE_FONT = "DejaVu Sans"  # ships with matplotlib
 

@@ -5,27 +5,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jinja2
 import numpy as np
 
 from gc_plugins._support.files import PathLike, check_writable, write_text
-from gc_plugins.links import list_links
+from gc_plugins.links import list_links, list_pairs
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.plots import comparison_rows, result_rows
 from gc_plugins.report.protocols import Comparison
 from gc_plugins.report.ring import FEW
+from gc_plugins.report.runs import runs_of
 from gc_plugins.report.shapes import shaped_links
 from gc_plugins.report.sheet import Panel, as_svg
-from gc_plugins.report.text import (
-    KINDS,
-    MEANINGS,
-    count,
-    headline,
-    link_table,
-    notes,
-    printable,
-    ranked,
-)
+from gc_plugins.report.templating import fill
+from gc_plugins.report.text import KINDS, MEANINGS, headline, link_table, notes, pair_table
+from gc_plugins.report.words import count, printable
 from gc_plugins.result import Result
 
 if TYPE_CHECKING:
@@ -123,14 +116,7 @@ def _render(template: str, path: PathLike, results: Sequence[Result], **values: 
     values["marks"] = {mark: words for mark, words in MEANINGS.items() if mark in used}
     values["kinds"] = {kind: words for kind, words in KINDS.items() if kind in used}
     values["sized"] = [result.effect_matrix is not None for result in results]
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("gc_plugins.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )
-    write_text(path, environment.get_template(template).render(**values))
+    write_text(path, fill(template, **values))
 
 
 def _image(rows: Sequence[Sequence[Panel]], lettering: Lettering, alt: str) -> _Image:
@@ -146,8 +132,9 @@ def _details(result: Result, lettering: Lettering) -> dict[str, Any]:
         shapes = _image(result_rows(result, ["shapes"], lettering), lettering, alt)
     return {
         "headline": headline(result),
-        "links": link_table(result, ranked(list_links(result))),
-        "minor": link_table(result, ranked(list_links(result, minor=True))),
+        "links": link_table(result, runs_of(list_links(result), pooled_only=True)),
+        "minor": link_table(result, runs_of(list_links(result, minor=True), pooled_only=True)),
+        "pairs": pair_table(list_pairs(result)),
         "notes": notes(result),
         "shapes": shapes,
         "lag_choice": _lag_choice(result.diagnostics.get("lag_selection")),

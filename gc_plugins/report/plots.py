@@ -11,16 +11,18 @@ from gc_plugins._support.arrays import Bools
 from gc_plugins._support.files import PathLike, check_figure_path
 from gc_plugins._support.names import as_list
 from gc_plugins.errors import InputError
-from gc_plugins.links import Link, list_links
-from gc_plugins.report.edges import Edge, Scale
+from gc_plugins.links import Link, list_links, list_pairs
+from gc_plugins.report.edges import TOGETHER, Edge, Scale
 from gc_plugins.report.key import key_panel, mark_entries
 from gc_plugins.report.lags import has_arrows, lag_panel
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.protocols import Comparison
 from gc_plugins.report.ring import Ring
+from gc_plugins.report.runs import rank
 from gc_plugins.report.shapes import MOST_SHAPES, shaped_links, shapes_panel
-from gc_plugins.report.sheet import BLUE, GREY, MUTED, ORANGE, Panel, compose
-from gc_plugins.report.text import count, duration, has_direction, ranked
+from gc_plugins.report.sheet import BLUE, GREEN, GREY, MUTED, ORANGE, Panel, compose
+from gc_plugins.report.text import has_direction
+from gc_plugins.report.words import count, duration
 from gc_plugins.result import Result
 
 PARTS = ("summary", "lags", "shapes")
@@ -29,6 +31,7 @@ _SHAPES_BESIDE_GRAPHS = 18
 _MOST_SERIES = 120
 _PAGE_WIDTH = 9.5
 _MISSED = Edge(0, 1, colour=MUTED, weight=0.2, dotted=True)
+_TOGETHER = Edge(0, 1, TOGETHER, colour=GREEN, weight=0.0, dotted=True)
 _SELF = Edge(0, 1, colour=GREY, weight=0.2)
 
 
@@ -54,9 +57,11 @@ def plot_comparison(comparison: Comparison, path: PathLike | None = None) -> Fig
 def result_rows(result: Result, parts: Sequence[str], lettering: Lettering) -> list[list[Panel]]:
     """Return the panels of a result: the graphs, their key, and the shapes beneath."""
     links, names = _largest_part(result)
-    scale, graphs = Scale.of(links), []
+    scale = Scale.of(links)
+    graphs = []
+    together, together_entries = _same_step_edges(result, names) if "summary" in parts else ([], [])
     if "summary" in parts:
-        edges = scale.summary_edges(links)
+        edges = scale.summary_edges(links) + together
         ring = Ring(names, edges, lettering)
         note = f"{lettering.drawable(result.method)}: {count(len(links), 'link')}"
         if len(names) < len(result.var_names):
@@ -70,12 +75,13 @@ def result_rows(result: Result, parts: Sequence[str], lettering: Lettering) -> l
         graphs.append(replace(panel, note=panel.note + step))
     width = sum(panel.width for panel in graphs)
     rows = [graphs] if graphs else []
-    if graphs and links:
+    if graphs and (links or together):
         marked = "summary" in parts or has_arrows(links, names, result.tau_max)
         entries = mark_entries((link.mark for link in links if marked), BLUE)
         if not all(map(has_direction, links)):
-            entries.append((Edge(0, 1, colour=scale.colour(0.5, signed=False)), "no one direction"))
-        rows.append([key_panel(entries, scale, lettering, width)])
+            entries.append((Edge(0, 1, colour=scale.colour(0.5, signed=False)), _unsigned(links)))
+        entries += together_entries
+        rows.append([key_panel(entries, scale if links else None, lettering, width)])
     if "shapes" in parts:
         most = _SHAPES_BESIDE_GRAPHS if graphs else MOST_SHAPES
         width = max(width, 7.0) if graphs else _PAGE_WIDTH
@@ -83,12 +89,35 @@ def result_rows(result: Result, parts: Sequence[str], lettering: Lettering) -> l
     return rows
 
 
+def _unsigned(links: Sequence[Link]) -> str:
+    """Word the key's entry for grey arrows, by the kinds of link that they stand for."""
+    kinds = sorted({str(link.kind) for link in links if not has_direction(link)})
+    return f"cause to effect, neither rising nor falling ({', '.join(kinds)})"
+
+
+def _same_step_edges(
+    result: Result, drawn: Sequence[str]
+) -> tuple[list[Edge], list[tuple[Edge, str]]]:
+    """Return lines for the largest same-step pairs among the series `drawn`, and their key.
+
+    There are no more lines than series, since a shared shock joins every pair.
+    """
+    place = {name: k for k, name in enumerate(drawn)}
+    pairs = list_pairs(result)
+    shown = [pair for pair in pairs if pair.a in place and pair.b in place][: len(drawn)]
+    edges = [replace(_TOGETHER, cause=place[pair.a], effect=place[pair.b]) for pair in shown]
+    words = "move together within a step"
+    if len(shown) < len(pairs):
+        words += f" (the largest {len(shown)} of {len(pairs)} pairs)"
+    return edges, [(_TOGETHER, words)] if edges else []
+
+
 def _largest_part(result: Result) -> tuple[list[Link], Sequence[str]]:
     """Return the links and series to draw: of very many series, those with the largest links."""
     links, names = list_links(result), result.var_names
     if len(names) <= _MOST_SERIES:
         return links, names
-    ends = dict.fromkeys(end for link in ranked(links) for end in link.cell[:2]) or [0]
+    ends = dict.fromkeys(end for link in sorted(links, key=rank) for end in link.cell[:2]) or [0]
     place = {node: k for k, node in enumerate(sorted(list(ends)[: _MOST_SERIES // 2]))}
     kept = [
         link._replace(cell=(place[link.cell[0]], place[link.cell[1]], link.lag))

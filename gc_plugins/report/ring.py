@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
-from gc_plugins.report.edges import Edge, Node, curve, draw_edges, loop
+from gc_plugins.report.edges import TOGETHER, Edge, Node, curve, draw_edges, loop
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.sheet import MUTED, Panel, Place, canvas
 
@@ -70,7 +70,7 @@ class Ring:
 
     def shows_lags(self, edges: Sequence[Edge]) -> bool:
         """Tell whether there is room to write the lags on `edges`."""
-        return self.few and 0 < len(edges) <= _MOST_LABELS
+        return self.few and 0 < sum(edge.mark != TOGETHER for edge in edges) <= _MOST_LABELS
 
     def _draw(self, edges: Sequence[Edge], place: Place) -> None:
         axes = canvas(place, self.width, self.height)

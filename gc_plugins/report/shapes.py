@@ -12,8 +12,10 @@ from gc_plugins.links import Link, list_links
 from gc_plugins.report.edges import Scale
 from gc_plugins.report.lags import moment
 from gc_plugins.report.lettering import Lettering
+from gc_plugins.report.runs import Run, runs_of
 from gc_plugins.report.sheet import GREY, MUTED, Panel, Place
-from gc_plugins.report.text import duration, has_direction, ranked, size_text
+from gc_plugins.report.text import has_direction, size_text
+from gc_plugins.report.words import delay
 from gc_plugins.result import Result
 
 # A picture of more shapes than this takes too long to draw, and cannot be read.
@@ -35,8 +37,8 @@ def shaped_links(result: Result) -> list[Link]:
 
 def shapes_panel(result: Result, lettering: Lettering, *, width: float, most: int) -> Panel:
     """Return a grid, about `width` inches wide, of the shapes of the `most` largest links."""
-    links = shaped_links(result)
-    shown = ranked(links)[:most]
+    runs = runs_of(shaped_links(result), pooled_only=True)
+    shown = runs[:most]
     labels = lettering.labels(result.var_names, 16)
     rows = math.ceil(len(shown) / max(round(width / 1.8), 2))
     columns = math.ceil(len(shown) / rows)
@@ -44,26 +46,35 @@ def shapes_panel(result: Result, lettering: Lettering, *, width: float, most: in
     down = _HEIGHT + 0.15 * (result.interval is not None)
 
     def draw(place: Place) -> None:
-        for k, link in enumerate(shown):
+        for k, run in enumerate(shown):
+            link = run.largest
             row, column = divmod(k, columns)
             axes = place(across * column + 0.72, down * row + 0.22, across - 0.85, _HEIGHT - 0.7)
             colour = Scale(-1, 1).colour(math.copysign(0.7, link.size), signed=has_direction(link))
             _draw_shape(axes, result.shapes[link.cell], result.shape_points.get(link.cell), colour)
-            when = f" ({moment(link.lag)})"
-            if result.interval is not None and link.lag:
-                when = f"\n{lettering.drawable(duration(link.lag, result.interval))} before"
             if link.effect_size is not None:
                 words = f"{size_text(link).replace('-', '−')} {lettering.drawable(link.kind or '')}"
                 axes.set_title(words, size=8.5, color=colour, loc="right", pad=2)
-            axes.set_xlabel(labels[link.cell[0]] + when, labelpad=3)
+            axes.set_xlabel(
+                labels[link.cell[0]] + _when(run, result.interval, lettering), labelpad=3
+            )
             axes.set_ylabel(f"{labels[link.cell[1]]} (t)", labelpad=3)
 
     title = "Fitted shapes"
-    if len(shown) < len(links):
-        title += f": {len(shown)} of {len(links)} links, the largest between series first"
+    if len(shown) < len(runs):
+        title += f": {len(shown)} of {len(runs)} links, the largest between series first"
     note = "Other causes held at typical values; band: ±2 standard deviations"
     note += "; dots: data, less the other causes' effects" * bool(result.shape_points)
     return Panel(across * columns, down * rows, draw, title, note)
+
+
+def _when(run: Run, interval: tuple[float, str] | None, lettering: Lettering) -> str:
+    """Return what follows a cause's name on its axis: how long before the effect it comes."""
+    if interval is not None and run.first:
+        return f"\n{lettering.drawable(delay(run.first, run.last, interval))} before"
+    if run.first == run.last:
+        return f" ({moment(run.first)})"
+    return f" ({moment(run.last)} to {moment(run.first)})"
 
 
 def _draw_shape(axes: Axes, shape: Shape, points: Floats | None, colour: str) -> None:

@@ -16,6 +16,7 @@ from gc_plugins.report.lettering import Lettering
 
 INK, MUTED, RULE, PAPER = "#1c2733", "#5d6b7a", "#d5dbe2", "#f1f4f8"
 BLUE, ORANGE, GREY = "#14508c", "#cc5500", "#a9b4c0"
+GREEN = "#2a8a6b"
 
 # place(left, top, width, height) adds axes, measured from the panel's top left corner.
 Place: TypeAlias = Callable[[float, float, float, float], Axes]

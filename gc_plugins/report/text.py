@@ -1,14 +1,30 @@
 """A result in words and plain text."""
 
 import math
-import unicodedata
-from collections.abc import Callable, Sequence
-from itertools import product
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from gc_plugins._support.files import csv_text
 from gc_plugins._support.names import as_list, listing
-from gc_plugins.links import SMALLEST_P, Link, link_columns, link_records, list_links
+from gc_plugins.links import (
+    SMALLEST_P,
+    Link,
+    Pair,
+    link_columns,
+    link_records,
+    list_links,
+    list_pairs,
+)
+from gc_plugins.report.runs import Run, runs_of, spans
+from gc_plugins.report.words import (
+    align,
+    count,
+    delay,
+    duration,
+    lag_label,
+    plain_signs,
+    printable,
+)
 from gc_plugins.result import Result
 
 MEANINGS = {
@@ -26,44 +42,38 @@ KINDS = {
     "falling": "The effect falls as the cause rises.",
     "curved": "The effect rises over part of the cause's range, and falls over another.",
     "joint": "The cause acts together with another, so its direction depends on that one.",
-    "changing": "The link changed during the recording.",
+    "changing": "The link differs with time, with the season or between recordings.",
     "categorical": "The cause or the effect holds categories, which have no order to rise in.",
     "spread": "The cause acts on how widely the effect varies, and not on its level.",
 }
 
-_REPR_LINKS = 30
-
-
-def count(number: int, noun: str) -> str:
-    """Return, say, "no links", "1 link" or "2 links"."""
-    return f"{number or 'no'} {noun}{'' if number == 1 else 's'}"
-
-
-def printable(text: str) -> str:
-    """Write out control characters, which would break a line or steer a terminal."""
-    return "".join(
-        repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") else c for c in text
-    )
-
-
-def duration(steps: float, interval: tuple[float, str]) -> str:
-    """Write a number of steps in the data's time unit, as in "90 minutes"."""
-    length = steps * interval[0]
-    return f"{length:.6g} {printable(interval[1])}{'' if length == 1 else 's'}"
+# The lines that a result shows of its links, and of its minor links or same-step pairs.
+MOST_LINES = 30
+MOST_SIDE_LINES = 10
 
 
 def headline(result: Result) -> str:
-    """Say in one line how large the graph is, and which lags were covered."""
-    links = count(len(list_links(result)), "link")
+    """Say in one line how large the graph is, and at which lags its links are."""
+    links = list_links(result)
+    start = f"{count(len(links), 'link')} among {len(result.var_names)} series"
+    if _fills_window(result, links):
+        return f"{start}, lags up to {result.tau_max}{_window_remarks(result)}"
+    lags = {link.lag for link in links}
+    time = f" ({delay(min(lags), max(lags), result.interval)})" if result.interval else ""
+    return f"{start}, at {'lags' if len(lags) > 1 else 'lag'} {lag_label(lags, '-')}{time}"
+
+
+def _fills_window(result: Result, links: Sequence[Link]) -> bool:
+    """Tell whether "lags up to tau_max" is true of the links: none, or one at every such lag."""
+    found = spans(link.lag for link in links)
+    return found in ([], [(0, result.tau_max)], [(1, result.tau_max)])
+
+
+def _window_remarks(result: Result) -> str:
     remarks = [duration(result.tau_max, result.interval)] if result.interval else []
-    remarks += ["chosen from the data"] * ("lag_selection" in result.diagnostics)
-    lags = f"lags up to {result.tau_max}" + (f" ({', '.join(remarks)})" if remarks else "")
-    return f"{links} among {len(result.var_names)} series, {lags}"
-
-
-def ranked(links: Sequence[Link]) -> list[Link]:
-    """Put links between series first and self-lags last, each with the largest first."""
-    return sorted(links, key=lambda link: (link.cause == link.effect, -abs(link.size)))
+    if "lag_selection" in result.diagnostics:
+        remarks.append("chosen from the data")
+    return f" ({', '.join(remarks)})" if remarks else ""
 
 
 def has_direction(link: Link) -> bool:
@@ -76,47 +86,66 @@ def size_text(link: Link, digits: int = 2) -> str:
     return format(link.size, f"{'+' * has_direction(link)}.{digits}f")
 
 
-def link_table(result: Result, links: Sequence[Link]) -> list[list[str]]:
-    """Return a header and a row of text per link, in the columns that the result has."""
-    columns: dict[str, Callable[[Link], str]] = {
-        "cause": lambda link: printable(link.cause),
-        "mark": lambda link: link.mark,
-        "effect": lambda link: printable(link.effect),
-        "lag": lambda link: str(link.lag),
+def link_table(result: Result, runs: Sequence[Run]) -> list[list[str]]:
+    """Return a header and a row of text per run, in the columns that the result has."""
+    columns: dict[str, Callable[[Run], str]] = {
+        "cause": lambda run: printable(run.largest.cause),
+        "mark": lambda run: run.largest.mark,
+        "effect": lambda run: printable(run.largest.effect),
+        "lag": _lags_text,
     }
     if (interval := result.interval) is not None:
-        columns["delay"] = lambda link: duration(link.lag, interval)
+        columns["delay"] = lambda run: delay(run.first, run.last, interval)
     if result.effect_matrix is None:
-        columns["strength"] = lambda link: f"{link.strength:.3f}"
+        columns["strength"] = lambda run: f"{run.largest.strength:.3f}"
     else:
-        columns["size"] = size_text
-        columns["kind"] = lambda link: printable(link.kind or "")
+        columns["size"] = lambda run: size_text(run.largest)
+        columns["kind"] = lambda run: printable(run.largest.kind or "")
     if result.has_p_values:
-        columns["p"] = _p_text
+        columns["p"] = lambda run: _link_p_text(run.largest)
     if result.stability is not None:
-        columns["stability"] = lambda link: f"{link.stability:.2f}"
-    return [list(columns), *([write(link) for write in columns.values()] for link in links)]
+        columns["stability"] = lambda run: f"{run.largest.stability:.2f}"
+    if any(_margin_text(run) for run in runs):
+        columns["margin"] = _margin_text
+    if any(run.largest.reason for run in runs):
+        columns["reason"] = lambda run: printable(run.largest.reason)
+    return [list(columns), *([write(run) for write in columns.values()] for run in runs)]
 
 
-def _p_text(link: Link) -> str:
+def pair_table(pairs: Sequence[Pair]) -> list[list[str]]:
+    """Return a header and a row of text per same-step pair."""
+    rows = ([printable(a), printable(b), f"{size:+.2f}", _p_text(p)] for a, b, size, p in pairs)
+    return [list(Pair._fields), *rows]
+
+
+def _name(run: Run) -> str:
+    link = run.largest
+    noun = "lag" if run.first == run.last else "lags"
+    return f"{link.cause} {link.mark} {link.effect} at {noun} {_lags_text(run)}"
+
+
+def _lags_text(run: Run) -> str:
+    return str(run.first) if run.first == run.last else f"{run.first}-{run.last}"
+
+
+def _margin_text(run: Run) -> str:
+    return "" if math.isnan(run.largest.margin) else f"{run.largest.margin:.1f}"
+
+
+def _p_text(p: float) -> str:
+    return f"{p:.2g}" if p > SMALLEST_P else f"<{SMALLEST_P:g}"
+
+
+def _link_p_text(link: Link) -> str:
     if math.isnan(link.p):
         return ""
-    if link.p > SMALLEST_P:
-        return f"{link.p:.2g}"
     # Our p-values reach 0 only by underflow. tigramite's may, among its 500 resamples.
-    return "<0.002" if link.effect_size is None else f"<{SMALLEST_P:g}"
+    return "<0.002" if link.p <= SMALLEST_P and link.effect_size is None else _p_text(link.p)
 
 
 def notes(result: Result) -> list[str]:
-    """Say what the table of links does not: when links changed, and what the search covered."""
-    lines = []
-    changing = [link for link in ranked(list_links(result)) if link.kind == "changing"]
-    for link, change in product(changing, _listed(result.diagnostics.get("changes"))):
-        match change:
-            case {"cause": link.cause, "effect": link.effect, "lag": link.lag, "step": step}:
-                name = f"{link.cause} {link.mark} {link.effect} at lag {link.lag}"
-                lines.append(f"{name} changed near row {step}.")
-    lines += _lags_covered(result)
+    """Say what the table of links does not: how links changed, and what the search covered."""
+    lines = _changes(result) + _lags_covered(result)
     if (targets := result.options.get("targets")) is not None:
         lines.append(f"Explained only: {listing(as_list(targets))}.")
     if allowances := _listed(result.diagnostics.get("allowances")):
@@ -124,16 +153,41 @@ def notes(result: Result) -> list[str]:
     return [printable(line) for line in lines]
 
 
+def _changes(result: Result) -> list[str]:
+    """Say of each changing link when it changed, or what it varies with."""
+    changes = [c for c in _listed(result.diagnostics.get("changes")) if isinstance(c, Mapping)]
+    lines = []
+    for run in runs_of(link for link in list_links(result) if link.kind == "changing"):
+        cells = [(link.cause, link.effect, link.lag) for link in run.links]
+        for change in changes:
+            named = change.get("cause"), change.get("effect"), change.get("lag")
+            if named in cells and (how := _how_it_changed(change)):
+                lines.append(f"{_name(run)} {how}.")
+    return list(dict.fromkeys(lines))
+
+
+def _how_it_changed(change: Mapping[str, Any]) -> str:
+    if change.get("date") is not None:
+        return f"changed near {change['date']}"
+    if change.get("step") is not None:
+        return f"changed near row {change['step']}"
+    return "" if change.get("with") is None else f"varies with {change['with']}"
+
+
 def _lags_covered(result: Result) -> list[str]:
     """Say which lags were open, unless the headline's "up to" says it all."""
     match result.diagnostics.get("lag_selection"), result.options.get("tau_max"):
-        case {"order": int(order), "reach": int(reach), "delays": tuple(delays)}, _:
+        case {"order": int(order), "reach": int(reach), "delays": tuple(delays)}, _ if (
+            reach > order
+        ):
             time = f" ({duration(reach, result.interval)})" if result.interval else ""
-            scan = f"; a scan up to {reach}{time} found {count(len(delays), 'longer delay')}"
-            return [f"Lags covered: all up to {order}{scan}."] * (reach > order)
-        case _, tuple(lags):
+            found = count(len(delays), "longer delay")
+            return [f"Lags covered: all up to {order}; a scan up to {reach}{time} found {found}."]
+        case None, tuple(lags):
             return [f"Lags covered: {listing(lags)}."]
-    return []
+    if _fills_window(result, list_links(result)):
+        return []
+    return [f"Lags covered: up to {result.tau_max}{_window_remarks(result)}."]
 
 
 def _listed(diagnostic: Any) -> tuple[Any, ...]:
@@ -141,42 +195,62 @@ def _listed(diagnostic: Any) -> tuple[Any, ...]:
     return diagnostic if isinstance(diagnostic, tuple) else ()
 
 
-def describe(result: Result, *, most: int | None = _REPR_LINKS, warnings: bool = True) -> str:
-    """Return a result's headline, its `most` largest links, its notes and its warnings."""
-    links = ranked(list_links(result))
-    shown = links[:most]
+def describe(result: Result, *, command_line: bool = False) -> str:
+    """Return a result's headline, links, same-step pairs, minor links, notes and warnings.
+
+    The `command_line` gets every link and pair, and advice as flags. It has shown the warnings.
+    """
     lines = [f"Result of {printable(result.method)}: {headline(result)}"]
-    if links:
-        lines += align(link_table(result, shown), text_columns=3)
-    if len(links) > len(shown):
-        lines.append(f"... and {len(links) - len(shown)} more: see .links")
-    marks = {link.mark for link in shown} - {"-->"}
-    lines += [f"{mark}: {MEANINGS[mark]}" for mark in sorted(marks)]
-    if minor := len(list_links(result, minor=True)):
-        lines.append(f"{count(minor, 'minor link')} left out: min_effect=0 keeps minor links.")
+    lines += _link_lines(result, None if command_line else MOST_LINES)
+    lines += _pair_lines(result, None if command_line else MOST_SIDE_LINES)
+    lines += _minor_lines(result, command_line)
     lines += notes(result)
-    lines += [f"Warning: {printable(message)}" for message in result.warnings if warnings]
-    return "\n  ".join(lines)
+    if not command_line:
+        lines += [f"Warning: {printable(message)}" for message in result.warnings]
+    return plain_signs("\n  ".join(lines), result.var_names)
+
+
+def _link_lines(result: Result, most: int | None) -> list[str]:
+    runs = runs_of(list_links(result))
+    if not runs:
+        return []
+    shown = runs[:most]
+    lines = align(link_table(result, shown), text_columns=3)
+    lines += _the_rest(len(runs) - len(shown), ".links")
+    if not all(run.is_pooled for run in shown):
+        lines.append("A run of lags has the figures of its largest link.")
+    marks = {run.largest.mark for run in shown} - {"-->"}
+    return lines + [f"{mark}: {MEANINGS[mark]}" for mark in sorted(marks)]
+
+
+def _pair_lines(result: Result, most: int | None) -> list[str]:
+    pairs = list_pairs(result)
+    if not pairs:
+        return []
+    shown = pairs[:most]
+    lines = align(pair_table(shown), text_columns=2)
+    lines += _the_rest(len(pairs) - len(shown), ".same_step")
+    heading = "Moving together within one step, in no known direction:"
+    return [heading, *(f"  {line}" for line in lines)]
+
+
+def _minor_lines(result: Result, command_line: bool) -> list[str]:
+    minor = list_links(result, minor=True)
+    if not minor:
+        return []
+    runs = runs_of(link for link in minor if link.reason)
+    shown = runs[:MOST_SIDE_LINES]
+    lines = [printable(f"{_name(run)}: {run.largest.reason}") for run in shown]
+    lines += _the_rest(len(runs) - len(shown), "--report" if command_line else ".minor_links")
+    option = "--min-effect 0" if command_line else "min_effect=0"
+    heading = f"{count(len(minor), 'minor link')} left out: {option} keeps minor links."
+    return [heading, *(f"  {line}" for line in lines)]
+
+
+def _the_rest(number: int, place: str) -> list[str]:
+    return [f"... and {number} more: see {place}"] if number else []
 
 
 def as_csv(result: Result) -> str:
-    """Return the table `Result.links` as CSV, with an empty cell where there is no p-value."""
+    """Return the table `Result.links` as CSV, with an empty cell in place of NaN."""
     return csv_text(link_columns(result), (row.values() for row in link_records(result)))
-
-
-def width(text: str) -> int:
-    """Count the columns that `text` takes: two for a Chinese character, none for an accent."""
-    return sum(
-        1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c)
-    )
-
-
-def align(rows: list[list[str]], text_columns: int) -> list[str]:
-    """Pad rows into lines: the first `text_columns` to the left, and the rest to the right."""
-    widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
-
-    def pad(column: int, cell: str) -> str:
-        space = " " * (widths[column] - width(cell))
-        return cell + space if column < text_columns else space + cell
-
-    return ["  ".join(pad(*item) for item in enumerate(row)).rstrip() for row in rows]

@@ -4,7 +4,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from made_results import AWKWARD_NAMES, every_mark, made_result, sized_result
+from made_results import (
+    AWKWARD_NAMES,
+    every_mark,
+    made_result,
+    pooled_result,
+    random_result,
+    sized_result,
+)
 
 import gc_plugins
 from gc_plugins.report.text import MEANINGS
@@ -95,6 +102,28 @@ def test_the_page_names_its_input_and_gives_sizes_times_and_minor_links(tmp_path
     assert "Allowed for: a season of 12 steps in 'rain'; a trend in 'soil'." in page.words
     assert page.rows[1] == ["rain", "-->", "river", "2", "60 minutes", "-0.60", "falling", "1e-40"]
     assert page.rows[-1] == ["river", "-->", "rain", "1", "30 minutes", "0.05", "curved", "0.002"]
+
+
+@pytest.mark.parametrize("notebook", [False, True])
+def test_runs_pairs_and_reasons_have_their_rows(tmp_path, notebook):
+    path = tmp_path / "report.html"
+    if notebook:
+        path.write_text(pooled_result()._repr_html_(), encoding="utf-8")
+    else:
+        pooled_result().report(path)
+    rows = Page(path).rows
+    assert rows[1] == ["rain", "-->", "river", "4-30", "+0.70", "rising", "1e-80", ""]
+    assert rows[5:7] == [["a", "b", "size", "p"], ["rain", "heat", "-0.40", "1e-12"]]
+    assert rows[-1][-1] == "explained by 'rain' → 'river'"
+
+
+def test_a_notebook_keeps_text_as_text_and_cuts_a_long_table(tmp_path, result):
+    path = tmp_path / "cell.html"
+    path.write_text(result._repr_html_(), encoding="utf-8")
+    assert not {"script", "b"} & set(Page(path).tags)
+    assert set(AWKWARD_NAMES) <= set(Page(path).words)
+    many = random_result(30, 1, 200)
+    assert f"and {len(many.links) - 30} more" in many._repr_html_()
 
 
 def test_a_score_method_shows_no_p_and_a_page_is_reproducible(tmp_path):

@@ -10,7 +10,7 @@ from gc_plugins._support.marks import by_cell, check_graph
 from gc_plugins.data.design import Design
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError
-from gc_plugins.findings import Findings, Shape
+from gc_plugins.findings import Findings, Shape, check_same_step
 from gc_plugins.parallel import Context, one_thread
 from gc_plugins.plugin import Method
 
@@ -88,5 +88,8 @@ def _checked(findings: object, design: Design, method: Method) -> Findings:
     kinds = by_cell("kinds", dict(findings.kinds), str, cube)
     if unknown := [kind for kind in kinds.values() if kind not in _KINDS]:
         raise ValueError(f"kinds holds {unknown[0]!r}, which is none of {', '.join(_KINDS)}")
+    arrays["reasons"] = by_cell("reasons", dict(findings.reasons), str, cube)
+    arrays["margins"] = by_cell("margins", dict(findings.margins), float, (*pairs, 1))
+    arrays["same_step"] = check_same_step(dict(findings.same_step), design.n_series)
     diagnostics = dict(findings.diagnostics)
     return replace(findings, **arrays, shapes=shapes, kinds=kinds, diagnostics=diagnostics)

@@ -88,6 +88,14 @@ class Screened:
             (i, j, lag): _REVERSED.get(kind, kind) if sign[i, j] < 0 else kind
             for (i, j, lag), kind in self._spread_links(findings.kinds)
         }
+        arrays["reasons"] = dict(self._spread_links(findings.reasons))
+        arrays["margins"] = dict(self._spread_links(findings.margins))
+        arrays["same_step"] = {
+            (min(i, j), max(i, j)): (sign[i, j] * size, p)
+            for (a, b), (size, p) in findings.same_step.items()
+            for i in np.flatnonzero(self.source == a).tolist()
+            for j in np.flatnonzero(self.source == b).tolist()
+        }
         return replace(findings, links=links, shapes=shapes, kinds=kinds, residuals=None, **arrays)
 
     def reporting(self, targets: Bools, findings: Findings) -> "Screened":

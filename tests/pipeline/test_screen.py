@@ -105,6 +105,18 @@ def test_a_falling_copy_reverses_sizes_and_kinds():
     assert result.minor_links.lag.tolist() == [2] * 9
 
 
+def test_copies_share_reasons_and_same_step_pairs():
+    def faint(design, context):
+        minor = design.allowed & ~np.eye(2, dtype=bool)[..., None]
+        reasons = {(0, 1, 1): "there", (1, 0, 1): "back"}
+        pairs = {(0, 1): (0.3, 0.01)}
+        return Findings(minor & False, minor * 0.1, minor=minor, reasons=reasons, same_step=pairs)
+
+    result = discover({"a": A, "b": B, "copy": -2 * A}, Method("faint", "", faint), tau_max=1)
+    assert result.minor_links.reason.tolist() == ["there", "back", "back", "there"]
+    assert result.same_step_pairs == {(0, 1): (0.3, 0.01), (1, 2): (-0.3, 0.01)}
+
+
 def test_the_stated_minimum_is_exact():
     with pytest.raises(InputError, match=r"at least 13 time steps.*has 12"):
         discover(NOISE[:12], ALL, tau_max=3)

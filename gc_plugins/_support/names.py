@@ -9,9 +9,14 @@ from gc_plugins.errors import InputError
 _MOST_LISTED = 12
 
 
+def quoted(name: object) -> str:
+    """Quote a name for a message as it was given: `repr` would double the backslashes of TeX."""
+    return repr(name).replace("\\\\", "\\")
+
+
 def listing(items: Iterable[object], *, quote: bool = True) -> str:
     """Join `items` for a message, cutting a long list short."""
-    words = [repr(item) if quote else str(item) for item in items]
+    words = [quoted(item) if quote else str(item) for item in items]
     if len(words) > _MOST_LISTED:
         words[_MOST_LISTED - 2 :] = [f"{len(words) - _MOST_LISTED + 2} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

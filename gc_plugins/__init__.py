@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from gc_plugins.result import Result
     from gc_plugins.storage import load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Context",
     "Design",

@@ -9,7 +9,8 @@ from typing import Any
 import click
 
 from gc_plugins import __version__
-from gc_plugins.cli.output import in_flags, prepare_streams, show_warning
+from gc_plugins.cli.advice import in_flags
+from gc_plugins.cli.output import prepare_streams, show_warning
 from gc_plugins.errors import InputError
 
 _COMMANDS = {

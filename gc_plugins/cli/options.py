@@ -17,6 +17,17 @@ from gc_plugins.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
 _BINARY = (".xlsx", ".xls", ".parquet", ".npy", ".npz", ".gz", ".png", ".pdf", ".svg")
+# The sections of --help. A flag that is in none comes last.
+_SECTIONS = {
+    "Method": "method methods pairs min_effect adjust variant stability",
+    "Lags": "tau_max tau_min lag_criterion lag_ceiling",
+    "Prior knowledge": "targets forbid require",
+    "Reading the file": "columns var_names time_column no_time_column run_column no_run_column "
+    "name_column missing_flag no_missing_flag encoding decimal sheet day_first",
+    "Trends and seasons": "difference difference_columns detrend detrend_columns season",
+    "Running": "random_state n_jobs progress scheduler",
+    "Output": "form output save plot report",
+}
 
 
 def parse_value(text: str) -> Any:
@@ -216,6 +227,19 @@ class OpenCommand(click.Command):
 
     Without a value, it stands for true, and ``--no-name`` for false.
     """
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the flags in sections."""
+        homes = {name: title for title, names in _SECTIONS.items() for name in names.split()}
+        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in _SECTIONS}
+        for option in self.get_params(ctx):
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
+                title = homes.get(str(option.name), "Other options")
+                sections.setdefault(title, []).append(record)
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Rewrite the unknown flags, then parse as usual."""

@@ -1,61 +1,17 @@
 """What the commands print, and the files that they write."""
 
-import ast
 import io
 import os
-import re
-import shlex
 import sys
 from collections.abc import Sequence
 
 import click
 
 from gc_plugins._support.files import check_figure_path, check_writable, write_text
+from gc_plugins.cli.advice import in_flags
 from gc_plugins.errors import InputError
-from gc_plugins.plugin import KEYWORDS
 
 _Paths = Sequence[str | None]
-
-_SWITCHES = {
-    "time_column=False": "--no-time-column",
-    "run_column=False": "--no-run-column",
-    "missing_flag=False": "--no-missing-flag",
-    "adjust=False": "--no-adjust",
-    "day_first=True": "--day-first",
-    "day_first=False": "--month-first",
-    "difference=True": "--difference",
-    "detrend=True": "--detrend",
-}
-_FLAGGED = {*KEYWORDS, "method", "min_effect", "variant"}
-_FLAGGED -= {"link_assumptions", "background_knowledge", "mask_type", "progress"}
-# A plain word, such as "season", is a keyword only before "=".
-_NAMES = "|".join(name + (r"\b" if "_" in name else "(?==)") for name in sorted(_FLAGGED))
-_TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"[^"]*")"""
-_LIST = re.compile(
-    rf"\b(missing_flag|name_column|columns|targets|difference|detrend)=(\[{_TEXT}(?:, {_TEXT})*\])"
-)
-# Quoted text comes first, so that the user's own names are passed over.
-_KEYWORD = re.compile(
-    rf"""(?<!\w)(?:'[^']*'|"[^"]*")|(?<![\w/.-])(?:(?P<switch>{"|".join(_SWITCHES)})"""
-    rf"|(?P<name>{_NAMES})(?:=(?P<value>(?=[\w'\"\[{{-]))?)?)"
-)
-
-
-def in_flags(message: str) -> str:
-    """Reword the Python keywords in `message` as the flags that stand for them."""
-
-    def flag(match: re.Match[str]) -> str:
-        if match["name"] is None:
-            return _SWITCHES.get(match[0], match[0])
-        return "--" + match["name"].replace("_", "-") + ("" if match["value"] is None else " ")
-
-    def repeated(match: re.Match[str]) -> str:
-        name = match[1].replace("_", "-") + "-columns" * (match[1] in ("difference", "detrend"))
-        return " ".join(f"--{name} {shlex.quote(word)}" for word in ast.literal_eval(match[2]))
-
-    message = _LIST.sub(repeated, message)
-    message = re.sub(r"All methods take [\w, ]+\.$", "See --help for the other flags.", message)
-    return _KEYWORD.sub(flag, message)
 
 
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 import gc_plugins
 from gc_plugins.cli import commands, main
-from gc_plugins.cli.output import in_flags
+from gc_plugins.cli.advice import in_flags
 from gc_plugins.plugin import KEYWORDS
 
 QUICK = ["discover", "data.csv", "-m", "linear_granger", "--tau-max", "2"]

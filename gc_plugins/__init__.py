@@ -7,11 +7,9 @@ Examples
 >>> result = gc_plugins.discover(run.data, tau_max=1)
 """
 
-from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gc_plugins._support import readers as _readers
 from gc_plugins.errors import DiscoveryWarning, InputError, warn
 from gc_plugins.plugin import Method, Option
 
@@ -81,15 +79,6 @@ def methods() -> dict[str, dict[str, Any]]:
     from gc_plugins.registry import describe, installed_methods
 
     return {name: describe(method) for name, method in installed_methods().items()}
-
-
-def _read_knowledge(knowledge: object, names: Sequence[str], tau_max: int) -> object:
-    from gc_plugins.registry import read_knowledge
-
-    return read_knowledge(knowledge, names, tau_max)
-
-
-_readers.knowledge = _read_knowledge
 
 
 def __dir__() -> list[str]:

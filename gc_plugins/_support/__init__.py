@@ -1,1 +1,1 @@
-"""Array types, atomic files, frozen containers, names, marks and default readers."""
+"""Array types, atomic files, frozen containers, names, marks and foreign objects."""

@@ -1,12 +1,6 @@
-"""Foreign objects, for layers that may import neither their libraries nor the registry."""
+"""Recognising foreign objects without importing their libraries."""
 
 import sys
-from collections.abc import Callable, Sequence
-
-ForeignReader = Callable[[object, Sequence[str], int], object]
-
-# The package passes this in when it is imported.
-knowledge: ForeignReader | None = None
 
 
 def is_instance(value: object, module: str, name: str) -> bool:

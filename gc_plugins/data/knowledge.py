@@ -1,17 +1,17 @@
 """Prior knowledge in its one internal form."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
 
-from gc_plugins._support import readers
 from gc_plugins._support.arrays import Bools
-from gc_plugins._support.readers import ForeignReader
 from gc_plugins.data.statements import Assumption, Statement, read_assumptions, read_statements
 from gc_plugins.errors import InputError, warn
+
+ForeignReader = Callable[[object, Sequence[str], int], object]
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,8 +116,9 @@ def _as_knowledge(
 ) -> Knowledge:
     if isinstance(given, Knowledge):
         return given
-    read = read_foreign or readers.knowledge
-    knowledge = None if read is None else read(given, names, tau_max)
+    from gc_plugins.registry import read_knowledge  # here, since the registry imports this module
+
+    knowledge = (read_foreign or read_knowledge)(given, names, tau_max)
     if not isinstance(knowledge, Knowledge):
         raise InputError(
             f"background_knowledge cannot be a {type(given).__name__}: give causal-learn's "

@@ -33,7 +33,7 @@ _TESTS = {
     "cmisymb": ("cmisymb", "CMIsymb", ("numba",)),
     "gsquared": ("gsquared", "Gsquared", ()),
 }
-_UNIVARIATE = ("par_corr", "par_corr_wls", "robust_par_corr", "regressionCI", "gsquared", "gp_dc")
+_UNIVARIATE = ("par_corr", "par_corr_wls", "robust_par_corr", "regression_ci", "gsquared", "gp_dc")
 
 
 def _run(

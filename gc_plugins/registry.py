@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from types import MappingProxyType
@@ -11,11 +11,14 @@ from typing import Any, Protocol, TypeVar
 import pluggy
 
 from gc_plugins import hookspecs
+from gc_plugins._support.isolation import FAILURES, isolated, isolated_wrapper
 from gc_plugins.errors import DiscoveryWarning, InputError
 from gc_plugins.parallel import in_worker
 from gc_plugins.plugin import KEYWORDS, NEWER_KEYWORDS, Method, Option
 
 _OUR_DISTRIBUTION = "gc-plugins"
+# Stands for the plugin's name where a wrapper has made a list of its own.
+_WRAPPER = "that wraps the hook"
 _reported: set[str] = set()
 
 
@@ -27,63 +30,83 @@ class _Named(Protocol):
 N = TypeVar("N", bound=_Named)
 
 
+class _Offer(list[Any]):
+    """What one implementation returned from a hook that collects, and the name of its plugin."""
+
+    def __init__(self, returned: Any, plugin: str) -> None:
+        super().__init__(returned if isinstance(returned, Iterable) else [returned])
+        self.plugin = plugin
+
+
+class _Manager(pluggy.PluginManager):
+    """pluggy's manager, under which an implementation that fails is reported and passed over."""
+
+    def register(self, plugin: object, name: str | None = None) -> str | None:
+        installed_methods.cache_clear()
+        registered = super().register(plugin, name)
+        for hook in self.get_hookcallers(plugin) or ():
+            for implementation in hook.get_hookimpls():
+                if implementation.plugin is plugin:
+                    _isolate(implementation, hook)
+        return registered
+
+    def unregister(self, plugin: object = None, name: str | None = None) -> Any:
+        installed_methods.cache_clear()
+        return super().unregister(plugin, name)
+
+
 @cache
 def plugin_manager() -> pluggy.PluginManager:
-    """Load every installed plugin, ours first, once per process."""
-    manager = pluggy.PluginManager(hookspecs.PROJECT)
+    """Load every installed plugin, once per process. Ours are asked first, then by package."""
+    manager = _Manager(hookspecs.PROJECT)
     manager.add_hookspecs(hookspecs)
-    found = entry_points(group=hookspecs.PROJECT)
-    for entry in sorted(found, key=lambda e: (_package(e) != _OUR_DISTRIBUTION, _package(e))):
-        name = f"{entry.name!r} of the package {_package(entry)}"
+    for name, plugin in reversed(_load_plugins()):  # pluggy asks the last one first
         try:
-            _register(manager, entry.load(), name)
-        except (Exception, SystemExit) as error:
-            if manager.has_plugin(name):  # pluggy can leave a refused plugin half registered
+            manager.register(plugin, name=name)
+            manager.check_pending()
+            if not manager.get_hookcallers(plugin):
+                raise ValueError("none of its functions is marked with @gc_plugins.hookimpl")
+        except FAILURES as error:
+            if manager.get_plugin(name) is plugin:
                 manager.unregister(name=name)
-            _report(f"The plugin {name} could not be loaded and is skipped: {_reason(error)}")
+            _report_not_loaded(name, error)
     return manager
 
 
 def gather(hook: str, kind: type[N]) -> dict[str, N]:
     """Collect, by name, the objects that the plugins return from `hook`.
 
-    Of two with one name the first is kept, so an outside plugin never displaces a built-in.
+    Of two with one name the first is kept. Built-ins count as first, whatever priority another
+    plugin claims, so that installing a package never changes what a name means.
     """
+    answers = getattr(plugin_manager().hook, hook)()
+    offers = [
+        answer if isinstance(answer, _Offer) else _Offer(answer, _WRAPPER)
+        for answer in _Offer(answers, _WRAPPER)
+    ]
     found: dict[str, N] = {}
     owners: dict[str, str] = {}
-    for plugin in _implementations(hook):
+    for offer in sorted(offers, key=lambda offer: not _is_ours(offer.plugin)):
         try:
-            items = _checked(plugin.function(), kind)
-        except (Exception, SystemExit) as error:
-            _report(f"The plugin {plugin.plugin_name} failed and is skipped: {_reason(error)}")
+            _check_items(offer, kind)
+        except (TypeError, ValueError) as error:
+            _report(f"The plugin {offer.plugin} failed and is skipped: {_reason(error)}")
             continue
-        for item in items:
+        for item in offer:
             if item.name in found:
                 _report(
-                    f"The plugin {plugin.plugin_name} provides {item.name!r}, a duplicate that is "
+                    f"The plugin {offer.plugin} provides {item.name!r}, a duplicate that is "
                     f"ignored: the plugin {owners[item.name]} already has that name."
                 )
             else:
-                found[item.name], owners[item.name] = item, plugin.plugin_name
+                found[item.name] = item
+                owners[item.name] = offer.plugin
     return found
 
 
 def first_answer(hook: str, **arguments: Any) -> Any:
-    """Return the first answer to `hook` that is not None. Built-in plugins are asked first."""
-    for plugin in _implementations(hook):
-        wanted = (*plugin.argnames, *plugin.kwargnames)
-        try:
-            answer = plugin.function(**{k: v for k, v in arguments.items() if k in wanted})
-        except InputError:
-            raise
-        except Exception as error:
-            if plugin.plugin_name.endswith(f" {_OUR_DISTRIBUTION}"):
-                raise
-            _report(f"The plugin {plugin.plugin_name} failed in {hook}: {_reason(error)}")
-            continue
-        if answer is not None:
-            return answer
-    return None
+    """Return the first answer to `hook` that is not None, in pluggy's order."""
+    return getattr(plugin_manager().hook, hook)(**arguments)
 
 
 def read_data(data: object) -> object:
@@ -143,32 +166,57 @@ def _package(entry: EntryPoint) -> str:
     return "unknown" if entry.dist is None else entry.dist.name.lower().replace("_", "-")
 
 
-def _register(manager: pluggy.PluginManager, plugin: object, name: str) -> None:
-    if manager.is_registered(plugin):
-        raise ValueError("it is a duplicate of a plugin that is already loaded")
-    manager.register(plugin, name=name)
-    manager.check_pending()
-    if not manager.get_hookcallers(plugin):
-        raise ValueError("none of its functions is marked with @gc_plugins.hookimpl")
+def _is_ours(plugin_name: str) -> bool:
+    return plugin_name.endswith(f" {_OUR_DISTRIBUTION}")
 
 
-def _implementations(hook: str) -> Iterator[pluggy.HookImpl]:
-    """Yield a hook's implementations in the order of loading, whatever priority they claim."""
-    manager = plugin_manager()
-    by_name = {impl.plugin_name: impl for impl in getattr(manager.hook, hook).get_hookimpls()}
-    return (by_name[name] for name, _ in manager.list_name_plugin() if name in by_name)
+def _load_plugins() -> list[tuple[str, object]]:
+    """Import the entry points one by one, ours first. pluggy's own scan ends at a failure."""
+    found = entry_points(group=hookspecs.PROJECT)
+    plugins: list[tuple[str, object]] = []
+    for entry in sorted(found, key=lambda e: (_package(e) != _OUR_DISTRIBUTION, _package(e))):
+        name = f"{entry.name!r} of the package {_package(entry)}"
+        try:
+            plugin = entry.load()
+            if any(plugin is loaded for _, loaded in plugins):
+                raise ValueError("it is a duplicate of a plugin that is already loaded")
+        except FAILURES as error:
+            _report_not_loaded(name, error)
+        else:
+            plugins.append((name, plugin))
+    return plugins
 
 
-def _checked(returned: Any, kind: type[N]) -> list[N]:
-    if returned is None:
-        return []
-    items = list(returned) if isinstance(returned, Iterable) else [returned]
+def _isolate(implementation: pluggy.HookImpl, hook: pluggy.HookCaller) -> None:
+    """Replace an implementation's function by one that reports its failure and gives way."""
+    name = implementation.plugin_name
+    function = implementation.function
+    is_reader = hook.spec is not None and hook.spec.opts["firstresult"]
+
+    def on_error(error: BaseException) -> None:
+        # A reader's InputError is about the user's data, and a fault of ours must not be hidden.
+        if is_reader and (isinstance(error, InputError) or _is_ours(name)):
+            raise error
+        _report(f"The plugin {name} failed in {hook.name} and is skipped: {_reason(error)}")
+
+    def offer(*args: Any, **kwargs: Any) -> _Offer | None:
+        returned = function(*args, **kwargs)
+        return None if returned is None else _Offer(returned, name)
+
+    if implementation.wrapper or implementation.hookwrapper:
+        needs_answer = implementation.wrapper and not is_reader
+        safe = isolated_wrapper(function, on_error, needs_answer=needs_answer)
+    else:
+        safe = isolated(function if is_reader else offer, on_error)
+    implementation.function = safe  # type: ignore[misc]
+
+
+def _check_items(items: Iterable[object], kind: type[N]) -> None:
     for item in items:
         if not isinstance(item, kind) or not isinstance(item.name, str):
             raise TypeError(f"it must return a list of named {kind.__name__} objects, not {item!r}")
         if isinstance(item, Method):
             _check_method(item)
-    return items
 
 
 def _check_method(method: Method) -> None:
@@ -183,6 +231,10 @@ def _check_method(method: Method) -> None:
 
 def _reason(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
+
+
+def _report_not_loaded(name: str, error: BaseException) -> None:
+    _report(f"The plugin {name} could not be loaded and is skipped: {_reason(error)}")
 
 
 def _report(message: str) -> None:

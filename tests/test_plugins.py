@@ -145,6 +145,69 @@ def test_a_failing_reader_is_passed_over(install):
         assert registry.first_answer("gc_plugins_read_data", data="text") == "TEXT"
 
 
+def test_a_plugin_may_implement_a_hook_twice(install):
+    marked = "@hookimpl(specname='gc_plugins_methods')\ndef gc_plugins_{0}():\n    "
+    provide = marked + "yield Method('{0}', '', print)\n"
+    install("twice", HEAD + provide.format("one") + provide.format("two"))
+    assert {"one", "two"} <= set(gc_plugins.methods())
+
+
+def test_readers_are_asked_in_pluggys_order(install):
+    reader = HEAD + "@hookimpl({})\ndef gc_plugins_read_data(data):\n    return {}"
+    install("a_last", reader.format("trylast=True", "'a'"))
+    install("b_plain", reader.format("", "'b'"))
+    install("c_plain", reader.format("", "'c'"))
+    install("d_first", reader.format("tryfirst=True", "'d' if data else None"))
+    assert [registry.read_data(data) for data in (True, False)] == ["d", "b"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "body"),
+    [
+        ("wrapper", "return [[m for m in found if m.name != 'kgc'] for found in (yield)]"),
+        (
+            "hookwrapper",
+            "out = yield; out.force_result([f for f in out.get_result() if f[0].name != 'kgc'])",
+        ),
+    ],
+)
+def test_a_wrapper_sees_and_changes_the_results(install, kind, body):
+    install("wrapping", HOOK.replace("@hookimpl", f"@hookimpl({kind}=True)") + body)
+    listed, messages = listed_with_warnings()
+    assert "kpcr" in listed and "kgc" not in listed
+    assert messages == []
+
+
+@pytest.mark.parametrize("body", ["1 / 0; yield", "yield; 1 / 0", "yield", "yield; yield"])
+def test_a_broken_wrapper_is_passed_over(install, body):
+    install("wrapping", HOOK.replace("@hookimpl", "@hookimpl(wrapper=True)") + body)
+    listed, (message,) = listed_with_warnings()
+    assert "kpcr" in listed
+    assert "package wrapping" in message
+
+
+def test_a_readers_input_error_passes_through_a_wrapper(install):
+    reader = "@hookimpl({})\ndef gc_plugins_read_data(data):\n    "
+    install("wrapping", HEAD + reader.format("wrapper=True") + "return (yield)")
+    head = "from gc_plugins import InputError, hookimpl\n"
+    install("refusing", head + reader.format("") + "raise InputError('no rows')")
+    with pytest.raises(InputError, match="no rows"):
+        registry.read_data(object())
+
+
+def test_a_plugin_registered_by_hand_counts_at_once(fresh_registry):
+    class Plugin:
+        @gc_plugins.hookimpl
+        def gc_plugins_methods(self):
+            return [gc_plugins.Method("late", "", print)]
+
+    assert "late" not in gc_plugins.methods()
+    registry.plugin_manager().register(Plugin(), name="by hand")
+    assert "late" in gc_plugins.methods()
+    registry.plugin_manager().unregister(name="by hand")
+    assert "late" not in gc_plugins.methods()
+
+
 def test_every_subpackage_is_shipped():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     folders = {

@@ -37,10 +37,10 @@ def preprocess(
         return series
     size = np.nan_to_num(np.abs(series.values)).max(axis=0, initial=0.0)
     series = _difference(series, differenced) if differenced else series
-    values, seen = series.values.copy(), series.visible("xyz")
+    values = series.values.copy()
     for column in {*detrended, *periods}:
         period = periods.get(column, 1.0)
-        values[:, column] -= _fit(series, seen[:, column], period, column in detrended)
+        values[:, column] -= _fit_column(series, column, period, column in detrended)
     for column in {*differenced, *detrended, *periods}:
         left = values[:, column]
         if np.fmax.reduce(left, initial=-np.inf) - np.fmin.reduce(left, initial=np.inf) <= (
@@ -48,6 +48,20 @@ def preprocess(
         ):
             values[:, column] = left * 0.0
     return replace(series, values=values)
+
+
+def _fit_column(series: Series, column: int, period: float, line: bool) -> Floats:
+    """Fit a column's season and trend, so that no masked value touches one that is not masked.
+
+    A mask may hide a value as an effect and leave it in play as a cause, or the reverse. Such
+    values may lie at phases that the others never reach, so they get the fit to all values.
+    """
+    values = series.values[:, column]
+    if series.mask is None or not series.mask_type:
+        return _fit(series, values, period, line)
+    masked = series.mask[:, column]
+    fitted = _fit(series, np.where(masked, np.nan, values), period, line)
+    return np.where(masked, _fit(series, values, period, line), fitted)
 
 
 def _fit(series: Series, x: Floats, period: float, line: bool) -> Floats:

@@ -22,6 +22,8 @@ _SHARED_BYTES = 1_000_000
 # The process that has had joblib start workers. A forked copy inherits the pool but cannot use it.
 _pool_owner: int | None = None
 _pool_size = 0
+# joblib keeps one pool for a whole program, and replaces ours when the user asks for another.
+_pool: Any = None
 
 
 def backend_jobs(n_jobs: int | None) -> int | None:
@@ -51,23 +53,22 @@ def workers_started() -> bool:
 
 
 def stop_workers(workers: object = None) -> None:
-    """End the workers that are kept for the next run.
+    """End the workers that are kept for the next run. A joblib pool of your own is left alone.
 
     Parameters
     ----------
     workers : optional
-        Ignored: all of them end.
+        Ignored: all of ours end.
 
     Examples
     --------
     >>> stop_workers()
     """
-    global _pool_owner
+    global _pool, _pool_owner
     if workers_started():
-        from joblib.externals.loky import get_reusable_executor
-
-        _pool_owner = None
-        get_reusable_executor(reuse=True).shutdown(kill_workers=True)
+        if _pool is not None:
+            _pool.shutdown(kill_workers=True)
+        _pool = _pool_owner = None
 
 
 def distribute(
@@ -78,8 +79,9 @@ def distribute(
     They run in workers on this machine if `local` is set, and otherwise on the active backend.
     """
     import joblib
+    from joblib.externals.loky import get_reusable_executor
 
-    global _pool_owner, _pool_size
+    global _pool, _pool_owner, _pool_size
     if local:  # no more workers than there is work for, but those that are up stay
         n_jobs = min(n_jobs, max(len(parcels), _pool_size * workers_started()))
         _pool_owner, _pool_size = os.getpid(), n_jobs
@@ -96,6 +98,8 @@ def distribute(
         # thread of its own, where a filter that turns warnings into errors would hang the run.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
         finished = pool(joblib.delayed(_run_parcel)(p, os.getpid(), *parts) for p in parcels)
+        if local and n_jobs > 1:  # joblib does one job without a pool
+            _pool = get_reusable_executor(reuse=True)
         try:
             for pieces in finished:
                 yield from pieces

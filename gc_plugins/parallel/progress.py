@@ -5,35 +5,33 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
-# A log file gets a line now and then, where a terminal gets a moving bar.
+# A log file gets the bar now and then, where a terminal gets a moving one.
 _LOG_INTERVAL = 10.0
 _TERMINAL_INTERVAL = 0.2
+_FORMAT = "{l_bar}{bar:20}| {n}/{total}, {elapsed} gone, {remaining} left"
 
 
 @contextmanager
 def progress_bar(label: str, total: int, done: Callable[[], int], delay: float) -> Iterator[None]:
     """Show ``done()`` of `total` and a time estimate on standard error, after `delay` seconds."""
-    start, ended = time.perf_counter(), threading.Event()
+    start = time.time()
+    ended = threading.Event()
     moving = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
 
-    def line() -> str:
-        from tqdm import tqdm
-
-        form = "{l_bar}{bar:20}| {n}/{total}, {elapsed} gone, {remaining} left"
-        gone = time.perf_counter() - start
-        return str(tqdm.format_meter(done(), total, gone, None, label, not moving, bar_format=form))
-
     def draw() -> None:
-        if delay and ended.wait(delay if moving else _LOG_INTERVAL / 2):
+        if sys.stderr is None or (delay and ended.wait(delay if moving else _LOG_INTERVAL / 2)):
             return
-        width = 0
-        while True:
-            width = max(width, len(text := line()))
-            _write(f"\r{text:{width}}" if moving else f"{text}\n")
-            if ended.wait(_TERMINAL_INTERVAL if moving else _LOG_INTERVAL):
-                break
-        _write(f"\r{'':{width}}\r" if moving else f"{line()}\n")
+        style = {"bar_format": _FORMAT, "ascii": not moving, "leave": not moving}
+        with _bar_class()(desc=label, total=total, smoothing=0, **style) as bar:
+            bar.start_t = start  # the work began before the bar was due
+            while not ended.is_set():
+                bar.n = done()
+                bar.refresh()
+                ended.wait(_TERMINAL_INTERVAL if moving else _LOG_INTERVAL)
+            bar.n = done()
 
     painter = threading.Thread(target=draw, daemon=True)
     painter.start()
@@ -44,6 +42,11 @@ def progress_bar(label: str, total: int, done: Callable[[], int], delay: float) 
         painter.join()
 
 
-def _write(text: str) -> None:
-    if sys.stderr is not None:
-        print(text, end="", file=sys.stderr, flush=True)
+@cache
+def _bar_class() -> Any:
+    """Return tqdm, without the watching thread and the lock between processes that it sets up."""
+    from tqdm import tqdm
+
+    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+    bar.set_lock(threading.RLock())
+    return bar

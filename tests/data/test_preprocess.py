@@ -77,3 +77,19 @@ def test_categories_are_passed_over_and_cannot_be_named(option):
     assert_array_equal(preprocess(series, **{option: everything}).values[-89:, 1], codes[1:])
     with pytest.raises(InputError, match="'b', which holds categories"):
         preprocess(series, **{option: named})
+
+
+@pytest.mark.parametrize("period", [12, 12.5])
+@pytest.mark.parametrize("roles", ["y", "x"])
+def test_values_that_a_mask_leaves_in_play_lose_their_season_too(period, roles):
+    steps = np.arange(1200)
+    noise = np.random.default_rng(0).normal(size=(1200, 1))
+    values = noise + 3 * np.sin(2 * np.pi * steps / period)[:, None]
+    mask = (steps % period >= 1)[:, None]
+
+    def treated(values):
+        series = Series(values, ("a",), (1200,), mask=mask, mask_type=roles)
+        return preprocess(series, season=period).values
+
+    assert np.std(treated(values) - noise) < 0.2
+    np.testing.assert_array_equal(treated(values + 100 * mask)[~mask], treated(values)[~mask])

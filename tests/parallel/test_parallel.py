@@ -15,6 +15,7 @@ import numpy as np
 import psutil
 import pytest
 import threadpoolctl
+from joblib.externals.loky import get_reusable_executor
 
 import gc_plugins
 from gc_plugins import Context, DiscoveryWarning, InputError
@@ -224,6 +225,16 @@ def test_discover_gives_the_same_result_in_workers():
         shared = run(n_jobs=2)
         assert shared == run(n_jobs=1)
     assert np.any(shared.graph == "-->")
+
+
+def test_stop_workers_leaves_the_users_joblib_pool_alone():
+    Context(2, progress=False).map(abs, range(4))
+    with joblib.Parallel(2) as pool:
+        (worker,) = pool([joblib.delayed(os.getpid)()])
+        stop_workers()
+        assert psutil.pid_exists(worker)
+        assert pool(joblib.delayed(abs)(-k) for k in range(3)) == [0, 1, 2]
+    get_reusable_executor(reuse=True).shutdown()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")

@@ -9,14 +9,13 @@ from matplotlib.axes import Axes
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.report.edges import TOGETHER, Edge, Node, curve, draw_edges, loop
+from gc_plugins.report.labels import half_size, write_labels
 from gc_plugins.report.lettering import Lettering
-from gc_plugins.report.sheet import MUTED, Panel, Place, canvas
+from gc_plugins.report.sheet import Panel, Place, canvas
 
 # Up to this many series, names fit inside the nodes and lags on the edges.
 FEW = 10
 _MOST_LABELS = 36
-# Points across a label, in units of half its size.
-_OUTLINE = 0.8 * np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 1)])
 
 
 class Ring:
@@ -36,6 +35,7 @@ class Ring:
         n = len(names)
         linked = np.zeros((n, n), dtype=bool)
         linked[[edge.cause for edge in edges], [edge.effect for edge in edges]] = True
+        self._lettering = lettering
         self.few = n <= FEW
         self.font_size = 11.0 if self.few else 10.0 if n <= 50 else 8.5
         self.labels = lettering.labels(names, 16, 3) if self.few else lettering.labels(names, 24)
@@ -49,7 +49,7 @@ class Ring:
             self.loop_radius = 0.15
             loops = np.zeros((n, 2))
             for edge in (edge for edge in edges if edge.cause == edge.effect):
-                room = 0.3 + 2 * _half_label(edge)
+                room = 0.35 + 2 * half_size(edge.label, lettering)
                 loops[edge.cause] = np.maximum(loops[edge.cause], room)
             reach = halves + 0.15 + loops * np.abs(self.outward) ** 0.5
         else:
@@ -91,7 +91,7 @@ class Ring:
             else:
                 self._write_radially(axes, node.centre + 0.24 * outward, outward, label)
         if self.shows_lags(edges):
-            self._write_lags(axes, routes)
+            write_labels(axes, routes, self.nodes, self.outward, self._lettering)
 
     def _route(self, edge: Edge, lane: float) -> Floats:
         """Return an edge's points; those of one pair lie side by side, each in its `lane`."""
@@ -121,25 +121,6 @@ class Ring:
         text = axes.text(at[0], at[1], label, size=self.font_size, rotation=angle)
         text.set(ha="right" if flipped else "left", va="center", rotation_mode="anchor")
 
-    def _write_lags(self, axes: Axes, routes: Sequence[tuple[Edge, Floats]]) -> None:
-        taken = [node.centre[None] for node in self.nodes]
-        for edge, points in routes:
-            if not edge.lags:
-                continue
-            if edge.cause == edge.effect:
-                spot = points[len(points) // 2] + self.outward[edge.cause] * _half_label(edge)
-            else:
-                # The spot nearest the middle that is clear of other edges and their labels.
-                shares = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.18])
-                spots = points[(shares * len(points)).astype(int)]
-                others = np.vstack([*taken, *(p for e, p in routes if e is not edge)])
-                room = np.abs((spots[:, None] - others) / _half_label(edge)).max(axis=2).min(axis=1)
-                spot = spots[np.argmax(np.minimum(room, 1.2))]
-            taken.append(spot + _half_label(edge) * _OUTLINE)
-            box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
-            text = axes.text(spot[0], spot[1], edge.label, size=9, color=MUTED, bbox=box)
-            text.set(ha="center", va="center_baseline")
-
 
 def circular_order(linked: Bools) -> Ints:
     """Give each series a position on the ring, swapping pairs for as long as edges get shorter."""
@@ -158,11 +139,6 @@ def circular_order(linked: Bools) -> Ints:
             break
         positions[[i, j]] = positions[[j, i]]
     return positions
-
-
-def _half_label(edge: Edge) -> Floats:
-    """Return about half the width and height of an edge's lags, with a margin."""
-    return np.array([0.09 + 0.035 * len(edge.label), 0.14])
 
 
 def _radius_for(outward: Floats, halves: Floats) -> float:

@@ -12,6 +12,7 @@ from made_results import (
     every_mark,
     hidden_drivers,
     made_result,
+    pooled_result,
     random_result,
     sized_result,
 )
@@ -22,10 +23,10 @@ from matplotlib.text import Text
 
 import gc_plugins
 from gc_plugins import DiscoveryWarning, InputError
-from gc_plugins.report.edges import lag_label
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.ring import circular_order
-from gc_plugins.report.sheet import BLUE, MUTED, ORANGE
+from gc_plugins.report.sheet import BLUE, GREEN, MUTED, ORANGE
+from gc_plugins.report.words import lag_label
 from gc_plugins.result import Result
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -57,6 +58,7 @@ CASES = {
     "lag 0 alone": made_result("ab", 0, [(0, 1, 0)]),
     "every mark": every_mark(),
     "sizes": sized_result(),
+    "runs of lags": pooled_result(),
     "long names": made_result([LONG.format(i) for i in range(3)], 1, [(0, 1, 1), (2, 2, 1)]),
     "lag list": made_result("ab", 15, [(i, i, lag) for i in (0, 1) for lag in (1, 2, 12, 15)]),
     "dense": random_result(8, 15, 300),
@@ -280,3 +282,28 @@ def test_a_comparison_has_one_layout_and_is_coloured_by_the_truth():
     assert arrows(true, "abc") == {("a", "b", BLUE), ("c", "b", BLUE)}
     assert arrows(found, "abc") == {("a", "b", BLUE), ("a", "c", ORANGE), ("c", "b", MUTED)}
     assert "1 right, 1 false, 1 missed" in texts(figure)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_label_covers_a_node_or_another_label(seed):
+    graph = random_result(7, 24, 24, seed).graph
+    figure = Result(graph, effect_matrix=0.2 * (graph != "")).plot(parts="summary")
+    renderer = FigureCanvasAgg(figure).get_renderer()
+    axes = figure.axes[0]
+    labels = [t.get_window_extent(renderer) for t in axes.texts if t.get_bbox_patch()]
+    nodes = [patch.get_window_extent(renderer) for patch in axes.patches]
+    assert len(nodes) == 7 and len(labels) >= 15
+    between = [box for box, t in zip(labels, axes.texts[7:], strict=True) if "+" in t.get_text()]
+    assert not any(label.overlaps(node) for label in between for node in nodes)
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(between, 2))
+
+
+def test_a_run_of_lags_is_one_arrow_and_a_same_step_pair_a_line():
+    result = pooled_result()
+    figure = result.plot()
+    summary, lags, key = figure.axes
+    green = {edge[:2] for edge in arrows(summary, result.var_names) if edge[2] == GREEN}
+    assert green == {("rain", "soil"), ("rain", "heat")}
+    assert len(shafts(lags)) == 4
+    assert {"t−30", "t−12", "t−4", "t−1"} == {t for t in texts(lags) if t.startswith("t−")}
+    assert "cause to effect, neither rising nor falling (changing)" in texts(key)

@@ -161,8 +161,8 @@ def simulate(
     metavar="NAME,...",
     multiple=True,
     help="paper, gp, independent, contemporaneous, plant, conditions, calibration, runs, cases, "
-    "or all of these; stress, ablation, ablation_sic. --systems, --methods and --steps then narrow "
-    "what is run.",
+    "or all of these; unrelated, stress, ablation, ablation_sic. --systems, --methods and --steps "
+    "then narrow what is run.",
 )
 @click.option(
     "--systems",
@@ -266,7 +266,8 @@ def _run_suites(wanted: Sequence[str], flags: Mapping[str, Any]) -> str:
     if any(options for _, options in flags["methods"]):
         raise InputError("A suite fixes its methods' options. Give only names, or drop --suite.")
     names = reproduce.choose_suites(wanted, bool(flags["cases"]))
-    cases, weights = read_cases(flags["cases"]), parse_pairs(flags["weight"])
+    cases = read_cases(flags["cases"], graphs=any(SUITES[name].needs_graphs for name in names))
+    weights = parse_pairs(flags["weight"])
     reproduce.check_weights(weights, cases)
     store = Store(as_path(flags["folder"]))
     seeds = whole_numbers("seeds", SEEDS if flags["seeds"] is None else flags["seeds"])

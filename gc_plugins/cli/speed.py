@@ -37,13 +37,19 @@ from gc_plugins.cli.output import check_outputs, emit
     default=1.0,
     help="Shrink the simulations to this share of their size, for a quick look.",
 )
+@click.option(
+    "--baseline",
+    metavar="PYTHON",
+    help="The python of an environment with another version of gc-plugins, to time beside this.",
+)
 @output_option
 @click.option("--page", metavar="FILE", help="Write each part into its block of this page too.")
 def speed(parts: Sequence[str], output: str | None, page: str | None, **flags: Any) -> None:
     """Measure run times and memory, as ratios within one run, and print Markdown tables.
 
-    PARTS are any of cases, defaults and methods, which need --cases, and peers, likelihood,
-    scaling, large, long, wide, workers and startup; by default, all. That takes many minutes.
+    PARTS are any of cases, defaults and methods, which need --cases; release, which needs
+    --baseline; and peers, likelihood, scaling, large, long, wide, workers and startup. The default
+    is all, which takes many minutes.
     """
     from gc_plugins.evaluation.benchmarks.pages import Page
     from gc_plugins.evaluation.benchmarks.speed import choose_parts, measure
@@ -51,7 +57,8 @@ def speed(parts: Sequence[str], output: str | None, page: str | None, **flags: A
     check_outputs([output, page], flags["cases"])
     if page is not None:
         Page(as_path(page), "Speed")  # a damaged page is refused before the work
-    names, sections = ["machine", *choose_parts(parts, bool(flags["cases"]))], []
+    names = ["machine", *choose_parts(parts, bool(flags["cases"]), flags["baseline"] is not None)]
+    sections = []
     for name, section in zip(names, measure(parts, **flags), strict=True):
         sections.append(section)  # shown part by part, since the whole is long
         emit(f"{section}\n\n" if output is None else "\n\n".join(sections), output)

@@ -18,7 +18,9 @@ SCORES = (
 )
 
 
-def summary_scores(found: ArrayLike, truth: ArrayLike, targets: Targets = None) -> dict[str, float]:
+def summary_scores(
+    found: ArrayLike, truth: ArrayLike, targets: Targets = None, *, pairs: ArrayLike | None = None
+) -> dict[str, float]:
     """Score a graph by its ordered pairs of series, whatever the lag.
 
     An ``o-o`` or ``x-x`` link counts in both directions. Against an empty truth,
@@ -31,6 +33,8 @@ def summary_scores(found: ArrayLike, truth: ArrayLike, targets: Targets = None) 
         indexed ``[cause, effect]``.
     targets : list of int, optional
         Score only the links into these series.
+    pairs : array of bool, shape (N, N), optional
+        Score only these ``[cause, effect]`` pairs, where the rest of the truth is unknown.
 
     Returns
     -------
@@ -45,10 +49,10 @@ def summary_scores(found: ArrayLike, truth: ArrayLike, targets: Targets = None) 
     """
     estimate, true = _summary(found), _summary(truth)
     _check_sizes(len(estimate), len(true))
-    pairs = _scored(len(true), targets)
-    estimate, true = estimate & pairs, true & pairs
+    scored = _scored(len(true), targets, pairs)
+    estimate, true = estimate & scored, true & scored
     hits, n_found, n_true = int((estimate & true).sum()), int(estimate.sum()), int(true.sum())
-    n_absent = int(pairs.sum()) - n_true
+    n_absent = int(scored.sum()) - n_true
     differs = estimate != true
     both_empty = float(n_found + n_true == 0)
     return {
@@ -71,7 +75,9 @@ def summary_f1(found: ArrayLike, truth: ArrayLike) -> float:
     return summary_scores(found, truth)["f1"]
 
 
-def lag_scores(found: ArrayLike, truth: ArrayLike, targets: Targets = None) -> dict[str, float]:
+def lag_scores(
+    found: ArrayLike, truth: ArrayLike, targets: Targets = None, *, pairs: ArrayLike | None = None
+) -> dict[str, float]:
     """Score lagged links, lag-0 adjacency and lag-0 orientation apart, as the paper does.
 
     Parameters
@@ -80,6 +86,8 @@ def lag_scores(found: ArrayLike, truth: ArrayLike, targets: Targets = None) -> d
         tigramite graphs of shape (N, N, lags). Their numbers of lags may differ.
     targets : list of int, optional
         Score only the links into these series.
+    pairs : array of bool, shape (N, N), optional
+        Score only these ``[cause, effect]`` pairs, where the rest of the truth is unknown.
 
     Returns
     -------
@@ -96,12 +104,15 @@ def lag_scores(found: ArrayLike, truth: ArrayLike, targets: Targets = None) -> d
     >>> lag_scores(found, truth)
     {'f1_lagged': 1.0, 'f1_adjacency': 1.0, 'f1_orientation': 0.0}
     """
-    estimate, true = _plain(_marks(found), targets), _plain(_marks(truth), targets)
+    estimate, true = _marks(found), _marks(truth)
     _check_sizes(len(estimate), len(true))
+    scored = _scored(len(true), targets, pairs)
+    estimate = _plain(estimate, scored)
+    true = _plain(true, scored)
     depth = max(estimate.shape[2], true.shape[2])
     lagged, true_lagged = _lagged(estimate, depth), _lagged(true, depth)
-    pairs = np.triu_indices(len(true), 1)
-    marks, true_marks = estimate[:, :, 0][pairs], true[:, :, 0][pairs]
+    upper = np.triu_indices(len(true), 1)
+    marks, true_marks = estimate[:, :, 0][upper], true[:, :, 0][upper]
     adjacent, true_adjacent = marks != "", true_marks != ""
     counts = int(adjacent.sum()), int(true_adjacent.sum())
     return {
@@ -114,7 +125,12 @@ def lag_scores(found: ArrayLike, truth: ArrayLike, targets: Targets = None) -> d
 
 
 def ranking_scores(
-    val_matrix: ArrayLike, graph: Marks, truth: ArrayLike, targets: Targets = None
+    val_matrix: ArrayLike,
+    graph: Marks,
+    truth: ArrayLike,
+    targets: Targets = None,
+    *,
+    pairs: ArrayLike | None = None,
 ) -> dict[str, float]:
     """Score how well the strengths rank true pairs above absent ones, whatever the cut.
 
@@ -123,9 +139,9 @@ def ranking_scores(
     of a cut together. All scores are NaN when the truth is empty or complete.
     """
     strength = np.abs(np.nan_to_num(np.asarray(val_matrix, dtype=float)))
-    pairs = _scored(len(strength), targets)
-    ranks = np.where((graph != "") & ~may_cause(graph), 0.0, strength).max(axis=2)[pairs]
-    true = _summary(truth)[pairs]
+    scored = _scored(len(strength), targets, pairs)
+    ranks = np.where((graph != "") & ~may_cause(graph), 0.0, strength).max(axis=2)[scored]
+    true = _summary(truth)[scored]
     if true.all() or not true.any():
         return dict.fromkeys(("f1_best_cut", "auprc", "auroc"), float("nan"))
     level = np.unique(-ranks, return_inverse=True)[1]
@@ -163,16 +179,21 @@ def _marks(graph: ArrayLike) -> Marks:
     return array.astype("<U3")
 
 
-def _scored(n_series: int, targets: Targets) -> Bools:
-    everything = np.arange(n_series)
-    return between_series(n_series) & np.isin(
-        everything, everything if targets is None else targets
-    )
+def _scored(n_series: int, targets: Targets, pairs: ArrayLike | None) -> Bools:
+    """Mark the (N, N) pairs that count: no self-links, and only those asked for."""
+    scored = between_series(n_series)
+    if targets is not None:
+        scored &= np.isin(np.arange(n_series), targets)
+    if pairs is not None:
+        if np.shape(pairs) != scored.shape:
+            raise InputError(f"pairs has shape {np.shape(pairs)}: it must be {scored.shape}.")
+        scored &= np.asarray(pairs, dtype=bool)
+    return scored
 
 
-def _plain(graph: Marks, targets: Targets) -> Marks:
+def _plain(graph: Marks, scored: Bools) -> Marks:
     """Keep the links to score, and read LPCMCI's marks as arrows, as undecided, or as no link."""
-    forward = may_cause(graph) & _scored(len(graph), targets)[:, :, None]
+    forward = may_cause(graph) & scored[:, :, None]
     backward = np.zeros(graph.shape, dtype=bool)
     backward[:, :, 0] = forward[:, :, 0].T
     return np.where(forward & backward, graph, np.select([forward, backward], ["-->", "<--"], ""))

@@ -41,10 +41,13 @@ class Truth:
         tigramite's marks.
     has_lags : bool
         Whether the lags are known. If not, every link sits at lag 1 in `graph`.
+    pairs : ndarray of bool, shape (N, N), optional
+        Where only part of the graph is known, the ``[cause, effect]`` pairs that are scored.
     """
 
     graph: Marks
     has_lags: bool = True
+    pairs: Bools | None = None
 
     @property
     def summary(self) -> Bools:
@@ -59,9 +62,10 @@ class Truth:
     def score(self, result: Result) -> dict[str, float]:
         """Return every score of `result` that this truth allows, on the series it explains."""
         targets = read_targets(result.options.get("targets"), result.var_names)
-        scores = summary_scores(result.graph, self.graph, targets)
-        scores |= ranking_scores(result.val_matrix, result.graph, self.graph, targets)
-        return scores | (lag_scores(result.graph, self.graph, targets) if self.has_lags else {})
+        compared = result.graph, self.graph, targets
+        scores = summary_scores(*compared, pairs=self.pairs)
+        scores |= ranking_scores(result.val_matrix, *compared, pairs=self.pairs)
+        return scores | (lag_scores(*compared, pairs=self.pairs) if self.has_lags else {})
 
 
 def read_truth(truth: Any, var_names: Sequence[str]) -> Truth:
@@ -85,6 +89,17 @@ def read_truth(truth: Any, var_names: Sequence[str]) -> Truth:
     # A graph without lagged nodes says which series are linked, and nothing of when.
     graph = converted.graph if converted.tau_max else converted.summary
     return _from_array(graph, names, converted.var_names)
+
+
+def read_pairs(listed: Any, var_names: Sequence[str]) -> Bools:
+    """Return a list of ``(cause, effect)`` as (N, N) booleans, or raise `InputError`."""
+    if not isinstance(listed, list) or not listed:
+        raise InputError(f"scored_pairs must be a list of [cause, effect]; got {listed!r}.")
+    pairs = np.zeros((len(var_names), len(var_names)), dtype=bool)
+    for row in listed:
+        cause, effect, _ = _link(row, list(var_names))
+        pairs[cause, effect] = True
+    return pairs
 
 
 def _is_nested_graph(truth: object, size: int) -> bool:

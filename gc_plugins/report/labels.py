@@ -32,7 +32,7 @@ class _Label(NamedTuple):
 
 def half_size(text: str, lettering: Lettering) -> Floats:
     """Return half the width and height of a label, with its padding."""
-    return np.array(lettering.extent(text, _FONT_SIZE)) / 2 + _PADDING
+    return np.asarray(np.divide(lettering.extent(text, _FONT_SIZE), 2) + _PADDING)
 
 
 def write_labels(
@@ -101,5 +101,5 @@ def _best_spot(
 
 def _covers(centres: Floats, half: Floats, points: Floats) -> Floats:
     """Return 1 for each box, of half-size `half` at `centres` (k, 2), with any of `points`."""
-    inside = (np.abs(centres[:, None] - points) < half).all(axis=2)
-    return np.asarray(inside.any(axis=1), dtype=float)
+    inside = np.all(np.abs(centres[:, None] - points) < half, axis=2)
+    return np.asarray(np.any(inside, axis=1), dtype=float)

@@ -74,7 +74,8 @@ def benchmark(
         cap on the lag that they suggest, 3 by default.
     cases : path or list of paths, optional
         A folder of cases, each a folder with ``data.csv``, ``truth.csv`` and ``meta.json``.
-        Where a case expects lag-0 links, each method's lag-0 form is run.
+        Where a case expects lag-0 links, each method's lag-0 form is run. Where it lists
+        ``scored_pairs``, only those count.
     by_run : bool, default False
         Score a case's runs one by one, run k as seed k, in place of pooling them.
     folder : path, optional
@@ -129,14 +130,14 @@ def plan(
     """Pair every problem with every method."""
 
     @cache
-    def forms(lag0: bool) -> list[tuple[Contender, dict[str, Any]]]:
+    def forms(lag0: bool, automatic_lag: bool) -> list[tuple[Contender, dict[str, Any]]]:
         chosen = [contender.lag0_form() if lag0 else contender for contender in contenders]
-        return [(contender, contender.settings()) for contender in chosen]
+        return [(form, form.settings(automatic_lag=automatic_lag)) for form in chosen]
 
     entries = []
     for problem in problems:
         described = problem.settings()
-        for contender, method in forms(problem.needs_lag0_form):
+        for contender, method in forms(problem.needs_lag0_form, problem.tau_max == "auto"):
             settings = full_settings(described, method)
             entries.append(Entry(problem, contender, settings, problem.seeds(seeds)))
     return entries

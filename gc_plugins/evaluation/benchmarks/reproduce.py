@@ -20,6 +20,8 @@ _PAIRS = (
     *(("gp_search", "gp_sic"), ("gp_sic", "pcmci_gpdc"), ("gp_sic", "lsngc"), ("gp_sic", "kgc")),
     *(("kpcr", "kgc"), ("kpcr", "lsngc")),
 )
+# The block that takes the pictures and tests of the suite "paper", on a page that has one.
+_TESTS = "signed-rank"
 _SUMMARY = ("Problems", "Score", "Ours, at the defaults", "PCMCI or PCMCI+ with ParCorr")
 
 
@@ -105,7 +107,8 @@ def update_page(page: Page, benches: Mapping[str, Benchmark], only: Sequence[str
     """Rewrite each block that has cells, and the suite's row in any block named ``summary``.
 
     A block ``SUITE: A, B`` holds the methods A and B, and the block ``SUITE`` all the others.
-    Given methods in `only`, the blocks that hold none of them are passed over.
+    That one is appended to a page with no block of the suite. Given methods in `only`, the blocks
+    that hold none of them are passed over.
     """
     for name, bench in benches.items():
         blocks = {
@@ -113,7 +116,8 @@ def update_page(page: Page, benches: Mapping[str, Benchmark], only: Sequence[str
         }
         apart = [method for methods in blocks.values() for method in methods]
         _check_known("method", apart, _labels(name))
-        blocks[name] = [method for method in _labels(name) if method not in apart]
+        if name in page.names or not blocks:
+            blocks[name] = [method for method in _labels(name) if method not in apart]
         for block, methods in blocks.items():
             if only and block in page.names and not set(only) & set(methods):
                 continue
@@ -129,11 +133,16 @@ def update_page(page: Page, benches: Mapping[str, Benchmark], only: Sequence[str
                 )
                 continue
             parts = [render(name, bench, methods)]
-            parts += _across_methods(page.path, bench) if block == "paper" else []
+            if block == "paper" and _TESTS not in page.names:
+                parts += _across_methods(page.path, bench)
             page.put(block, "\n\n".join(parts), SUITES[name].title)
-            if block == name and "summary" in page.names and (row := _headline(name, bench)):
+            has_ours = _labels(name)[0] in methods
+            if has_ours and "summary" in page.names and (row := _headline(name, bench)):
                 rows = [line[2:-2].split(" | ") for line in page.get("summary").splitlines()[2:]]
                 page.put("summary", markdown(_SUMMARY, {r[0]: r for r in (*rows, row)}.values()))
+    if "paper" in benches and _TESTS in page.names:
+        parts = _across_methods(page.path, benches["paper"])
+        page.put(_TESTS, "\n\n".join(parts) or page.get(_TESTS))
     page.save()
 
 

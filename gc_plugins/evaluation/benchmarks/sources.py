@@ -14,21 +14,28 @@ from typing import Any
 _SHARED = ("gc_plugins.api", "gc_plugins.evaluation.truth")
 # What cannot change a score. Reading cannot because a case is known by its values.
 _INERT = tuple(f"gc_plugins.{name}" for name in ("parallel", "reading", "report", "storage"))
+# What chooses lags, fits effect sizes, adjusts data and checks results. A method's graph and
+# strengths owe nothing to it unless the run asks for one of the first three.
+_ENGINE = tuple(
+    f"gc_plugins.{name}"
+    for name in ("model", "numerics.lags", "pipeline.lags", "pipeline.checks", "pipeline.stability")
+)
 _SCOPES = (ast.Module, ast.ClassDef, ast.FunctionDef)
 
 
-def source_digest(function: Any, *, with_pipeline: bool = False) -> str:
+def source_digest(function: Any, *, with_pipeline: bool = False, with_engine: bool = True) -> str:
     """Digest the module of `function`, and all that it imports of its own package, at any depth.
 
     Comments, docstrings and layout do not count. `with_pipeline` adds the code that prepares the
-    data and scores the result.
+    data and scores the result. Without `with_engine`, that leaves out our own regression engine.
     """
     codes = []
     for part in _callables(function):
         name = str(getattr(part, "__module__", ""))
         codes += _closure(name, _INERT) or [_file_digest(part)]
+    skipped = (*_INERT, "gc_plugins.discoverers", *(() if with_engine else _ENGINE))
     for name in _SHARED if with_pipeline else ():
-        codes += _closure(name, (*_INERT, "gc_plugins.discoverers"))
+        codes += _closure(name, skipped)
     return hashlib.sha256("".join(sorted(set(codes))).encode()).hexdigest()
 
 

@@ -14,6 +14,8 @@ from typing import IO, Any, NamedTuple, cast
 
 import cloudpickle
 
+from gc_plugins import __version__
+from gc_plugins.errors import InputError
 from gc_plugins.evaluation.metrics import summary_f1
 from gc_plugins.evaluation.simulators.catalogue import simulate
 from gc_plugins.evaluation.specs import Contender
@@ -32,9 +34,16 @@ class Timing(NamedTuple):
 
 
 class Stopwatch:
-    """Runs one method at a time, in a process that is kept until it is stopped or closed."""
+    """Runs one method at a time, in a process that is kept until it is stopped or closed.
 
-    def __init__(self) -> None:
+    `python` is the interpreter of another environment, whose own gc-plugins is then timed. Its
+    `serve` gets our jobs, so what passes between the two must stay readable across versions.
+    """
+
+    def __init__(self, python: str | None = None) -> None:
+        # The flags keep the current folder and PYTHONPATH from lending it our version.
+        self._python = [sys.executable] if python is None else [python, "-P", "-E"]
+        self.version = __version__ if python is None else _version_of(self._python)
         self._process: subprocess.Popen[bytes] | None = None
 
     def time(
@@ -42,7 +51,7 @@ class Stopwatch:
     ) -> Timing:
         """Time a run without its imports, for at most `limit` seconds, and score it on `truth`."""
         if self._process is None:
-            command = [sys.executable, "-c", f"from {__name__} import serve; serve()"]
+            command = [*self._python, "-c", f"from {__name__} import serve; serve()"]
             self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         jobs, answers = cast(tuple[IO[bytes], ...], (self._process.stdin, self._process.stdout))
         alarm, start = threading.Timer(limit or threading.TIMEOUT_MAX, self._process.kill), None
@@ -69,6 +78,20 @@ class Stopwatch:
                     process.communicate(timeout=2)
                 process.kill()
             self._process = None
+
+
+def _version_of(python: list[str]) -> str:
+    """Return the version of gc-plugins that an interpreter has, if that one can be timed."""
+    script = f"from {__name__} import serve; from gc_plugins import __version__ as v; print(v)"
+    try:
+        return subprocess.run(
+            [*python, "-c", script], check=True, capture_output=True, text=True
+        ).stdout.strip()
+    except (OSError, subprocess.CalledProcessError):
+        raise InputError(
+            f"{python[0]} is not a Python with gc-plugins 0.2 or later. Install that version in "
+            "another environment, and give the path of its python as the baseline."
+        ) from None
 
 
 def serve() -> None:

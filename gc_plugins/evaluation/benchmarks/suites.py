@@ -10,6 +10,7 @@ from gc_plugins.evaluation.benchmarks import tables
 from gc_plugins.evaluation.benchmarks.calibration import LinearSystem
 from gc_plugins.evaluation.benchmarks.problems import Case, Problem, Simulated
 from gc_plugins.evaluation.benchmarks.scoreboard import Benchmark
+from gc_plugins.evaluation.benchmarks.unrelated import DEEPEST_PLANTED_LAG, Stretches
 from gc_plugins.evaluation.simulators.builtin import PAPER_SYSTEMS
 from gc_plugins.evaluation.simulators.conditions import CONDITIONS
 from gc_plugins.evaluation.specs import Contender
@@ -38,6 +39,8 @@ class Suite:
         The score that stands for the suite in a page's summary.
     needs_cases, in_all : bool
         Whether it has only outside cases, and whether ``all`` includes it.
+    needs_graphs : bool
+        Whether its cases must come with their true graphs.
     """
 
     title: str
@@ -47,6 +50,7 @@ class Suite:
     headline: str = ""
     needs_cases: bool = False
     in_all: bool = True
+    needs_graphs: bool = True
 
 
 def _methods(*listed: str | Contender) -> Callable[[], list[Contender]]:
@@ -103,11 +107,18 @@ def _scored_by_run(cases: Sequence[Case]) -> list[Problem]:
     ]
 
 
+def _stretches(cases: Sequence[Case]) -> list[Problem]:
+    measured = sorted((case for case in cases if case.measured), key=lambda case: case.name)
+    return [
+        Stretches(measured, steps, planted) for planted, steps in product((False, True), (150, 600))
+    ]
+
+
 def _ablation(method: str, module: str, problems: Callable[[], list[Simulated]]) -> Suite:
     """Run `method` as it is, and with each change listed in its module of constants."""
 
     def contenders() -> list[Contender]:
-        changes = import_module(f"gc_plugins.discoverers.{module}").ABLATIONS.items()
+        changes = import_module(f"gc_plugins.{module}").ABLATIONS.items()
         return [
             Contender(method, method),
             *(Contender(k, method, {"tuning": v}) for k, v in changes),
@@ -231,21 +242,35 @@ SUITES = {
     ),
     "cases": Suite(
         "Outside cases",
-        lambda cases: cases,
-        _methods("gp_search", PCMCI),
+        lambda cases: [replace(case, tau_max=case.own_lag) for case in cases],
+        _methods(
+            Contender("gp_search", "gp_search", {"tau_max": "auto"}),
+            Contender("gp_search_given_lag", "gp_search"),
+            *(PCMCI, "linear_granger", "var_lingam"),
+        ),
         tables.cases,
-        "f1",
         needs_cases=True,
+    ),
+    "unrelated": Suite(
+        "Unrelated measured series",
+        _stretches,
+        _methods(
+            *("gp_search", "kpcr", Contender("kpcr_adjusted", "kpcr", {"adjust": True})),
+            _pcmci_to(DEEPEST_PLANTED_LAG),
+        ),
+        tables.unrelated,
+        needs_cases=True,
+        in_all=False,
+        needs_graphs=False,
     ),
     "stress": Suite(
         "Broken assumptions",
         lambda cases: [replace(case, tau_max="auto") for case in cases],
         _methods("gp_search", _pcmci_to(3)),
         tables.families,
-        "f1",
         needs_cases=True,
         in_all=False,
     ),
-    "ablation": _ablation("gp_search", "search.tuning", _hard_systems),
-    "ablation_sic": _ablation("gp_sic", "sic.tuning", _many_candidates),
+    "ablation": _ablation("gp_search", "model.tuning", _hard_systems),
+    "ablation_sic": _ablation("gp_sic", "discoverers.sic.tuning", _many_candidates),
 }

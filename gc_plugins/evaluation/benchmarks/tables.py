@@ -8,6 +8,7 @@ import pandas as pd
 from gc_plugins.evaluation.benchmarks import published
 from gc_plugins.evaluation.benchmarks.pages import NONE, markdown
 from gc_plugins.evaluation.benchmarks.scoreboard import Benchmark
+from gc_plugins.evaluation.benchmarks.unrelated import PLANTED, UNLINKED
 
 # Two families of problems: those with no links, which only false links can score, and others.
 UNRELATED, LINKED_CONDITIONS = "unrelated series", "conditions"
@@ -86,9 +87,11 @@ def conditions(bench: Benchmark) -> str:
     """Tabulate, for each condition, F1 where there are links and false pairs where none."""
     wanted = [(LINKED_CONDITIONS, "f1", ".2f", "F1"), (UNRELATED, "fpr", ".1%", "false pairs")]
     wanted.append((LINKED_CONDITIONS, "flagged", ".0%", "allowed for or warned"))
+    ours = where(bench, "method", bench.cells["method"].iloc[0])
     columns: dict[str, pd.Series] = {}
     for family, score, form, words in wanted:
-        if len((part := where(bench, "family", family)).cells):
+        part = where(ours if score == "flagged" else bench, "family", family)
+        if len(part.cells):
             text = figures(part, [score], form)
             text.index = pd.MultiIndex.from_tuples([(_options(p)[0], n) for p, n in text.index])
             columns |= {f"{method}: {words}": text[method] for method in text.columns}
@@ -97,33 +100,77 @@ def conditions(bench: Benchmark) -> str:
 
 
 def calibration(bench: Benchmark) -> str:
-    """Tabulate how often absent pairs have small p-values, and the error of the links' sizes."""
+    """Tabulate the p-values of absent pairs, and the z and the size of the links that are found."""
     shares = ["p_below_0.05", "p_below_0.01"]
-    columns = list(dict.fromkeys([*bench.cells.columns[:-1], *shares, "size_error", "error"]))
-    bench = Benchmark(bench.cells.reindex(columns=columns))
-    p, errors = figures(bench, shares, ".1%"), bench.table("size_error")
-    header = [f"{m}: {what}" for what in ("p < 0.05 / p < 0.01", "size error") for m in p.columns]
-    rows = [
-        [*_options(row[0]), row[1], *p.loc[row], *(number(e, ".3f") for e in errors.loc[row])]
-        for row in p.index
-    ]
-    return markdown(["Noise", "Autocorrelation", "Steps", *header], rows)
+    bench = _with_scores(bench, [*shares, "z_ratio", "size_error"])
+    parts = {
+        "p < 0.05 / p < 0.01": figures(bench, shares, ".1%"),
+        "z ratio": bench.table("z_ratio", statistic="median").map(number),
+        "size error": bench.table("size_error").map(number, form=".3f"),
+    }
+    table = pd.concat(parts, axis=1)
+    header = [f"{method}: {what}" for what in parts for method in parts[what].columns]
+    rows = zip(table.index, table.to_numpy(), strict=True)
+    return markdown(
+        ["Noise", "Autocorrelation", "Steps", *header],
+        ([*_options(problem), steps, *row] for (problem, steps), row in rows),
+    )
+
+
+def unrelated(bench: Benchmark) -> str:
+    """Tabulate each method's false links and small p-values, and its recall of planted links."""
+    wanted = {
+        "Pairs linked": (UNLINKED, "fpr", ".2%"),
+        "p < 0.05": (UNLINKED, "p_below_0.05", ".1%"),
+        "p < 0.001": (UNLINKED, "p_below_0.001", ".2%"),
+        "Recall of planted links": (PLANTED, "recall", ".2f"),
+    }
+    cells = where(_with_scores(bench, ["p_below_0.05", "p_below_0.001"]), "error", "").cells
+    rows = []
+    for method, own in cells.groupby("method", sort=False):
+        means = [
+            number(own.loc[own["family"] == family, score].mean(), form)
+            for family, score, form in wanted.values()
+        ]
+        runs = " + ".join(str((own["family"] == family).sum()) for family in (UNLINKED, PLANTED))
+        rows.append([method, *means, runs])
+    return markdown(["Method", *wanted, "Runs"], rows)
 
 
 def cases(bench: Benchmark) -> str:
-    """Tabulate each family of cases, and then each case."""
-    methods = list(bench.cells["method"].unique())
-    forms = dict.fromkeys(_RANKING, ".2f") | {"fpr": ".1%"}
-    means = {score: bench.table(score).droplevel("steps") for score in forms}
-    rows = [
-        [
-            case,
-            *(" / ".join(number(means[s][m][case], f) for s, f in forms.items()) for m in methods),
-        ]
-        for case in sorted(means["f1"].index)
+    """Tabulate each method's means over the cases, and then each family and each case.
+
+    A slow method may lack some cases, so the first method's means over the same ones stand beside.
+    """
+    f1 = bench.table("f1").droplevel("steps").dropna(axis=1, how="all")
+    auroc = bench.table("auroc").droplevel("steps")
+    ours, *others = f1.columns
+
+    def means(method: str, names: Sequence[str], form: str = ".2f") -> str:
+        done = f1.loc[list(names), method].dropna().index
+        if done.empty:
+            return NONE
+        text = " / ".join(number(table.loc[done, method].mean(), form) for table in (f1, auroc))
+        return text if len(done) == len(names) else f"{text} ({len(done)} of {len(names)})"
+
+    totals = []
+    for method in (ours, *others):
+        done = list(f1[method].dropna().index)
+        beside = means(ours, done, ".3f") if len(done) < f1[ours].count() else "as above"
+        totals.append([method, len(done), means(method, done, ".3f"), beside * (method != ours)])
+    rows = []
+    for family, members in bench.cells.groupby("family")["problem"]:
+        names = sorted(set(members))
+        if len(names) > 1:
+            rows.append([f"**{family}**", *(f"**{means(m, names)}**" for m in f1.columns)])
+        indent = "· " * (len(names) > 1)
+        rows += [[indent + name, *(means(m, [name]) for m in f1.columns)] for name in names]
+    parts = [
+        markdown(["Method", "Cases", "Mean F1 / AUROC", f"{ours} on the same cases"], totals),
+        "F1 / AUROC of each case. A family of several has its mean above them, in bold.",
+        markdown(["Case", *f1.columns], rows),
     ]
-    legend = f"Case by case: {' / '.join(_RANKING.values())} / false links."
-    return "\n\n".join([families(bench), legend, markdown(["Case", *methods], rows)])
+    return "\n\n".join(parts)
 
 
 def families(bench: Benchmark) -> str:
@@ -175,6 +222,12 @@ def ablation(bench: Benchmark, baseline: str) -> str:
         rows.append([label, *shown, change.count()])
     header = [f"False pairs: {g}" if g == UNRELATED else f"F1: {g}" for g in groups]
     return markdown(["Change", *header, "Runs"], rows)
+
+
+def _with_scores(bench: Benchmark, scores: Sequence[str]) -> Benchmark:
+    """Add an empty column for each of `scores` that no cell has."""
+    columns = dict.fromkeys([*bench.cells.columns[:-1], *scores, "error"])
+    return Benchmark(bench.cells.reindex(columns=list(columns)))
 
 
 def _options(label: str) -> list[str]:

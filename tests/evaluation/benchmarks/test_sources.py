@@ -67,3 +67,30 @@ def test_an_edit_makes_stale_only_the_methods_that_it_can_affect(edited, stale, 
     before = keys()
     monkeypatch.setattr(sources, "_read", read)
     assert {name for name, key in keys().items() if key != before[name]} == stale
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "automatic_lag", "stale"),
+    [
+        ("pcmci", {}, False, False),
+        ("var_lingam", {"tau_max": 2}, True, False),
+        ("pcmci", {}, True, True),
+        ("pcmci", {"adjust": True}, False, True),
+        ("kpcr", {}, False, True),
+    ],
+)
+def test_a_peer_at_a_given_lag_outlives_edits_to_our_engine(
+    method, options, automatic_lag, stale, monkeypatch
+):
+    def key():
+        sources._closure.cache_clear()
+        return Contender(method, method, options).settings(automatic_lag=automatic_lag)
+
+    def read(module, unedited=sources._read):
+        code, imports = unedited(module)
+        edited = module.startswith(("gc_plugins.model.", "gc_plugins.pipeline.checks."))
+        return code[::-1] if edited else code, imports
+
+    before = key()
+    monkeypatch.setattr(sources, "_read", read)
+    assert (key() != before) == stale

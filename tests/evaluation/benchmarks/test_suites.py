@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import optimize, stats
 from statsmodels.api import OLS, add_constant
 
 from gc_plugins import DiscoveryWarning, InputError, discover, simulate
 from gc_plugins.evaluation.benchmarks import reproduce, tables
 from gc_plugins.evaluation.benchmarks.benchmarking import plan
-from gc_plugins.evaluation.benchmarks.calibration import LinearSystem
+from gc_plugins.evaluation.benchmarks.calibration import LinearSystem, exact_z
 from gc_plugins.evaluation.benchmarks.cells import Cell, Store
 from gc_plugins.evaluation.benchmarks.pages import Page
 from gc_plugins.evaluation.benchmarks.problems import Case
@@ -18,6 +19,7 @@ from gc_plugins.evaluation.benchmarks.scoreboard import collect
 from gc_plugins.evaluation.benchmarks.suites import SUITES
 from gc_plugins.evaluation.metrics import SCORES
 from gc_plugins.evaluation.truth import Truth
+from gc_plugins.result import Result
 
 
 def made_up(scores, score="f1", family=lambda problem: problem[0]):
@@ -132,3 +134,47 @@ def test_calibration_scores_sizes_and_p_values_against_the_linear_model():
     found = (result.graph == "-->") & ~np.eye(5, dtype=bool)[:, :, None] & (sizes != 0)
     assert scores["size_error"] == pytest.approx(0.1 * np.abs(sizes[found]).mean())
     assert (scores["p_below_0.05"], scores["p_below_0.01"]) == pytest.approx((3 / 15, 1 / 15))
+
+
+@pytest.mark.parametrize("noise", ["gaussian", "t3"])
+def test_the_exact_z_is_that_of_the_true_likelihood(noise):
+    series, _, truth = LinearSystem("linear", 250, {"noise": noise, "autocorrelation": 0.5}).load(1)
+    x, links = series.values, truth.graph == "-->"
+    law = stats.t(3) if noise == "t3" else stats.norm()
+    cell = next(tuple(cell) for cell in np.argwhere(links) if cell[0] != cell[1])
+
+    def least_loss(parents):
+        X = add_constant(np.column_stack([x[2 - k : len(x) - k, i] for i, k in parents]))
+
+        def loss(b):
+            errors = (x[2:, cell[1]] - X @ b[1:]) / np.exp(b[0])
+            return len(X) * b[0] - law.logpdf(errors).sum()
+
+        return optimize.minimize(loss, np.zeros(X.shape[1] + 1)).fun
+
+    parents = list(map(tuple, np.argwhere(links[:, cell[1]])))
+    z = np.sqrt(2 * (least_loss([p for p in parents if p != cell[::2]]) - least_loss(parents)))
+    assert exact_z(x, links, cell, noise == "t3") == pytest.approx(z, rel=1e-4)
+
+    graph, p = np.full(links.shape, "", dtype="<U3"), np.ones(links.shape)
+    graph[cell], p[cell] = "-->", 2 * stats.norm.sf(1.35 * z)
+    assert truth.score(Result(graph, p_matrix=p))["z_ratio"] == pytest.approx(1.35, rel=1e-4)
+
+
+def test_a_slow_peer_is_compared_on_the_cases_that_it_finished():
+    scores = {"ours": {"a1": [1.0], "a2": [0.5], "b": [0.0]}, "slow": {"a1": [0.4], "b": [0.2]}}
+    lines = tables.cases(made_up(scores, "auroc")).splitlines()
+    assert lines[2] == "| ours | 3 | 0.500 / 0.500 |  |"
+    assert lines[3] == "| slow | 2 | 0.300 / 0.300 | 0.500 / 0.500 |"
+    assert "| **a** | **0.75 / 0.75** | **0.40 / 0.40 (1 of 2)** |" in lines
+    assert lines[-1] == "| b | 0.00 / 0.00 | 0.20 / 0.20 |"
+
+
+def test_a_page_with_some_of_a_suites_methods_gets_no_others(tmp_path):
+    blocks = ["summary", "independent: gp_search, pcmci"]
+    path = tmp_path / "page.md"
+    path.write_text("".join(f"<!-- generated: {b} -->\n<!-- end: {b} -->\n" for b in blocks))
+    scores = {"gp_search": {"p": [0.01]}, "pcmci": {"p": [0.1]}, "kpcr": {"p": [0.02]}}
+    reproduce.update_page(Page(path, ""), {"independent": made_up(scores, "fpr")})
+    assert Page(path, "").names == blocks
+    assert Page(path, "").get("summary").endswith("| 1.0% | 10.0% |")

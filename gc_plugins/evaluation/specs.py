@@ -39,14 +39,19 @@ class Contender:
             )
         get_method(self.method).resolve_options(self._own_options())
 
-    def settings(self) -> dict[str, Any]:
-        """Return the name, every option with its defaults, and a digest of the code."""
+    def settings(self, *, automatic_lag: bool = True) -> dict[str, Any]:
+        """Return the name, every option with its defaults, and a digest of the code.
+
+        Another library's method, given its lag, keeps its digest while our engine changes.
+        """
         # Reading saved figures must not need the packages that made them.
         method = replace(get_method(self.method), check=None)
+        automatic_lag = self.options.get("tau_max", "auto" if automatic_lag else 1) == "auto"
+        engine = automatic_lag or method.sized or bool(self.options.get("adjust"))
         return {
             "name": method.name,
             "options": {**self.options, **method.resolve_options(self._own_options())},
-            "source": source_digest(method.run, with_pipeline=True),
+            "source": source_digest(method.run, with_pipeline=True, with_engine=engine),
         }
 
     def lag0_form(self) -> "Contender":

@@ -12,6 +12,7 @@ from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins._support.frozen import FrozenDict, read_only
 from gc_plugins._support.marks import MIRROR, Cell, Marks, as_floats, by_cell, link_cells, marks_of
 from gc_plugins.data.design import Design, Regression
+from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError
 
 # The points that are kept behind all of a result's shapes together.
@@ -93,6 +94,9 @@ class Findings:
     same_step : mapping of (a, b) to (size, p), optional
         From a method without lag 0: the pairs, with a < b, that still move together within one
         step, with a signed size in [-1, 1]. The pipeline's checks fill it from the residuals.
+    steady : Series, optional
+        From a method that adjusts by itself: ``design.series`` less the functions of time that it
+        fitted. The checks use it in place of looking for those again.
     marks : ndarray of str, of the shape of `links`, optional
         tigramite's marks, for a method whose links are not all plain arrows (``o->``, ``<->``).
         Lag 0 is stored twice, as in `Result.graph`. A link with ``""`` gets its usual mark.
@@ -114,6 +118,7 @@ class Findings:
     reasons: Mapping[tuple[int, int, int], str] = field(default_factory=dict)
     margins: Mapping[tuple[int, int, int], float] = field(default_factory=dict)
     same_step: Mapping[tuple[int, int], tuple[float, float]] = field(default_factory=dict)
+    steady: Series | None = None
     marks: Marks | None = None
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
 

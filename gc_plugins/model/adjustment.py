@@ -76,14 +76,14 @@ def adjusted(series: Series, *, logs: bool = False) -> Adjustment:
     columns = _usable_columns(series)
     if not columns:
         return Adjustment(series, [])
-    design = _own_design(series, columns)
+    design = own_design(series, columns)
     if len(design.rows) < _FEWEST_ROWS:
         return Adjustment(series, [])
-    candidates, models = _own_models(design)
+    candidates, models = own_models(design)
     logged = list(growth.growing(design, models, penalty=1.0)) if logs else []
     if logged:
         design = growth.in_logs(design, logged)
-        candidates, models = _own_models(design)
+        candidates, models = own_models(design)
 
     in_steps = np.zeros(len(columns), dtype=bool)
     for model in models:
@@ -113,7 +113,7 @@ def _usable_columns(series: Series) -> list[int]:
     return [c for c in owned if enough[c] and np.nanmin(seen[:, c]) < np.nanmax(seen[:, c])]
 
 
-def _own_design(series: Series, columns: list[int]) -> Design:
+def own_design(series: Series, columns: list[int]) -> Design:
     """Lay out each column as a series of its own, with a few lags.
 
     Cells that are masked only as effects still act as causes, so they are fitted too.
@@ -133,7 +133,7 @@ def _own_design(series: Series, columns: list[int]) -> Design:
     return build_design(plain, Knowledge(allowed, np.zeros_like(allowed)))
 
 
-def _own_models(design: Design) -> tuple[Candidates, list[Model]]:
+def own_models(design: Design) -> tuple[Candidates, list[Model]]:
     """Fit each series on its own past, with the baselines and functions of time that it needs."""
     candidates = Candidates(design)
     targets = with_baselines(candidates, list(targets_of(candidates, 1.0, DEFAULT)))

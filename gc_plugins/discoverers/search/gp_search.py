@@ -92,7 +92,8 @@ def run(
         diagnostics["allowances"] = phrases
     assert findings.minor is not None
     links, minor = (_undirected(part, design, decided) for part in (findings.links, findings.minor))
-    return replace(findings, links=links, minor=minor, diagnostics=diagnostics)
+    steady = problem.views[-1].design.series
+    return replace(findings, links=links, minor=minor, steady=steady, diagnostics=diagnostics)
 
 
 def _undirected(links: Bools, design: Design, decided: frozenset[Edge]) -> Bools:

@@ -13,10 +13,11 @@ from gc_plugins.model.measure import with_effect_sizes
 from gc_plugins.parallel import one_thread
 from gc_plugins.pipeline.checks import trust
 from gc_plugins.pipeline.checks.filled import unfill
+from gc_plugins.pipeline.exact import find_exact
 from gc_plugins.pipeline.limits import check_size
 from gc_plugins.pipeline.runner import run_method
 from gc_plugins.pipeline.scope import settle_scope
-from gc_plugins.pipeline.screen import check_length, screen
+from gc_plugins.pipeline.screen import check_length, screen, without_hidden_values
 from gc_plugins.pipeline.settings import TREATMENT, Default, Settings
 from gc_plugins.pipeline.stability import link_stability
 from gc_plugins.plugin import KEYWORDS as KEYWORDS  # it has been importable from here
@@ -141,45 +142,48 @@ def discover(
     keywords = {name: value for name, value in locals().items() if name in KEYWORDS}
     settings = Settings(get_method(method), keywords, options)
     with collect_warnings() as on_reading, one_thread():
-        series, allowances = _prepare(data, settings)
+        measured, series, allowances = _prepare(data, settings)
     for doubt in on_reading:  # before the long work, so that a misread file can be stopped
         warn(doubt)
     with collect_warnings() as doubts, one_thread():
         doubts += on_reading
-        result = _analyse(series, settings, allowances, doubts)
+        result = _analyse(measured, series, settings, allowances, doubts)
     for doubt in doubts[len(on_reading) :]:
         warn(doubt)
     return result
 
 
-def _prepare(data: Any, settings: Settings) -> tuple[Series, list[str]]:
-    """Return the series to analyse, and what was allowed for in them."""
+def _prepare(data: Any, settings: Settings) -> tuple[Series, Series, list[str]]:
+    """Return the series before and after any adjustment, and what was allowed for in them."""
     series = as_series(data, read_data, **settings.given(*READ_OPTIONS))
     series = for_method(series, settings.method.name, settings.method.takes_categories)
-    series = with_mask_type(series, settings.mask_roles)
+    series = without_hidden_values(with_mask_type(series, settings.mask_roles), settings.method)
     series, allowances = unfill(series, settings.method_adjusts)
-    series = preprocess(series, **settings.given(*TREATMENT))
+    measured = series = preprocess(series, **settings.given(*TREATMENT))
     if settings.pipeline_adjusts:
         series, taken_out = adjusted(series, logs=True)
         allowances += taken_out
-    return series, allowances
+    return measured, series, allowances
 
 
 def _analyse(
-    series: Series, settings: Settings, allowances: list[str], doubts: list[str]
+    measured: Series, series: Series, settings: Settings, allowances: list[str], doubts: list[str]
 ) -> Result:
     """Settle which links to look for, run the method, and check what it found."""
     method, options = settings.method, settings.options
     scope = settle_scope(series, settings)
     context = check_size(series, scope.plan.lags, method, options, settings.context)
     screened = screen(series, scope.knowledge, method, scope.order)
+    measured = screened.kept(measured)
+    exact = find_exact(measured)
+    screened = screened.closing(exact.closed_links(screened.design))
     design = screened.design
     check_length(design, method)
 
     findings = run_method(method, design, context, options)
     if method.sized and findings.effect_sizes is None:
         findings = with_effect_sizes(design, findings)
-    trust.check(design, findings, method, settings.method_adjusts or settings.pipeline_adjusts)
+    findings = trust.check(screened, findings, measured, exact, settings)
     shares = None
     if settings.replicates:
         shares = link_stability(screened, method, options, context, settings.replicates)

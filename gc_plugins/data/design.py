@@ -1,8 +1,8 @@
 """The one lagged design that every method gets, and each target's regression within it."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +10,34 @@ from numpy.typing import NDArray
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
-from gc_plugins.numerics.copies import column_blocks, first_copies
+from gc_plugins.numerics.copies import column_blocks, first_copies, moments
+
+# In ordering recordings by their content: the largest value that counts, and the decimals.
+_FARTHEST = 1e6
+_DECIMALS = 6
 
 
-@dataclass(frozen=True, eq=False)
+class _GivenOrGathered:
+    """The field ``Design.X``, which is gathered on first use if None was given for it."""
+
+    def __get__(self, design: "Design | None", owner: type) -> Floats:
+        if design is None:
+            raise AttributeError("X")  # which tells `dataclass` that there is no default
+        given: Floats | None = vars(design).get("X")
+        return design._matrix if given is None else given
+
+    def __set__(self, design: "Design", matrix: Floats | None) -> None:
+        vars(design)["X"] = matrix
+
+
+class _Gaps(NamedTuple):
+    """The gaps of `Design.X`, as one bit a row, for the h columns that may have any."""
+
+    place: Ints  # (F,): each column's row of `bits`, or -1
+    bits: NDArray[np.uint8]  # (h, n / 8)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Design:
     """Standardised present and past values of all series, a row per time step to predict.
 
@@ -45,7 +69,10 @@ class Design:
     series: Series
     allowed: Bools
     required: Bools
-    X: Floats = field(repr=False)
+    if TYPE_CHECKING:
+        X: Floats
+    else:
+        X: Floats = _GivenOrGathered()
     variable: Ints
     lag: Ints
     twin: Ints
@@ -55,26 +82,17 @@ class Design:
     center: Floats
     scale: Floats
 
-    def __post_init__(self) -> None:
-        if vars(self)["X"] is None:
-            del vars(self)["X"]
-
-    if not TYPE_CHECKING:  # or the checker would accept any attribute
-
-        def __getattr__(self, name):
-            if name != "X":
-                raise AttributeError(f"'Design' object has no attribute {name!r}")
-            return self._matrix
+    def __repr__(self) -> str:
+        return f"<Design: {self.n_series} series, {len(self.rows)} rows, {len(self.lag)} columns>"
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave out all that can be gathered again."""
-        return {f.name: vars(self)[f.name] for f in fields(self) if f.name in vars(self)}
+        """Return the fields as they were given, without all that can be gathered again."""
+        return {field.name: vars(self).get(field.name) for field in fields(self)}
 
     def changed(self, **changes: Any) -> "Design":
         """Work as ``dataclasses.replace`` does, but without gathering `X`."""
-        kept = {f.name: vars(self).get(f.name) for f in fields(self)}
-        design = Design(**{**kept, **changes})
-        if not changes.keys() & {"series", "center", "scale"}:
+        design = Design(**(self.__getstate__() | changes))
+        if changes.keys().isdisjoint({"series", "center", "scale"}):
             vars(design).update(_standardised=self._standardised, _step=self._step)
         return design
 
@@ -111,21 +129,27 @@ class Design:
             A fresh, column-major array of standardised values, with NaN in gaps, under the mask
             and outside the recording.
         """
-        if "X" in vars(self) and not delay:  # an X that was given need not match the series
-            return np.asfortranarray(
-                self.X[np.ix_(self._all_rows if rows is None else rows, columns)]
-            )
-        at = self.rows if rows is None else self.rows[rows]
+        if self._has_given_matrix and not delay:
+            rows = self._all_rows if rows is None else rows
+            return np.asfortranarray(self.X[np.ix_(rows, columns)])
+        times = self.rows if rows is None else self.rows[rows]
         source, shifts = self.origin[:, columns]
-        values, step = self._standardised, self._step
-        gathered = np.empty((len(source), len(at)))
+        step = self._step
+        gathered = np.empty((len(source), len(times)))
         for shift in set(shifts.tolist()):
-            earlier = (at - (shift + delay)).clip(0, len(step) - 1)
-            outside = np.flatnonzero(step[earlier] != step[at] - (shift + delay))
-            for block in column_blocks(np.flatnonzero(shifts == shift), len(at)):
-                gathered[block] = values.take(source[block, None] * len(step) + earlier)
+            back = shift + delay
+            earlier = (times - back).clip(0, len(step) - 1)
+            outside = np.flatnonzero(step[earlier] != step[times] - back)
+            for block in column_blocks(np.flatnonzero(shifts == shift), len(times)):
+                # One flat index is faster than a pair of them.
+                gathered[block] = self._standardised.take(source[block, None] * len(step) + earlier)
                 gathered[block[:, None], outside] = np.nan
         return gathered.T
+
+    @property
+    def _has_given_matrix(self) -> bool:
+        """Whether `X` was given, and so need not match the series."""
+        return vars(self).get("X") is not None
 
     @cached_property
     def _matrix(self) -> Floats:
@@ -152,11 +176,15 @@ class Design:
         origin = [(c, lag + k) for i, lag in links for c, k in parts[i]]
         return np.array(origin, dtype=np.intp).reshape(-1, 2).T
 
+    @cached_property
+    def output_columns(self) -> Ints:
+        """For each column of `Y`, its column of ``series.values``; shape (K,)."""
+        return np.array([c for part in self.series.components for c, _ in part], dtype=np.intp)
+
     def gaps(self, columns: Ints) -> Bools:
         """Mark the rows on which any of these columns of `X` has a gap."""
-        place, bits = self._gaps
-        held = place[columns]
-        joined = np.bitwise_or.reduce(bits[held[held >= 0]], axis=0)
+        places = self._gaps.place[columns]
+        joined = np.bitwise_or.reduce(self._gaps.bits[places[places >= 0]], axis=0)
         return np.unpackbits(joined, count=len(self.rows)).view(bool)
 
     def regressions(self) -> list["Regression"]:
@@ -174,27 +202,33 @@ class Design:
         return np.broadcast_to(np.arange(len(self.rows)), len(self.rows))  # shared, so read-only
 
     @cached_property
-    def _gaps(self) -> tuple[Ints, NDArray[np.uint8]]:
-        """Each column's place in a table of gaps as packed bits, or -1 if it has none."""
+    def _gaps(self) -> _Gaps:
         holed = np.arange(len(self.lag))
-        if "X" not in vars(self):
+        if not self._has_given_matrix:
             source, shifts = self.origin
-            early = shifts > self._step[self.rows].min(initial=len(self._step))
-            holed = holed[np.isnan(self._standardised.sum(axis=1))[source] | early]
+            gappy = np.isnan(self._standardised.sum(axis=1))[source]
+            before_the_start = shifts > self._step[self.rows].min(initial=len(self._step))
+            holed = holed[gappy | before_the_start]
         place = np.full(len(self.lag), -1)
         place[holed] = np.arange(len(holed))
         blocks = column_blocks(holed, len(self.rows))
-        return place, np.vstack([np.packbits(np.isnan(self.causes(b).T), axis=1) for b in blocks])
+        bits = [np.packbits(np.isnan(self.causes(block).T), axis=1) for block in blocks]
+        return _Gaps(place, np.vstack(bits))
 
     def _candidates(self, effect: int) -> Ints:
-        """List the allowed columns, less those that only echo an earlier value of another."""
+        """List the allowed columns, less those that only echo an earlier value of another.
+
+        If b(t) = a(t − 2), then b at lag 1 is a at lag 3. The series that has the value first, a,
+        is its source. Where one series repeats itself, its nearest lag stands for the others.
+        """
         keep = self.allowed[self.variable, effect, self.lag]
         for twin in np.flatnonzero(np.bincount(self.twin[keep]) > 1):
             copies = np.flatnonzero(keep & (self.twin == twin))
-            variables, lags = self.variable[copies], self.lag[copies]
-            first = np.array([lags[variables == v].min() for v in variables])
-            source = (lags == first) & (first == first.max())
-            keep[copies] = source | self.required[variables, effect, lags]
+            variables = self.variable[copies]
+            lags = self.lag[copies]
+            nearest = np.array([lags[variables == variable].min() for variable in variables])
+            is_source = (lags == nearest) & (nearest == nearest.max())
+            keep[copies] = is_source | self.required[variables, effect, lags]
         return np.flatnonzero(keep)
 
 
@@ -282,13 +316,8 @@ def build_design(series: Series, knowledge: Knowledge, order: int | None = None)
         It has no rows if the recordings are too short.
     """
     order = knowledge.allowed.shape[2] - 1 if order is None else order
-    parts = series.components
-    in_use = np.asarray(knowledge.allowed.any(axis=1))
-    near = in_use[:, : order + 1]
-    near |= near.any(axis=0)
-    links = np.argwhere(in_use)
-    variable, lag = np.repeat(links, [len(parts[i]) for i in links[:, 0]], axis=0).T
-    outputs = [(i, c, k) for i, p in enumerate(parts) for c, k in p]
+    variable, lag = _columns_in_use(series, knowledge, order)
+    outputs = [(i, c, shift) for i, part in enumerate(series.components) for c, shift in part]
     effect, y_column, y_shift = np.array(outputs, dtype=np.intp).reshape(-1, 3).T
 
     depth = order + int(y_shift.max(initial=0))
@@ -296,11 +325,13 @@ def build_design(series: Series, knowledge: Knowledge, order: int | None = None)
     if series.target_rows is not None:
         usable &= series.target_rows
     rows = np.flatnonzero(usable)
-    center, scale = _moments(series.visible("xyz")[rows_behind(rows, depth, len(usable))])
+    seen = series.visible("xyz")
+    center, scale = moments(seen[rows_behind(rows, depth, len(usable))])
     if len(series.lengths) > 1:
-        rows = _in_canonical_order(rows, series, (series.values - center) / scale)
+        rows = _in_canonical_order(rows, series, (seen - center) / scale)
 
-    Y, effects = np.empty((len(rows), len(effect))), series.visible("y")
+    effects = series.visible("y")
+    Y = np.empty((len(rows), len(effect)))
     for shift in set(y_shift.tolist()):
         Y[:, y_shift == shift] = effects[rows - shift][:, y_column[y_shift == shift]]
     Y -= center[y_column]
@@ -322,6 +353,18 @@ def build_design(series: Series, knowledge: Knowledge, order: int | None = None)
     return design.changed(twin=first_copies(design.causes, len(rows), len(lag)))
 
 
+def _columns_in_use(series: Series, knowledge: Knowledge, order: int) -> tuple[Ints, Ints]:
+    """Return the series and the lag of each column of `X`; a vector has one for each component.
+
+    Up to `order`, a lag that any series uses is laid out for all of them.
+    """
+    in_use = np.asarray(knowledge.allowed.any(axis=1))  # (N, lags)
+    in_use[:, : order + 1] = in_use[:, : order + 1].any(axis=0)
+    variable, lag = np.nonzero(in_use)
+    widths = np.array([len(part) for part in series.components], dtype=np.intp)[variable]
+    return np.repeat(variable, widths), np.repeat(lag, widths)
+
+
 def find_copies(X: Floats) -> Ints:
     """For each column of `X`, find the first column that equals it up to units and sign.
 
@@ -334,34 +377,22 @@ def find_copies(X: Floats) -> Ints:
     -------
     ndarray of int, shape (F,)
     """
-    center, scale = _moments(X)
+    center, scale = moments(X)
     standard = (X - center) / scale
     return first_copies(lambda columns, rows: standard[np.ix_(rows, columns)], *X.shape)
 
 
 def rows_behind(rows: Ints, depth: int, length: int) -> Bools:
     """Mark, among `length` rows, the given ones and the `depth` rows before each."""
-    edges = np.bincount(np.maximum(rows - depth, 0), minlength=length + 1)
-    return (edges - np.bincount(rows + 1, minlength=length + 1)).cumsum()[:length] > 0
-
-
-def _moments(values: Floats) -> tuple[Floats, Floats]:
-    """Return each column's mean and standard deviation, ignoring gaps; 1 for a constant."""
-    present = ~np.isnan(values)
-    count = np.maximum(present.sum(axis=0), 1)
-    filled = np.where(present, values, 0.0)
-    # Dividing by the largest value first keeps squares from overflowing or vanishing.
-    size = np.abs(filled).max(axis=0, initial=0.0)
-    size[size == 0] = 1.0
-    filled /= size
-    mean = filled.sum(axis=0) / count
-    spread = np.sqrt((np.where(present, filled - mean, 0.0) ** 2).sum(axis=0) / count)
-    return mean * size, np.where(spread > 0, spread, 1.0) * size
+    openings = np.bincount(np.maximum(rows - depth, 0), minlength=length + 1)
+    closings = np.bincount(rows + 1, minlength=length + 1)
+    return (openings - closings).cumsum()[:length] > 0
 
 
 def _in_canonical_order(rows: Ints, series: Series, standardised: Floats) -> Ints:
     """Order the recordings by their content, so that no method can depend on their order."""
     recording = series.recording
-    energy = np.nansum(np.minimum(np.abs(standardised), 1e6), axis=1) * np.sqrt(2 + series.step)
-    key = np.bincount(recording, weights=energy)
-    return rows[np.argsort(key[recording[rows]].round(6), kind="stable")]
+    sizes = np.nansum(np.minimum(np.abs(standardised), _FARTHEST), axis=1)
+    # The weights tell apart recordings that hold the same values in another order.
+    key = np.bincount(recording, weights=sizes * np.sqrt(2 + series.step)).round(_DECIMALS)
+    return rows[np.argsort(key[recording[rows]], kind="stable")]

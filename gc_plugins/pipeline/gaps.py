@@ -3,7 +3,7 @@
 import numpy as np
 
 from gc_plugins._support.arrays import Bools
-from gc_plugins._support.names import listing
+from gc_plugins._support.names import listing, quoted
 from gc_plugins.data.design import Design, Regression
 from gc_plugins.errors import InputError, warn
 from gc_plugins.pipeline.lags import useful_links
@@ -11,7 +11,8 @@ from gc_plugins.plugin import Method
 
 # Candidates are closed once they cost the first share of an effect's rows. Those that show
 # nothing may then together cost the second.
-_COSTLY, _SPARE = 0.5, 0.25
+_COSTLY = 0.5
+_SPARE = 0.25
 # One that matters stays as long as this many rows are left for each such link.
 _ROWS_PER_LINK = 10
 
@@ -48,34 +49,41 @@ def close_costly_candidates(design: Design, method: Method) -> Design:
         return design
     causes = listing(design.names[i] for i in np.flatnonzero(closed.any(axis=(1, 2))))
     worst = min(costly, key=lambda r: len(r.rows) / known[r.output])
+    takes_gaps = "gp_search_plus" if method.lag0 else "gp_search"
     warn(
         f"The gaps in {causes} leave {len(worst.rows)} of the {known[worst.output]} time steps of "
-        f"{design.names[worst.effect]!r} complete. So {closed.sum()} of {design.allowed.sum()} "
-        "candidate links were not tested; those that mattered in a first search were kept where "
-        "rows allowed. To test them all, use method='gp_search'."
+        f"{quoted(design.names[worst.effect])} complete. So {closed.sum()} of "
+        f"{design.allowed.sum()} candidate links were not tested; those that mattered in a first "
+        f"search were kept where rows allowed. To test them all, use method={takes_gaps!r}."
     )
     return design.changed(allowed=allowed)
 
 
 def _affordable(regression: Regression, useful: list[tuple[int, int]], least: int) -> Bools:
     """Mark the links to keep: required ones, then useful ones, then those with the fewest gaps."""
-    design, link = regression.design, regression.link
+    design = regression.design
+    link = regression.link
     rows = ~np.isnan(design.Y[:, regression.output])
     cells = zip(regression.lags.tolist(), regression.causes.tolist(), strict=True)
     number = {cell: k for k, cell in enumerate(cells)}
     kept = regression.required.copy()
 
     def complete(links: Bools | int) -> Bools:
+        """Mark the rows that would be left with these links, beside those kept so far."""
         columns = regression.columns[link == links if isinstance(links, int) else links[link]]
         return np.asarray(rows & ~design.gaps(columns))
 
     rows = complete(kept)
     for k in [number[cell] for cell in useful if cell in number]:
-        if (fewer := complete(k)).sum() >= max(least, _ROWS_PER_LINK * (kept.sum() + 1)):
-            rows, kept[k] = fewer, True
+        fewer = complete(k)
+        if fewer.sum() >= max(least, _ROWS_PER_LINK * (kept.sum() + 1)):
+            rows = fewer
+            kept[k] = True
     least = max(least, int((1 - _SPARE) * rows.sum()))
     left = np.array([complete(k).sum() for k in range(len(kept))])
     for k in np.lexsort([regression.lags, -left]).tolist():
-        if (fewer := complete(k)).sum() >= least:
-            rows, kept[k] = fewer, True
+        fewer = complete(k)
+        if fewer.sum() >= least:
+            rows = fewer
+            kept[k] = True
     return kept

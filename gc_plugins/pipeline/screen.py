@@ -1,153 +1,44 @@
-"""Setting aside series that no method can use, and putting them back into its findings."""
+"""Setting aside the series that no method can use: constant, empty or too gappy, and copies."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
-from gc_plugins._support.names import listing
+from gc_plugins._support.names import listing, quoted
 from gc_plugins.data.design import Design, Regression, build_design, rows_behind
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, collect_warnings, warn
-from gc_plugins.findings import Findings, Shape
-from gc_plugins.numerics.copies import first_copies
+from gc_plugins.numerics.copies import proportional_pairs
 from gc_plugins.numerics.sampling import spread_rows
+from gc_plugins.numerics.ties import NEGLIGIBLE, ROUNDING
 from gc_plugins.pipeline.gaps import close_costly_candidates, too_gappy
+from gc_plugins.pipeline.screened import Screened
 from gc_plugins.plugin import Method
 
 # On fewer rows than this, being constant or proportional is chance, and the length is the fault.
 _FEWEST_ROWS = 5
-# A range this small beside the level is rounding error.
-_ROUNDING = 1e-14
-_REVERSED = {"rising": "falling", "falling": "rising"}
+# Most columns show on this many rows that they vary.
+_FIRST_ROWS = 32
+_DEEPEST_ADVICE = 60
 
 
-@dataclass(frozen=True, eq=False)
-class Screened:
-    """The design that a method gets, and the way back to all series.
-
-    Attributes
-    ----------
-    design : Design
-        Without constant, empty or too gappy series, and with one of each set of copies.
-    full : Design
-        The design of all series, whose terms restored findings are in.
-    source : ndarray of shape (N,)
-        The series of `design` that stands for each series, or -1 for an isolated one.
-    sign : ndarray of shape (N,)
-        -1 for a copy that falls when its source rises, and otherwise 1.
-    order : int
-        The steps that each recording loses at its start.
-    """
-
-    design: Design
-    full: Design
-    source: Ints
-    sign: Floats
-    order: int
-
-    def restore(self, findings: Findings) -> Findings:
-        """Turn findings on `design` into findings on all series."""
-        if self.design is self.full:
-            return findings
-        allowed = self.full.allowed
-        certain = self._certain_links()
-        links = self._spread(findings.links, False, allowed) | certain
-        # For each array: what an untested cell holds, and the cells that may hold anything else.
-        layout: dict[str, tuple[Any, Any]] = {
-            "strength": (0.0, allowed),
-            "p_values": (1.0, allowed),
-            "pair_p_values": (1.0, allowed.any(axis=2)),
-            "conflicts": (False, links[..., 0] & links[..., 0].T),
-            "effect_sizes": (0.0, allowed),
-            "minor": (False, allowed & ~links),
-            "marks": ("", links),
-        }
-        given = {name: a for name in layout if (a := getattr(findings, name)) is not None}
-        arrays: dict[str, Any] = {
-            name: self._spread(array, *layout[name]) for name, array in given.items()
-        }
-        sign = np.outer(self.sign, self.sign)
-        arrays["strength"][certain] = 1.0
-        if "p_values" in arrays:
-            arrays["p_values"][certain] = 0.0
-        if "effect_sizes" in arrays:
-            arrays["effect_sizes"][certain[..., 0] & (self.source[:, None] == self.source), 0] = 1.0
-            arrays["effect_sizes"] *= sign[..., None]
-        shapes = {}
-        for (i, j, lag), (x, mean, sd) in self._spread_links(findings.shapes):
-            order = slice(None, None, int(self.sign[i]))
-            shapes[i, j, lag] = Shape(
-                self.sign[i] * x[order], self.sign[j] * mean[order], sd[order]
-            )
-        kinds = {
-            (i, j, lag): _REVERSED.get(kind, kind) if sign[i, j] < 0 else kind
-            for (i, j, lag), kind in self._spread_links(findings.kinds)
-        }
-        arrays["reasons"] = dict(self._spread_links(findings.reasons))
-        arrays["margins"] = dict(self._spread_links(findings.margins))
-        arrays["same_step"] = {
-            (min(i, j), max(i, j)): (sign[i, j] * size, p)
-            for (a, b), (size, p) in findings.same_step.items()
-            for i in np.flatnonzero(self.source == a).tolist()
-            for j in np.flatnonzero(self.source == b).tolist()
-        }
-        return replace(findings, links=links, shapes=shapes, kinds=kinds, residuals=None, **arrays)
-
-    def reporting(self, targets: Bools, findings: Findings) -> "Screened":
-        """Return the way back for links into `targets` alone, and their unoriented pairs."""
-        if targets.all():
-            return self
-        wanted = np.broadcast_to(targets[:, None], self.full.allowed.shape).copy()
-        inward = self.restore(findings).links[..., 0] & targets
-        wanted[..., 0] |= inward.T
-        allowed, required = self.full.allowed & wanted, self.full.required & wanted
-        return replace(self, full=self.full.changed(allowed=allowed, required=required))
-
-    def rows_used(self, residuals: Floats | None) -> dict[str, int]:
-        """Count the rows behind each effect; for a vector, those of its gappiest component.
-
-        They are those of its regression, or else those that have `residuals`.
-        """
-        rows: dict[int, int] = {}
-        for r in self.design.regressions():
-            count = len(r.rows) if residuals is None else np.isfinite(residuals[:, r.output]).sum()
-            rows[r.effect] = min(int(count), rows.get(r.effect, int(count)))
-        sources = zip(self.full.names, self.source.tolist(), strict=True)
-        return {name: rows.get(source, 0) for name, source in sources}
-
-    def _spread(self, cells: NDArray[Any], blank: Any, allowed: Bools) -> NDArray[Any]:
-        """Give each pair of series the cells of its sources, where that is allowed."""
-        n = self.design.n_series
-        padded = np.full((n + 1, n + 1, *cells.shape[2:]), blank, dtype=cells.dtype)
-        padded[:n, :n] = cells
-        return np.where(allowed, padded[np.ix_(self.source, self.source)], blank)
-
-    def _certain_links(self) -> Bools:
-        """Mark what stands untested: copies at lag 0, and required links from constant lags."""
-        live = (self.source >= 0)[:, None] & (self.source >= 0)
-        tested = self._spread(self.design.allowed, False, self.full.allowed)
-        certain = self.full.required & ~tested & live[..., None]
-        copies = live & (self.source[:, None] == self.source)
-        certain[..., 0] |= copies & self.full.allowed[..., 0]
-        return np.asarray(certain)
-
-    def _spread_links(
-        self, by_link: Mapping[tuple[int, int, int], Any]
-    ) -> Iterator[tuple[tuple[int, int, int], Any]]:
-        """Yield each entry under every allowed link between copies of its cause and its effect."""
-        for (cause, effect, lag), entry in by_link.items():
-            for i in np.flatnonzero(self.source == cause):
-                for j in np.flatnonzero((self.source == effect) & self.full.allowed[i, :, lag]):
-                    yield (int(i), int(j), lag), entry
+def without_hidden_values(series: Series, method: Method) -> Series:
+    """Turn the cells that a mask hides in every role into gaps, so that no stage can read them."""
+    roles = set(series.mask_type)
+    # A method that declares its own mask_type may tell conditions from causes, as tigramite does.
+    as_cause = roles >= {"x", "z"} if method.mask_type else bool(roles & {"x", "z"})
+    if "y" in roles and as_cause:
+        return replace(series, values=series.visible("xyz"))
+    return series
 
 
 def screen(series: Series, knowledge: Knowledge, method: Method, order: int) -> Screened:
-    """Build the design without constant, empty or too gappy series and copies, and warn of them.
+    """Build the design without constant, empty or too gappy series and copies.
+
+    It warns of all but the copies, which the checks name together with the cure.
 
     Parameters
     ----------
@@ -165,9 +56,9 @@ def screen(series: Series, knowledge: Knowledge, method: Method, order: int) -> 
     Screened
     """
     full = build_design(series, knowledge, order)
-    source, sign = np.arange(full.n_series), np.ones(full.n_series)
+    source = np.arange(full.n_series)
     if len(full.rows) < _FEWEST_ROWS or not full.n_series:
-        return Screened(full, full, source, sign, order)
+        return Screened(full, full, source, np.ones(full.n_series), order)
 
     # A series' own values are judged first, since its gaps cost the others rows.
     gappy = too_gappy(full, method)
@@ -182,7 +73,6 @@ def screen(series: Series, knowledge: Knowledge, method: Method, order: int) -> 
             break
         source[np.isin(source, np.unique(source[source >= 0])[dead])] = -1
     _warn_of_isolated(full, (source < 0) & ~gappy)
-    _warn_of_copies(full, source)
     for doubt in closed:
         warn(doubt)
     live = source >= 0
@@ -192,7 +82,8 @@ def screen(series: Series, knowledge: Knowledge, method: Method, order: int) -> 
 
 def check_length(design: Design, method: Method) -> None:
     """Raise `InputError` if any effect has fewer usable rows than `method` needs."""
-    series, needed = design.series, method.min_rows
+    series = design.series
+    needed = method.min_rows
     depth = design.tau_max + max((k for part in series.components for _, k in part), default=0)
     demand = f"{method.name} needs at least {needed + depth} time steps at tau_max={design.tau_max}"
     if len(design.rows) < needed:
@@ -216,7 +107,7 @@ def check_length(design: Design, method: Method) -> None:
         raise InputError(
             f"Too many gaps: {demand}, or {needed} rows with no gap at any lag, and the gaps in "
             f"{listing(named)} leave {len(worst.rows)} of {len(design.rows)}. Require fewer "
-            "links from them, leave them out with columns=, or fill the gaps."
+            "links from them, leave them out, or fill the gaps."
         )
 
 
@@ -234,12 +125,12 @@ def _flat(design: Design, columns: Floats, owner: Ints) -> Bools:
         level = np.array([min(level[c] for c, _ in part) for part in design.series.vectors])
     high = np.fmax.reduce(columns, axis=0, initial=-np.inf)
     low = np.fmin.reduce(columns, axis=0, initial=np.inf)
-    return np.asarray(high - low <= _ROUNDING * level[owner])
+    return np.asarray(high - low <= np.maximum(NEGLIGIBLE, ROUNDING * level[owner]))
 
 
 def _flat_lags(design: Design, columns: Ints, rows: Ints) -> Bools:
     """Mark each ``[series, lag]`` none of whose `columns` varies on `rows`."""
-    sample = design.causes(columns, rows[spread_rows(len(rows), 32)])
+    sample = design.causes(columns, rows[spread_rows(len(rows), _FIRST_ROWS)])
     varies = ~_flat(design, sample, design.variable[columns])
     for k in np.flatnonzero(~varies):
         column = columns[[k]]
@@ -250,6 +141,7 @@ def _flat_lags(design: Design, columns: Ints, rows: Ints) -> Bools:
 
 
 def _flat_in_itself(design: Design) -> tuple[Bools, Bools]:
+    """Mark the flat causes, by ``[series, lag]``, and the flat effects, on all rows."""
     varies = design.effect[~_flat(design, design.Y, design.effect)]
     causes = _flat_lags(design, np.arange(len(design.lag)), np.arange(len(design.rows)))
     return causes, ~np.isin(np.arange(design.n_series), varies)
@@ -257,14 +149,17 @@ def _flat_in_itself(design: Design) -> tuple[Bools, Bools]:
 
 def _flat_on_usable_rows(design: Design, method: Method) -> tuple[Bools, Bools]:
     """Mark the links whose cause, and the effects that, do not vary on the effect's rows."""
-    causes, effects = np.ones_like(design.allowed), np.ones(design.n_series, dtype=bool)
+    causes = np.ones_like(design.allowed)
+    effects = np.ones(design.n_series, dtype=bool)
     seen: dict[bytes, Bools] = {}
     for regression in _regressions(design, method):
-        rows, effect = regression.rows, regression.effect
+        rows = regression.rows
+        effect = regression.effect
         if len(rows) < _FEWEST_ROWS:
             causes[:, effect] = effects[effect] = False
             continue
-        if (key := b"" if len(rows) == len(design.rows) else rows.tobytes()) not in seen:
+        key = b"" if len(rows) == len(design.rows) else rows.tobytes()
+        if key not in seen:
             seen[key] = _flat_lags(design, np.arange(len(design.lag)), rows)
         causes[:, effect] &= seen[key]
         effects[effect] &= _flat(design, regression.y[:, None], np.array([effect]))[0]
@@ -279,30 +174,48 @@ def _isolated(design: Design, as_cause: Bools, as_effect: Bools) -> Bools:
 
 def _merge_copies(full: Design, source: Ints) -> tuple[Ints, Floats]:
     """Point each copy at the one that stands for it, which does not depend on column order."""
-    series, live = full.series, np.flatnonzero(source >= 0)
+    series = full.series
     parts = series.components
-    values = (series.visible("xyz") - full.center) / full.scale
-    touched = rows_behind(full.rows, full.tau_max, len(values))
-    gaps = np.isnan(values)[:, [c for i in live for c, _ in parts[i]]].any(axis=1)
-    shared = touched & ~gaps
-    values = values[shared if shared.sum() >= 2 * _FEWEST_ROWS else touched]
-    values[np.isnan(values)] = 0.0
-    twin = first_copies(lambda columns, rows: values[np.ix_(rows, columns)], *values.shape)
-    groups: dict[frozenset[tuple[int, int]], list[int]] = {}
-    for i in live.tolist():
-        groups.setdefault(frozenset((twin[c], k) for c, k in parts[i]), []).append(i)
+    touched = rows_behind(full.rows, full.tau_max, len(series.values))
+    values = series.visible("xyz")[touched]
+    values -= full.center
+    values /= full.scale
+    twin, column_sign = _column_twins(values, full)
+    # Two vectors are copies if their components are.
+    groups: dict[frozenset[tuple[int, int]], list[int]] = defaultdict(list)
+    for i in np.flatnonzero(source >= 0).tolist():
+        groups[frozenset((int(twin[c]), shift) for c, shift in parts[i])].append(i)
 
-    def preference(i: int) -> tuple[int, float, float]:
-        column = parts[i][0][0]
-        return np.isnan(series.values[:, column]).sum(), full.scale[column], -full.center[column]
-
-    source, sign = source.copy(), np.ones(len(source))
-    for group in (group for group in groups.values() if len(group) > 1):
-        source[group] = kept = min(group, key=preference)
-        columns = [parts[i][0][0] for i in group]
-        reference = values[:, parts[kept][0][0]]
-        sign[group] = np.where((reference - reference.mean()) @ values[:, columns] < 0, -1, 1)
+    source = source.copy()
+    sign = np.ones(len(source))
+    leading = np.array([part[0][0] for part in parts])
+    for group in groups.values():
+        columns = leading[group]
+        kept = np.argmax(twin[columns] == columns)
+        source[group] = group[kept]
+        sign[group] = column_sign[columns] * column_sign[columns[kept]]
     return source, sign
+
+
+def _column_twins(values: Floats, full: Design) -> tuple[Ints, Floats]:
+    """For each column of the standardised `values`, find the copy that stands for it, and a sign.
+
+    That is the one with the fewest gaps, and then with the smallest units.
+    """
+    gaps = np.isnan(values).sum(axis=0)
+    rank = np.argsort(np.lexsort((-full.center, full.scale, gaps)))
+    ordered = [
+        (a, b, sign) if rank[a] < rank[b] else (b, a, sign)
+        for a, b, sign in proportional_pairs(values)
+    ]
+    twin = np.arange(len(rank))
+    signs = np.ones(len(rank))
+    for better, worse, sign in sorted(ordered, key=lambda pair: rank[pair[0]]):
+        # With gaps, a copy of a copy need not be one of the original.
+        if twin[better] == better and twin[worse] == worse:
+            twin[worse] = better
+            signs[worse] = sign
+    return twin, signs
 
 
 def _reduce(full: Design, source: Ints, order: int) -> Design:
@@ -322,6 +235,7 @@ def _reduce(full: Design, source: Ints, order: int) -> Design:
 
 
 def _without_flat_lags(design: Design, flat: Bools) -> Design:
+    """Close the links marked `flat`, and warn of them."""
     flat = flat & design.allowed
     if not flat.any():
         return design
@@ -329,14 +243,25 @@ def _without_flat_lags(design: Design, flat: Bools) -> Design:
     gappy = np.isin(np.arange(design.n_series), design.effect[np.isnan(design.Y).any(axis=0)])
     apart = flat & np.outer(gappy, gappy)[..., None] & ~design.required
     lost = apart.any(axis=2) & (flat == design.allowed).all(axis=2) & ~np.diag(gappy)
-    names, told = design.names, np.argwhere((flat & ~apart).any(axis=1))
-    if cells := listing((f"{names[i]!r} at lag {lag}" for i, lag in told), quote=False):
-        warn(f"Constant or missing on the usable rows, and so not tested: {cells}.")
-    if pairs := listing(
-        (f"{names[i]!r} → {names[j]!r}" for i, j in np.argwhere(lost)), quote=False
-    ):
-        warn(f"Gaps leave no lag at which to test {pairs}. Give a tau_max that spans the gaps.")
+    names = [quoted(name) for name in design.names]
+    if cells := [f"{names[i]} at lag {lag}" for i, lag in np.argwhere((flat & ~apart).any(axis=1))]:
+        named = listing(cells, quote=False)
+        warn(f"Constant or missing on the usable rows, and so not tested: {named}.")
+    if pairs := [f"{names[i]} → {names[j]}" for i, j in np.argwhere(lost)]:
+        named = listing(pairs, quote=False)
+        warn(f"Gaps leave no lag at which to test {named}.{_spanning_lag(design, lost)}")
     return design.changed(allowed=design.allowed & ~flat, required=design.required & ~flat)
+
+
+def _spanning_lag(design: Design, pairs: Bools) -> str:
+    """Advise the least lag at which the first of `pairs` is often known together, if one is."""
+    known = ~np.isnan(design.Y[:, np.searchsorted(design.effect, np.argwhere(pairs)[0])])
+    for lag in range(design.tau_max + 1, len(known) // _FEWEST_ROWS):
+        if np.count_nonzero(known[:-lag, 0] & known[lag:, 1]) >= _FEWEST_ROWS:
+            return f" To span the gaps, give tau_max={lag}."
+        if lag >= _DEEPEST_ADVICE:
+            break
+    return ""
 
 
 def _warn_of_isolated(full: Design, isolated: Bools) -> None:
@@ -348,13 +273,3 @@ def _warn_of_isolated(full: Design, isolated: Bools) -> None:
     for reason, marked in reasons.items():
         if names := [full.names[i] for i in np.flatnonzero(marked & isolated)]:
             warn(f"{reason}, and so left without links: {listing(names)}.")
-
-
-def _warn_of_copies(full: Design, source: Ints) -> None:
-    shared = np.flatnonzero(np.bincount(source[source >= 0]) > 1)
-    sets = [listing(full.names[i] for i in np.flatnonzero(source == kept)) for kept in shared]
-    if sets:
-        warn(
-            f"Duplicate or proportional series cannot be told apart: {'; '.join(sets)}. Such "
-            "copies are given the same links. Keep one of them with columns=."
-        )

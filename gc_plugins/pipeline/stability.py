@@ -13,7 +13,8 @@ from gc_plugins.errors import InputError, collect_warnings
 from gc_plugins.findings import Findings
 from gc_plugins.parallel.context import Context
 from gc_plugins.pipeline.runner import run_method
-from gc_plugins.pipeline.screen import Screened, check_length, screen
+from gc_plugins.pipeline.screen import check_length, screen
+from gc_plugins.pipeline.screened import Screened
 from gc_plugins.plugin import Method
 
 DEFAULT_REPLICATES = 50

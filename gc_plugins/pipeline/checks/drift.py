@@ -1,189 +1,133 @@
 """Warnings about series that are not stationary, each with the remedy that suits it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
-from scipy.fft import rfft
-from scipy.special import comb, ndtri
 
-from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins._support.names import listing
 from gc_plugins.data.design import Design
 from gc_plugins.errors import warn
-from gc_plugins.findings import Findings
-from gc_plugins.numerics.sampling import spread_rows
-from gc_plugins.pipeline.checks.stationarity import Diagnosis, cointegrated, diagnose
-from gc_plugins.pipeline.checks.time_terms import SHORTEST_PERIOD, Kind
+from gc_plugins.pipeline.checks.advice import Advice
+from gc_plugins.pipeline.checks.courses import FEWEST_CYCLES, Course
+from gc_plugins.pipeline.checks.unit_roots import Walks
 
-# Bounds on the work. Faults large enough to matter show in far fewer values.
-_MOST_SERIES, _MOST_VALUES = 40, 40_000
-# Evidence adds up only over independent series, so few are pooled.
-_MOST_POOLED = 3
-_MOST_LISTED = 12
+# Nonlinear maps alternate by themselves, so only longer periods are taken for seasons.
+_SHORTEST_PERIOD = 3.8
 # The strongest sine wave in a season may be up to this harmonic of it.
 _HARMONICS = 6
-# With fewer cycles a period is too uncertain to be removed by `season=`.
-_FEWEST_CYCLES = 3
-_ADJUST = "Use method='gp_search' with adjust=True, which allows for it."
-_DOUBT = "Links between these series are doubtful: see whether they hold in parts of the data."
+# A year of days and a week of hours, which a few cycles cannot tell from their neighbours.
+_USUAL_PERIODS = (365, 168)
+# A round period is preferred if it drifts by less than this share of a cycle in all.
+_DRIFT = 0.1
+_ADJUST = "Allow for it with adjust=True, as gp_search does by default."
 
-Diagnoses = dict[int, Diagnosis]
-
-
-def check_drift(design: Design, findings: Findings, adjusted: bool, level: float) -> set[int]:
-    """Warn of unit roots, terms in time and baselines, and return the outputs that have any.
-
-    If the method `adjusted` for terms and baselines itself, only those in its residuals count.
-    """
-    series, outputs = design.series, _most_suspect(design)
-    step, visible = series.step, series.visible("xyz")
-    columns = [c for part in series.components for c, _ in part]
-    rows = spread_rows(len(design.rows), _MOST_VALUES // int(np.clip(len(outputs), 1, 10)))
-    rows = design.rows[rows]
-    if series.target_rows is None and len(rows) == len(design.rows):
-        rows = np.arange(len(step))  # short recordings cannot spare their first rows
-    rows = rows[np.lexsort((rows, step[rows]))]
-
-    def values(k: int) -> Floats:
-        return np.asarray(visible[:, columns[k]] / design.scale[columns[k]] - offsets[columns[k]])
-
-    offsets, each = design.center / design.scale, level / len(design.effect)
-    found = {k: diagnose(values(k), rows, step, each) for k in outputs}
-    walks = _walks(found, len(design.effect), level)
-    tied = set()
-    for k in found if walks else ():
-        causes = _wandering_causes(design, findings, k, walks)
-        if causes and (found[k].wanders or not found[k].terms):
-            pulling = cointegrated(values(k), [values(w) for w in causes], rows, step)
-            tied |= {w for i in pulling for w in (k, causes[i])}
-    _unit_roots(design, [k for k in walks if k not in tied], tied, len(found))
-    blamed = {*walks, *tied}
-    blamed |= {k for k, diagnosis in found.items() if diagnosis.terms or diagnosis.baselines}
-    if adjusted:
-        # What `season=` leaves of a growing season hides in false links, and not in residuals.
-        uneven = {k: d for k, d in found.items() if d.at("growth") and not d.at("season")}
-        _seasons(design, uneven, adjusted=False)
-        found, errors = {}, np.full(len(step), np.nan)
-        for k in sorted(blamed) if findings.residuals is not None else ():
-            errors[design.rows] = np.asarray(findings.residuals)[:, k]
-            found[k] = diagnose(errors, rows, step, each)
-    _levels(design, found, adjusted)
-    _seasons(design, found, adjusted)
-    return blamed
+Courses = Mapping[int, Course]
 
 
-def names_of(design: Design, outputs: Iterable[int]) -> str:
+def names_of(design: Design, outputs: Iterable[int]) -> list[str]:
     """List the series that these columns of ``design.Y`` belong to."""
-    return listing(dict.fromkeys(design.names[design.effect[k]] for k in sorted(outputs)))
+    return list(dict.fromkeys(design.names[design.effect[k]] for k in sorted(outputs)))
 
 
-def _most_suspect(design: Design) -> list[int]:
-    """Choose the outputs to examine: of very many, those whose spectra have the highest peaks."""
-    series = design.series
-    columns = [c for part in series.components for c, _ in part]
-    outputs = np.flatnonzero(~np.isin(columns, series.categorical))
-    if len(outputs) > _MOST_SERIES:
-        Y = np.nan_to_num(design.Y[spread_rows(len(design.Y), 2000)][:, outputs])
-        peaks = np.abs(rfft(Y, axis=0)).max(axis=0)
-        outputs = np.sort(outputs[np.argsort(-peaks)[:_MOST_SERIES]])
-    return [int(k) for k in outputs]
-
-
-def _walks(found: Diagnoses, count: int, level: float) -> list[int]:
-    """List all that may wander, if one or a few together are clearly too persistent."""
-    walks = [k for k, diagnosis in found.items() if diagnosis.wanders]
-    excess = np.sort([found[k].excess for k in walks])[::-1][:_MOST_POOLED]
-    size = 1 + np.arange(len(excess))
-    limit = -ndtri(level / comb(count, size))
-    # Near a unit root, the statistic lies lower than a normal one.
-    return walks if (np.cumsum(excess) / np.sqrt(size) > limit - 0.4).any() else []
-
-
-def _wandering_causes(design: Design, findings: Findings, k: int, walks: list[int]) -> list[int]:
-    """List the strongest few of `walks` that were found to drive output `k`."""
-    cells = design.effect[walks], design.effect[k]
-    strength = np.where(findings.links[cells], np.abs(findings.strength[cells]), -1).max(axis=1)
-    ranked = np.argsort(-strength, kind="stable")
-    return [walks[i] for i in ranked if strength[i] >= 0 and walks[i] != k][:_MOST_POOLED]
-
-
-def _unit_roots(design: Design, free: list[int], tied: set[int], examined: int) -> None:
-    if tied:
+def warn_of_walks(design: Design, walks: Walks, advice: Advice) -> None:
+    """Warn of cointegrated series, and of those that wander alone."""
+    if walks.cointegrated:
         warn(
-            f"{names_of(design, tied)} wander like random walks (a unit root), but together: they "
-            "seem cointegrated. Keep their levels, since differencing would lose those links."
+            f"{listing(names_of(design, walks.cointegrated))} wander like random walks (a unit "
+            "root), but together: they seem cointegrated. Keep their levels, since differencing "
+            "would lose those links."
         )
-    if free:
-        named = list(dict.fromkeys(design.names[design.effect[k]] for k in free))
-        choice = str(named) if len(named) <= _MOST_LISTED else "[their names]"
-        warn(
-            f"There may be a unit root in {names_of(design, free)}: a series that wanders or "
-            "trends like a random walk is not stationary, and draws false links. Analyse the "
-            f"changes with difference={len(free) == examined or choice}, of the logarithms if "
-            "the changes grow with the level."
-        )
-
-
-def _levels(design: Design, found: Diagnoses, adjusted: bool) -> None:
-    """Warn of trends, shifts and baselines."""
-
-    def say(fault: str, outputs: list[int], remedy: str) -> None:
-        if outputs:
-            where = "the residuals of " * adjusted + names_of(design, outputs)
-            warn(
-                f"There is {fault} in {where}, which can make unrelated series look linked. "
-                + (_DOUBT if adjusted else remedy)
+    if names := names_of(design, walks.free):
+        remedy = "Even their changes wander: difference them once beforehand."
+        if not set(names) <= set(advice.treated("difference")):
+            remedy = (
+                f"Analyse the changes with {advice.differencing(names)}, of the logarithms if the "
+                "changes grow with the level."
             )
-
-    def having(*kinds: Kind) -> list[int]:
-        return [k for k, diagnosis in found.items() if diagnosis.at(*kinds)]
-
-    shifts = [at for diagnosis in found.values() for at in diagnosis.at("shift")]
-    if shifts:
-        common = np.sort(shifts)[len(shifts) // 2]
-        fault = f"a sudden shift of level (one is near step {common:.0f})"
-        say(fault, having("shift"), f"{_ADJUST} Or analyse the stretches between shifts apart.")
-    trends = [k for k in having("line", "curve") if found[k].terms[0][0] != "shift"]
-    # A line through a shifted series would leave a sawtooth, which links series as well.
-    straight = not shifts and not having("curve")
-    say("a trend", trends, "Remove it with detrend=True." if straight else _ADJUST)
-    differing = [k for k, diagnosis in found.items() if diagnosis.baselines]
-    say("a baseline that differs between recordings", differing, _ADJUST)
+        warn(
+            f"There may be a unit root in {listing(names)}: a series that wanders or trends like "
+            f"a random walk is not stationary, and draws false links. {remedy}"
+        )
 
 
-def _seasons(design: Design, found: Diagnoses, adjusted: bool) -> None:
-    """Warn of the seasons that two series or more share."""
-    waves = [(k, p) for k, d in found.items() for p in d.at("season", "growth")]
-    outputs, periods = np.array([w for w in waves if w[1] >= SHORTEST_PERIOD]).reshape(-1, 2).T
-    span, shared = max(design.series.lengths), dict[float, set[int]]()
-    while len(outputs):
-        period, alike = _commonest_period(1 / periods, 1 / span)
-        sharing = set(outputs[alike].astype(int).tolist())
-        if len(set(design.effect[list(sharing)])) > 1:
-            shared[period] = sharing
-        outputs, periods = outputs[~alike], periods[~alike]
-    if not shared:
+def warn_of_levels(design: Design, courses: Courses, advice: Advice) -> None:
+    """Warn once of all trends, shifts and baselines."""
+    shifted = [k for k, course in courses.items() if course.at("shift")]
+    trending = [k for k, course in courses.items() if course.at("trend", "drift")]
+    trending = [k for k in trending if k not in shifted]
+    differing = [k for k, course in courses.items() if course.baselines]
+    faults = {"a trend": trending, "a baseline that differs between recordings": differing}
+    if shifted:
+        largest = sorted(courses[k].at("shift")[0] for k in shifted)
+        when = _moment(design, round(largest[len(largest) // 2]))
+        faults[f"a sudden shift of level (one is near {when})"] = shifted
+    found = [f"{fault} in {listing(names_of(design, ks))}" for fault, ks in faults.items() if ks]
+    if not found:
         return
-    sharing, longest = set().union(*shared.values()), max(shared)
-    sizes = listing((f"{period:.5g}" for period in sorted(shared)), quote=False)
-    remedy = _DOUBT if adjusted else _ADJUST
-    if grows := any(found[k].at("growth") for k in sharing):
+    # A line through a shifted series would leave a sawtooth, which links series as well.
+    straight = not (shifted or differing or any(courses[k].at("drift") for k in trending))
+    untried = not set(names_of(design, trending)) & set(advice.treated("detrend"))
+    remedy = "Remove it with detrend=True." if straight and untried else _ADJUST
+    warn(f"There is {', and '.join(found)}, which can make unrelated series look linked. {remedy}")
+
+
+def warn_of_seasons(design: Design, courses: Courses, advice: Advice) -> set[int]:
+    """Warn of the seasons that two series or more share, and return those outputs."""
+    shared = _shared_periods(design, courses)
+    if not shared:
+        return set()
+    sharing = set().union(*shared.values())
+    periods = listing((f"{period:.5g}" for period in sorted(shared)), quote=False)
+    grows = any(courses[k].at("modulation") for k in sharing)
+    enough_cycles = max(design.series.lengths) >= FEWEST_CYCLES * max(shared)
+    remedy = _ADJUST
+    if grows:
         remedy = "If it grows with the level, analyse the logarithms of the series."
-    elif len(shared) == 1 and span >= _FEWEST_CYCLES * longest:
-        remedy = f"Unless the series drive that cycle themselves, remove it with season={sizes}."
+    elif len(shared) == 1 and enough_cycles and not advice.periods():
+        remedy = f"Unless the series drive that cycle themselves, remove it with season={periods}."
     warn(
-        f"A season of about {sizes} steps{', whose size changes,' * grows} is shared by "
-        f"{'the residuals of ' * adjusted}{names_of(design, sharing)}, and acts as a hidden common "
-        f"cause. {remedy}"
+        f"A season of about {periods} steps{', whose size changes,' * grows} is shared by "
+        f"{listing(names_of(design, sharing))}, and acts as a hidden common cause. {remedy}"
     )
+    return sharing
 
 
-def _commonest_period(frequency: Floats, resolution: float) -> tuple[float, Ints]:
+def _moment(design: Design, step: int) -> str:
+    """Name a step by its date, unless recordings would give it several."""
+    series = design.series
+    dated = series.dates is not None and len(series.lengths) == 1
+    return series.when(step) if dated else f"step {step}"
+
+
+def _shared_periods(design: Design, courses: Courses) -> dict[float, set[int]]:
+    """Group the waves by the season that they are harmonics of, where several series have it."""
+    waves = [
+        (k, period)
+        for k, course in courses.items()
+        for period in dict.fromkeys(course.at("season", "harmonics", "modulation"))
+        if period >= _SHORTEST_PERIOD
+    ]
+    outputs = np.array([k for k, _ in waves], dtype=np.intp)
+    frequencies = np.array([1 / period for _, period in waves])
+    shared = {}
+    while len(outputs):
+        period, alike = _commonest_period(frequencies, 1 / max(design.series.lengths))
+        if len(set(design.effect[outputs[alike]])) > 1:
+            shared[period] = set(outputs[alike].tolist())
+        outputs = outputs[~alike]
+        frequencies = frequencies[~alike]
+    return shared
+
+
+def _commonest_period(frequencies: Floats, resolution: float) -> tuple[float, Bools]:
     """Return the period that most of the frequencies are harmonics of, and which those are."""
-    harmonic = np.clip(np.rint(frequency / frequency[:, None]), 1, _HARMONICS)
-    alike = np.abs(harmonic * frequency[:, None] - frequency) < resolution
-    base = alike.sum(axis=1).argmax()
-    period = 1 / float(np.median((frequency / harmonic[base])[alike[base]]))
-    # A few cycles cannot tell a year of days, or a week of hours, from its neighbours.
-    usual = (p for p in (365, 168, round(period)) if abs(1 / p - 1 / period) < resolution / 10)
-    return next(usual, period), alike[base]
+    bases = frequencies[:, None]
+    harmonic = np.clip(np.rint(frequencies / bases), 1, _HARMONICS)  # (base, frequency)
+    alike = np.abs(harmonic * bases - frequencies) < resolution
+    best = alike.sum(axis=1).argmax()
+    period = 1 / float(np.median((frequencies / harmonic[best])[alike[best]]))
+    for usual in (*_USUAL_PERIODS, round(period)):
+        if abs(1 / usual - 1 / period) < _DRIFT * resolution:
+            return usual, alike[best]
+    return period, alike[best]

@@ -8,27 +8,41 @@ the size of the differences around it.
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import median_filter, minimum_filter1d
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins._support.names import listing
 from gc_plugins.data.series import Series
 from gc_plugins.errors import warn
+from gc_plugins.numerics import ties
 from gc_plugins.numerics.multiplicity import benjamini_hochberg
 
 # A series with fewer distinct values holds states or counts, which rest by nature.
 _FEWEST_LEVELS = 30
 # Fewer filled cells than these do no harm.
-_FEWEST_CELLS, _LEAST_SHARE = 5, 0.005
+_FEWEST_CELLS = 5
+_LEAST_SHARE = 0.005
 _FALSE_DISCOVERIES = 0.1
+# In steps of the rounding: how far a line may bend, how far it may lie from its chord, and how far
+# it must rise. They lie between the steps, so that the last digit cannot tip a comparison.
+_BEND = 1.5
+_OFF_THE_CHORD = 2.04
+_RISE = 4.5
+_NEARLY_VANISHES = 2.5
+# No rounding is taken to be coarser than five significant digits.
+_COARSEST = 2e-4
 # A measured series often moves three times running. A set point, or a ramp, does not.
 _LEAST_MOVING = 0.1
 # Up to quarters given as months. Longer regular rests are as likely to be a schedule.
 _LONGEST_REGULAR_REST = 4
+# Waits are regular if this share of them lie within an eighth of their median.
+_REGULAR_SHARE = 0.7
+_REGULAR_WITHIN = 1 / 8
 # A series that repeats itself this often may do so by nature, as a stock or a running total does.
 _OFTEN_RESTING = 0.15
 # sqrt(1 + r) at an autocorrelation r of 0.35. With less memory a fill and a rest look alike.
 _LEAST_MEMORY = 1.16
+# A value that is reached this many times as often as its neighbours is one to rest at.
+_FAVOURED = 3
 _NEIGHBOURS = 7
 _WAYS = {1: "repeats of the last value", 2: "linear interpolation"}
 
@@ -43,12 +57,15 @@ def unfill(series: Series, adjust: bool) -> tuple[Series, list[str]]:
     allowances : list of str
         What was turned into gaps, for ``diagnostics["allowances"]``.
     """
-    owner = {c: name for name, p in zip(series.names, series.components, strict=True) for c, _ in p}
-    step, values = series.step, series.values
+    names = series.column_names
+    numbers = {c for part in series.components for c, _ in part} - set(series.categorical)
+    step = series.step
+    seen = series.visible("xyz")
+    values = series.values
     counts: dict[int, dict[str, int]] = {order: {} for order in _WAYS}
-    for column in sorted(owner.keys() - set(series.categorical)):
-        for order, cells in filled_cells(series.values[:, column], step).items():
-            counts[order][owner[column]] = int(cells.sum())
+    for column in sorted(numbers):
+        for order, cells in filled_cells(seen[:, column], step).items():
+            counts[order][names[column]] = int(cells.sum())
             if adjust:
                 values = values.copy() if values is series.values else values
                 values[cells, column] = np.nan
@@ -62,7 +79,7 @@ def unfill(series: Series, adjust: bool) -> tuple[Series, list[str]]:
     if phrases:
         warn(
             f"There seem to be {', and '.join(phrases)}. Taken for measurements, they hide links "
-            "and shift lags. Use method='gp_search' with adjust=True, which treats them as gaps."
+            "and shift lags. Treat them as gaps with adjust=True."
         )
     return series, []
 
@@ -73,41 +90,58 @@ def filled_cells(x: Floats, step: Ints) -> dict[int, Bools]:
     `step` is each row's position within its recording.
     """
     least = max(_FEWEST_CELLS, _LEAST_SHARE * len(x))
+    tie = ties.tolerance(x)
     change = np.diff(x, prepend=np.nan)
+    change[np.abs(change) <= tie] = 0.0
     change[step == 0] = np.nan
-    size, bend = np.abs(change), np.abs(np.diff(change, append=np.nan))
-    # No rounding is coarser than the smallest change, or than five significant digits.
-    coarsest = 1.5 * size.min(initial=np.inf, where=size > 0) + 2e-4 * np.abs(x)
-    if np.count_nonzero((size == 0) | (bend <= coarsest)) < least:
+    size = np.abs(change)
+    bend = np.abs(np.diff(change, append=np.nan))
+    rests = size == 0
+    coarsest = _BEND * size.min(initial=np.inf, where=size > 0) + _COARSEST * np.abs(x)
+    if np.count_nonzero(rests | (bend <= coarsest)) < least:
         return {}
-    levels, level = np.unique(x, return_inverse=True)
-    spacing = np.diff(levels, append=np.inf)
-    if len(levels) < _FEWEST_LEVELS:
+    levels = ties.levels(x)
+    if len(levels.values) < _FEWEST_LEVELS:
         return {}
-    # Values that differ by floating-point error alone say nothing of the resolution.
-    spacing[~(spacing > 1e-12 * np.abs(levels))] = np.inf
-    resolution = minimum_filter1d(spacing, _NEIGHBOURS)[level]
-    resolution[np.isinf(resolution)] = np.nan
+    resolution = _resolution(levels, tie)
 
-    flat = bend < 1.5 * resolution
-    sloping = _on_sloping_line(x, flat, 2 * resolution)
-    straight = _beyond_chance(x, bend, flat, sloping, 2 * resolution, len(x))
-    free = ~_resting_levels(levels, level[size != 0])[level] & ~straight & (resolution > 0)
-    held = _beyond_chance(x, size, size == 0, free, resolution, _LONGEST_REGULAR_REST)
-    if np.mean(size == 0) > _OFTEN_RESTING and not _catches_up(change, held):
+    flat = bend < _BEND * resolution
+    sloping = _on_sloping_line(x, flat, resolution)
+    straight = _beyond_chance(levels.index, bend, flat, sloping, 2 * resolution, len(x))
+    free = ~_resting_levels(levels, ~rests, tie)[levels.index] & ~straight
+    held = _beyond_chance(levels.index, size, rests, free, resolution, _LONGEST_REGULAR_REST)
+    if rests.mean() > _OFTEN_RESTING and not _catches_up(change, held, tie):
         held[:] = False
     return {order: cells for order, cells in {1: held, 2: straight}.items() if cells.sum() >= least}
 
 
-def _on_sloping_line(x: Floats, flat: Bools, tolerance: Floats) -> Bools:
+def _around(x: Floats | Ints) -> Floats:
+    """Return each value with its neighbours, mirrored at the ends; shape (n, neighbours)."""
+    padded = np.pad(x, _NEIGHBOURS // 2, mode="reflect")
+    return np.lib.stride_tricks.sliding_window_view(padded.astype(float), _NEIGHBOURS)
+
+
+def _median_around(x: Floats | Ints) -> Floats:
+    return np.sort(_around(x), axis=1)[:, _NEIGHBOURS // 2]
+
+
+def _resolution(levels: ties.Levels, tie: float) -> Floats:
+    """Return how finely each value was rounded: the least spacing of the levels around it."""
+    spacing = np.diff(levels.values, append=np.inf)
+    return np.asarray(np.maximum(_around(spacing).min(axis=1), tie)[levels.index])
+
+
+def _on_sloping_line(x: Floats, flat: Bools, resolution: Floats) -> Bools:
     """Mark the runs of `flat` cells that follow the chord between their ends, if it slopes."""
-    ends, run = np.flatnonzero(~flat), np.cumsum(~flat) - 1
-    off = np.abs(x - np.interp(np.arange(len(x)), ends, x[ends])) > tolerance
+    ends = np.flatnonzero(~flat)
+    run = np.cumsum(~flat) - 1
+    chord = np.interp(np.arange(len(x)), ends, x[ends])
+    strays = np.bincount(run, np.abs(x - chord) > _OFF_THE_CHORD * resolution) > 0
     rise = np.abs(np.diff(x[ends], append=np.nan))
-    return np.asarray((np.bincount(run, off) == 0)[run] & (rise[run] > 2 * tolerance))
+    return np.asarray(~strays[run] & (rise[run] > _RISE * resolution))
 
 
-def _catches_up(change: Floats, held: Bools) -> bool:
+def _catches_up(change: Floats, held: Bools, tie: float) -> bool:
     """Whether the jumps that end the held runs may span several steps, as they do after a fill.
 
     After a true rest a series moves as far as in any one step. The jumps' mean size is compared
@@ -115,49 +149,60 @@ def _catches_up(change: Floats, held: Bools) -> bool:
     """
     moved = np.abs(change) > 0
     ordinary = moved & np.roll(moved, 1)
-    double = (change + np.roll(change, 1))[ordinary & np.roll(ordinary, 1)]
-    samples = change[moved & np.roll(held, 1)], change[ordinary], double[double != 0]
-    if min(map(len, samples)) < _NEIGHBOURS:
+    jump = np.abs(change[moved & np.roll(held, 1)])
+    one = np.abs(change[ordinary])
+    two = np.abs(change + np.roll(change, 1))[ordinary & np.roll(ordinary, 1)]
+    two = two[two > tie]
+    if min(len(jump), len(one), len(two)) < _NEIGHBOURS:
         return True
-    jump, one, two = (np.abs(sample) for sample in samples)
-    midpoint, error = (one.mean() + two.mean()) / 2, one.std() / np.sqrt(len(jump))
+    midpoint = (one.mean() + two.mean()) / 2
+    error = one.std() / np.sqrt(len(jump))
     return bool(two.mean() < _LEAST_MEMORY * one.mean() or jump.mean() > midpoint - error)
 
 
-def _resting_levels(levels: Floats, arrivals: Ints) -> Bools:
-    """Mark the values at which a series may truly rest: zero, its limits, and any it returns to."""
-    visits = np.bincount(arrivals, minlength=len(levels))
-    usual = median_filter(visits, _NEIGHBOURS, mode="mirror")
-    limits = np.isin(levels, (0, levels[0], np.nanmax(levels)))
-    return np.asarray(limits | (visits > 3 + 3 * usual))
+def _resting_levels(levels: ties.Levels, arrives: Bools, tie: float) -> Bools:
+    """Mark the levels at which a series may truly rest: zero, its limits, and any it returns to."""
+    visits = np.bincount(levels.index[arrives & (levels.index >= 0)], minlength=len(levels.values))
+    resting = (visits > _FAVOURED * (1 + _median_around(visits))) | (np.abs(levels.values) <= tie)
+    resting[[0, -1]] = True
+    return np.asarray(resting)
 
 
 def _beyond_chance(
-    x: Floats, size: Floats, flat: Bools, eligible: Bools, resolution: Floats, longest: int
+    level: Ints, size: Floats, flat: Bools, eligible: Bools, resolution: Floats, longest: int
 ) -> Bools:
     """Keep the runs of `flat` differences that chance and the series' own nature cannot explain.
 
     A difference vanishes by chance with probability below p = resolution / (the median of the
     others nearby), or the share of all others that nearly vanish if that is larger. A run of k
-    does so with p^k, and runs are chosen by Benjamini and Hochberg's rule.
+    does so with p^k, and runs are chosen by Benjamini and Hochberg's rule. Every array has a value
+    for each row, and `longest` is the longest regular wait that upsampling may explain.
     """
     moves = np.flatnonzero(~flat & ~np.isnan(size))
     cells = np.flatnonzero(flat & eligible)
-    chosen = np.zeros(len(x), dtype=bool)
+    chosen = np.zeros(len(size), dtype=bool)
     if len(moves) < 2 * _NEIGHBOURS or not len(cells):
         return chosen
-    waits = np.diff(moves)
-    period = np.median(waits)
-    regular = 1 < period <= longest and np.mean(np.abs(waits - period) <= period / 8) > 0.7
-    regular = regular and len(np.unique(x[moves])) >= _NEIGHBOURS
-    if not regular and np.mean(moves[2:] - moves[:-2] == 2) < _LEAST_MOVING:
+    upsampled = _is_regular(moves, longest) and len(np.unique(level[moves])) >= _NEIGHBOURS
+    thrice_running = np.mean(moves[2:] - moves[:-2] == 2)
+    if not upsampled and thrice_running < _LEAST_MOVING:
         return chosen
-    after = np.minimum(np.searchsorted(moves, cells), len(moves) - 1)
-    nearby = median_filter(size[moves], _NEIGHBOURS, mode="mirror")[after]
-    run = np.unique(after, return_inverse=True)[1]
-    small = np.mean(size[moves] <= 2.5 * resolution[moves])
-    chance = np.exp(np.bincount(run, np.log(np.clip(resolution[cells] / nearby, small, 1))))
+
+    next_move = np.minimum(np.searchsorted(moves, cells), len(moves) - 1)
+    run = np.unique(next_move, return_inverse=True)[1]
+    nearby = _median_around(size[moves])[next_move]
+    small = np.mean(size[moves] <= _NEARLY_VANISHES * resolution[moves])
+    each = np.clip(resolution[cells] / nearby, small, 1)
+    chance = np.exp(np.bincount(run, np.log(each)))
     passed = benjamini_hochberg(chance, n_tests=len(moves)) <= _FALSE_DISCOVERIES
     # Where most runs are filled, the rest are more likely filled than not.
     chosen[cells] = passed[run] | (passed.mean() > 0.5)
     return chosen
+
+
+def _is_regular(moves: Ints, longest: int) -> bool:
+    """Whether a series moves every few steps, as one does that was measured less often."""
+    waits = np.diff(moves)
+    period = np.median(waits)
+    on_time = np.mean(np.abs(waits - period) <= _REGULAR_WITHIN * period)
+    return bool(1 < period <= longest and on_time > _REGULAR_SHARE)

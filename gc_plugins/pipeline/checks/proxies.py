@@ -1,114 +1,234 @@
-"""Finding links that a hidden series would explain as well.
+"""Finding the links that measurement noise would explain.
 
-Suppose that a "cause" a is only a noisy reading of a hidden series h, which drives b. Whether h is
-the true value behind a noisy sensor or another quantity, b then tells of h what a does not. So
-a and b correlate at lag 0, b seems to drive a, and a seems to act at several lags. The noise adds
-theta phi^|i - j| to the covariance of a(t - i) and a(t - j), and to no other. If taking that out
-ends all of these signs at once, the data cannot tell a -> b from h -> a and h -> b.
+Suppose that a is only a noisy reading of a hidden series h, which drives b. Whether h is the true
+value behind a noisy sensor or another quantity, b then tells of h what a does not. So a and b
+correlate at lag 0, a seems to act at several lags, and b seems to drive a.
+
+Noise of variance θ and autocorrelation φ adds θ φ^|i − j| to the covariance of a(t − i) and
+a(t − j), and to no other. So that is taken out of the covariances, for a grid of θ and φ, as in
+the method of moments for errors in variables. If one point of the grid ends all
+three signs at once, the data cannot tell a → b from h → a and h → b, and b → a is false.
 """
 
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.special import chdtri
 
-from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Design
+from gc_plugins.data.series import Series
 from gc_plugins.findings import Findings
+from gc_plugins.numerics.copies import moments
+from gc_plugins.numerics.guards import ratio
+from gc_plugins.numerics.least_squares import regress
 from gc_plugins.numerics.sampling import spread_rows
-from gc_plugins.pipeline.checks.time_terms import regress
 
+Pair = tuple[int, int]
+
+# The lags of its own that each of the two series is given.
 _ORDER = 3
-_MOST_PAIRS, _MOST_ROWS, _MOST_PARENTS = 50, 4000, 8
-# The grid: the noise's autocorrelation phi, and theta as a share of the most that is possible.
-_MEMORIES, _SHARES = np.array([0.0, 0.3, 0.6]), np.linspace(0, 0.95, 12)
+# The grid: φ, and θ as a share of the most that leaves a valid covariance.
+_MEMORIES = np.array([0.0, 0.3, 0.6])
+_SHARES = np.linspace(0, 0.95, 12)
 # With many rows no model fits exactly, so signs that explain this share of the variance may remain.
 _UNEXPLAINED = 0.005
-_MARGIN = 4.0  # in chi-squared, by which a hidden driver must beat a feedback
+# The levels of the tests that the noisy model fits, and that the links are straight.
+_FIT_LEVEL = 0.01
+_CURVE_LEVEL = 0.001
+# In chi-squared, by which a hidden driver must beat a feedback.
+_MARGIN = 4.0
+# Keeps the covariance of noiseless series invertible.
+_RIDGE = 1e-6
+_ROWS_PER_COLUMN = 5
+# A series is not examined if its recordings' means hold this share of its variance.
+_BASELINES = 0.1
+
+# These bound the work.
+_MOST_PAIRS = 50
+_MOST_ROWS = 4000
+_MOST_PARENTS = 8
+_MOST_CURVED = 6
 
 
-def proxy_links(
-    design: Design, findings: Findings, skipped: set[int], level: float
-) -> list[tuple[int, int]]:
-    """List the linked pairs (cause, effect) whose cause may be a reading of a hidden driver.
+def noisy_readings(
+    design: Design, findings: Findings, steady: Series, skipped: set[int], level: float
+) -> list[Pair]:
+    """List the linked pairs (a, b) in which a may be a noisy reading of what drives b.
 
-    The strongest come first, and those with a series in `skipped` are not examined.
+    Parameters
+    ----------
+    design, findings
+        What the method was given, and what it found.
+    steady : Series
+        The design's series less their functions of time, which would act as hidden drivers.
+    skipped : set of int
+        Series that are not to be examined.
+    level : float
+        The chance of a false alarm, over all pairs.
+
+    Returns
+    -------
+    list of (int, int)
+        The strongest links come first.
     """
-    series = design.series
-    if series.vectors is not None:
+    links = _lagged_links(findings)
+    if steady.vectors is not None or not len(links):
         return []
-    usable = ~np.isin(np.arange(design.n_series), [*skipped, *series.categorical])
-    links = np.argwhere(findings.links)
-    links = links[(links[:, 0] != links[:, 1]) & (links[:, 2] > 0)]
-    links = links[np.argsort(-np.abs(findings.strength[tuple(links.T)]), kind="stable")]
-    pairs: dict[tuple[int, int], int] = {}
+    values = steady.visible("xyz")
+    step = steady.step
+    rows = design.rows[spread_rows(len(design.rows), _MOST_ROWS)]
+    scale = moments(values[rows])[1]
+    usable = ~_has_baselines(values[rows] / scale, steady.recording[rows])
+    usable[[*skipped, *steady.categorical]] = False
+    strongest_lag: dict[Pair, int] = {}
     for a, b, lag in links[usable[links[:, :2]].all(axis=1)].tolist():
-        pairs.setdefault((a, b), lag)
+        strongest_lag.setdefault((a, b), lag)
+
     # More series offer more pairs, and each pair is tried with several memories of the noise.
     each = 2 * level / len(_MEMORIES) / max(design.n_series - 1, 1) ** 2
-    values, step = series.visible("xyz"), series.step
-    rows = design.rows[spread_rows(len(design.rows), _MOST_ROWS)]
     found = []
-    for (a, b), lag in list(pairs.items())[:_MOST_PAIRS]:
-        own = np.array(sorted({*range(_ORDER + 1), *range(lag - 1, lag + 3)}))
-        inside = (links == a) | (links == b)
-        parents = links[inside[:, 1] & ~inside[:, 0]]
-        others = dict.fromkeys(map(tuple, parents[:_MOST_PARENTS, ::2].tolist()))
-        column, back = np.array([*product([a], own), *product([b], range(_ORDER + 1)), *others]).T
-        Z = values[rows[step[rows] >= back.max()] - back[:, None], column[:, None]]
-        Z = Z[:, ~np.isnan(Z).any(axis=0)].T / design.scale[column]
-        if len(Z) > 5 * len(column) and _fits_a_hidden_driver(Z, own, lag, each):
+    for (a, b), lag in list(strongest_lag.items())[:_MOST_PAIRS]:
+        lags = np.array(sorted({*range(_ORDER + 1), *range(lag - 1, lag + _ORDER)}))
+        column, back = _layout(links, a, b, lags)
+        Z = values[rows[step[rows] >= back.max(), None] - back, column] / scale[column]
+        Z = Z[~np.isnan(Z).any(axis=1)]
+        enough = len(Z) > _ROWS_PER_COLUMN * len(column)
+        if enough and _NoisyPair(Z, lags, lag).fits_a_hidden_driver(each):
             found.append((a, b))
     # A driver reaches one of the two first. Signs that point both ways come from feedback.
     return [(a, b) for a, b in found if (b, a) not in found]
 
 
-def _fits_a_hidden_driver(Z: Floats, lags: Ints, lag: int, level: float) -> bool:
-    """Judge one pair. `Z` holds a at `lags`, b at lags 0 to 3, and then their other causes."""
-    n, size, b = len(Z), Z.shape[1], len(lags)
-    Z = Z - Z.mean(axis=0)
-    C, unit = Z.T @ Z / (n - 1) + 1e-6 * np.eye(size), np.eye(size)
-    noise = np.zeros((len(_MEMORIES), 1, size, size))
-    noise[:, 0, :b, :b] = _MEMORIES[:, None, None] ** np.abs(lags - lags[:, None])
-    most = 1 / np.linalg.eigvals(np.linalg.solve(C, noise)).real.max(axis=-1)
-    corrected = C - (most * _SHARES)[..., None, None] * noise
-
-    def misfit(target: int, allowed: Floats, tested: Ints) -> Floats:
-        """Test that `target` depends on no more of `tested` than the `allowed` combinations."""
-        inner = allowed.swapaxes(-1, -2) @ corrected
-        error = unit[:, [target]] - allowed @ np.linalg.solve(inner @ allowed, inner[..., [target]])
-        moments = (corrected @ error)[..., tested, 0]
-        inverse, X = np.linalg.inv(C[np.ix_(tested, tested)]), Z[:, tested]
-        # Where the errors swell together with the regressors, there is less evidence.
-        squares = (Z[:, target] - X @ (inverse @ C[tested, target])) ** 2
-        leverage = np.einsum("ij,ij->i", X @ inverse, X)
-        rows = n / max(squares @ leverage / leverage.sum() / (squares.mean() + 1e-12), 1)
-        distance = (moments @ inverse * moments).sum(axis=-1)
-        return np.asarray(rows * distance / (error * (C @ error)).sum(axis=(-1, -2)))
-
-    k, but_b = int(np.searchsorted(lags, lag)), np.delete(np.arange(size), b)
-    driver = np.tile(unit[:, [k, *range(b + 1, size)]], (len(_MEMORIES), 1, 1, 1))
-    driver[:, 0, k + 1, 0] = -_MEMORIES
-    without_b = unit[:, [*range(1, b), *range(b + _ORDER + 1, size)]]
-    reverse = misfit(0, without_b, but_b[1:])
-    statistic = reverse + misfit(b, driver, but_b)
-    plain, best = statistic[:, 0].min(), statistic.min()
-    if not best < min(chdtri(b + _ORDER - 2, 0.01) + _UNEXPLAINED * n, plain - chdtri(1, level)):
-        return False
-    # A true link may act at several lags, or be answered, so the driver must also beat those.
-    any_lags = misfit(b, unit[:, but_b[1:]], but_b) + reverse
-    answered = misfit(0, np.c_[without_b, unit[:, b + 1]], but_b[1:])
-    if best >= min(any_lags[0, 0], (statistic - reverse + answered)[0, 0] - _MARGIN):
-        return False
-    # The misfit of a straight line to a curved link can leave the same signs.
-    causes = [1, k, b + 1, *range(b + _ORDER + 1, size)]
-    return not any(_is_curved(Z, target, sorted(set(causes))) for target in (0, b))
+def _lagged_links(findings: Findings) -> Ints:
+    """List the lagged links between series as (cause, effect, lag), the strongest first."""
+    links = np.argwhere(findings.links)
+    links = links[(links[:, 0] != links[:, 1]) & (links[:, 2] > 0)]
+    strength = np.abs(findings.strength[tuple(links.T)])
+    return np.asarray(links[np.argsort(-strength, kind="stable")])
 
 
-def _is_curved(Z: Floats, target: int, causes: list[int]) -> bool:
-    """Whether products and cubes of `causes` clearly improve the linear fit of `target`."""
-    products = [Z[:, i] * Z[:, j] for i, j in combinations_with_replacement(causes[:6], 2)]
-    curved = np.column_stack([*products, Z[:, causes] ** 3])
-    fit = regress(np.column_stack([curved, np.delete(Z, target, axis=1)]), Z[:, target])
-    terms = curved.shape[1]
-    return bool(fit.likelihood_ratio(slice(terms)) > chdtri(terms, 0.001) + _UNEXPLAINED * len(Z))
+def _has_baselines(Z: Floats, recording: Ints) -> Bools:
+    """Mark the columns of unit variance whose means differ much between recordings."""
+    marked = np.zeros(Z.shape[1], dtype=bool)
+    if recording.min() == recording.max():
+        return marked
+    for k, z in enumerate(Z.T):
+        known = ~np.isnan(z)
+        group = recording[known]
+        means = ratio(np.bincount(group, z[known]), np.bincount(group))[group]
+        marked[k] = len(means) > 0 and means.var() > _BASELINES
+    return marked
+
+
+def _layout(links: Ints, a: int, b: int, lags: Ints) -> tuple[Ints, Ints]:
+    """Return the series and the lag of each column: a at `lags`, b, and their other causes."""
+    in_pair = np.isin(links[:, :2], (a, b))
+    parents = links[in_pair[:, 1] & ~in_pair[:, 0]][:_MOST_PARENTS]
+    cells = [(a, lag) for lag in lags.tolist()]
+    cells += [(b, lag) for lag in range(_ORDER + 1)]
+    cells += dict.fromkeys((cause, lag) for cause, _, lag in parents.tolist())
+    column, back = np.array(cells).T
+    return column, back
+
+
+class _NoisyPair:
+    """The covariances of one pair, with each noise of the grid taken out.
+
+    Parameters
+    ----------
+    Z : ndarray of shape (n, d)
+        The columns of `_layout`, in standard units.
+    lags : ndarray
+        The lags of a, from 0.
+    lag : int
+        That of the strongest link from a to b.
+    """
+
+    def __init__(self, Z: Floats, lags: Ints, lag: int) -> None:
+        self.Z = Z - Z.mean(axis=0)
+        n, d = Z.shape
+        # The places of the columns. That of a(t) is 0.
+        self.b_now = len(lags)
+        self.a_past = list(range(1, self.b_now))
+        self.a_linked = int(np.searchsorted(lags, lag))
+        self.b_past = list(range(self.b_now + 1, self.b_now + 1 + _ORDER))
+        self.others = list(range(self.b_now + 1 + _ORDER, d))
+
+        self.unit = np.eye(d)
+        self.measured = self.Z.T @ self.Z / (n - 1) + _RIDGE * self.unit  # (d, d)
+        noise = np.zeros((len(_MEMORIES), d, d))
+        apart = np.abs(lags - lags[:, None])
+        noise[:, : self.b_now, : self.b_now] = _MEMORIES[:, None, None] ** apart
+        most = 1 / np.linalg.eigvals(np.linalg.solve(self.measured, noise)).real.max(axis=-1)
+        theta = np.outer(most, _SHARES)  # (φ, θ)
+        self.corrected = self.measured - theta[..., None, None] * noise[:, None]  # (φ, θ, d, d)
+
+    def fits_a_hidden_driver(self, level: float) -> bool:
+        """Whether some noise explains the pair, and clearly better than any model without it."""
+        past = [*self.a_past, *self.b_past, *self.others]
+        # Under a hidden driver, a owes nothing to b, and b needs a at one lag alone.
+        of_a = self._misfit(0, self.unit[:, [*self.a_past, *self.others]], past)
+        of_b = self._misfit(self.b_now, self._driver(), [0, *past])
+        misfit = of_a + of_b  # (φ, θ)
+        best = misfit.min()
+        freedom = len(self.a_past) + _ORDER - 1
+        if best >= chdtri(freedom, _FIT_LEVEL) + _UNEXPLAINED * len(self.Z):
+            return False
+        if best >= misfit[:, 0].min() - chdtri(1, level):  # θ = 0 does as well
+            return False
+
+        # A true link may act at several lags, or be answered, so the driver must also beat those.
+        several_lags = self._misfit(self.b_now, self.unit[:, past], [0, *past]) + of_a
+        feedback = self.unit[:, [*self.a_past, *self.others, self.b_past[0]]]
+        answered = self._misfit(0, feedback, past) + of_b
+        if best >= min(several_lags[0, 0], answered[0, 0] - _MARGIN):
+            return False
+        # The misfit of a straight line to a curved link can leave the same signs.
+        return not (self._is_curved(0) or self._is_curved(self.b_now))
+
+    def _driver(self) -> Floats:
+        """Return the combinations of columns that b may depend on; shape (φ, 1, d, k).
+
+        If the noise has memory, the driver's fresh part is a(t − lag) − φ a(t − lag − 1).
+        """
+        allowed = self.unit[:, [self.a_linked, *self.b_past, *self.others]]
+        allowed = np.tile(allowed, (len(_MEMORIES), 1, 1, 1))
+        allowed[:, 0, self.a_linked + 1, 0] = -_MEMORIES
+        return allowed
+
+    def _misfit(self, target: int, allowed: Floats, tested: list[int]) -> Floats:
+        """Test that column `target` depends on no more of `tested` than the `allowed` combinations.
+
+        `allowed` has the shape (…, d, k). The result is chi-squared, with the shape (φ, θ).
+        """
+        with_allowed = allowed.swapaxes(-1, -2) @ self.corrected  # (φ, θ, k, d)
+        slopes = np.linalg.solve(with_allowed @ allowed, with_allowed[..., [target]])
+        error = self.unit[:, [target]] - allowed @ slopes  # as weights of the columns; (φ, θ, d, 1)
+        error_variance = (error * (self.measured @ error)).sum(axis=(-1, -2))
+        # If the model holds, the error has no covariance with the tested columns.
+        covariances = (self.corrected @ error)[..., tested, 0]
+        precision = np.linalg.inv(self.measured[np.ix_(tested, tested)])
+        distance = (covariances @ precision * covariances).sum(axis=-1)
+        return np.asarray(
+            self._effective_rows(target, tested, precision) * distance / error_variance
+        )
+
+    def _effective_rows(self, target: int, tested: list[int], precision: Floats) -> float:
+        """Discount the rows where the errors swell together with the regressors."""
+        X = self.Z[:, tested]
+        whitened = X @ precision
+        squares = (self.Z[:, target] - whitened @ self.measured[tested, target]) ** 2
+        leverage = np.einsum("nk,nk->n", whitened, X)
+        inflation = ratio(squares @ leverage, leverage.sum() * squares.mean())
+        return len(X) / max(float(inflation), 1.0)
+
+    def _is_curved(self, target: int) -> bool:
+        """Whether products and cubes of the causes clearly improve the linear fit of `target`."""
+        causes = self.Z.T[sorted({self.a_past[0], self.a_linked, self.b_past[0], *self.others})]
+        products = [x * y for x, y in combinations_with_replacement(causes[:_MOST_CURVED], 2)]
+        curves = np.column_stack([*products, *causes**3])
+        lines = np.delete(self.Z, target, axis=1)
+        fit = regress(np.column_stack([curves, lines]), self.Z[:, target])
+        bar = chdtri(curves.shape[1], _CURVE_LEVEL) + _UNEXPLAINED * len(self.Z)
+        return bool(fit.likelihood_ratio(curves.shape[1]) > bar)

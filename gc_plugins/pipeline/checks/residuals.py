@@ -1,178 +1,211 @@
-"""Looking for structure in what the links leave unexplained."""
+"""Looking for structure in what the links leave unexplained.
+
+A method that misses a link, or the shape of one, leaves patterns that neither deeper lags nor
+lag 0 would cure. So residuals that show a pattern first get a second fit, by a polynomial.
+"""
 
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import fdtrc, ndtri
 
-from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.findings import Findings
+from gc_plugins.numerics.dependence import FEWEST_ROWS, Pairs, dependent_pairs, winsorised
+from gc_plugins.numerics.guards import ratio
+from gc_plugins.numerics.least_squares import regress
 from gc_plugins.numerics.sampling import spread_rows
-from gc_plugins.pipeline.checks.time_terms import regress
 
 _LAGS = 12
-_FEWEST_ROWS = 30
-# Only strong correlations are reported, and this many rows are ample to show them.
-_MOST_ROWS = 2000
-_MOST_OUTPUTS, _MOST_REFITS = 200, 30
-_STRONG_IN_TIME, _STRONG_AT_LAG_0 = 0.2, 0.3
+# Weaker correlations than these are not reported, however many rows show them.
+_LEAST_IN_TIME = 0.2
+_LEAST_AT_LAG_0 = 0.1
+# The chance that a run lists any same-step pair, if there is none.
+_SAME_STEP_LEVEL = 0.01
 # A residual variance below this share of the whole is rounding or approximation error.
 _EXPLAINED = 1e-5
-_MISFIT = 0.2
-_MOST_CURVED, _MOST_CANDIDATES = 5, 40
+# The second fit is taken if it leaves less than this share of the variance, at this level.
+_CLEARLY_BETTER = 0.9
+_REFIT_LEVEL = 0.01
+# Where it leaves less than this share, the first was mostly misfit, and so may the second be.
+_MOSTLY_MISFIT = 0.2
+# A candidate that was not found is worth this share of the rows at most.
+_AFFORDABLE_GAPS = 0.1
+_ROWS_PER_CANDIDATE = 8
+# In choosing the causes that get products, a link that was found counts as this much slope.
+_CREDIT_FOR_A_LINK = 0.2
+
+# These bound the work.
+_STRETCH = 250
+_MOST_STRETCHES = 20
+_MOST_REFITS = 30
+_MOST_CANDIDATES = 40
+_MOST_CURVED = 5
 
 
-class Residuals:
-    """The residuals of a run, each checked against a second fit before it is blamed.
+class Patterns(NamedTuple):
+    """What the residuals hold.
 
-    A method that misses a link or the shape of one leaves patterns that deeper lags would not
-    cure. So what its own residuals show must also show in those of a polynomial regression.
+    Attributes
+    ----------
+    echoes : dict of int to int
+        For each output whose residuals are autocorrelated, the lag at which that peaks.
+    pairs : Pairs
+        The outputs that move together within a step.
     """
 
-    def __init__(self, design: Design, findings: Findings) -> None:
-        kept = _fullest_stretch(design.Y)
-        self._design = design.changed(Y=design.Y[kept], rows=design.rows[kept])
-        self._findings = findings
-        self._refits: dict[int, Floats] = {}
-        self._earlier = _earlier_rows(self._design)
-        # Categories have no residuals, and effects with no candidate were not to be explained.
-        columns = [c for part in design.series.components for c, _ in part]
-        explained = np.asarray(design.allowed.any(axis=(0, 2)))[design.effect]
-        outputs = np.flatnonzero(explained & ~np.isin(columns, design.series.categorical))
-        self._unexplained = np.zeros(len(design.effect))
-        if findings.residuals is None:
-            self._outputs = outputs[spread_rows(len(outputs), _MOST_REFITS)]
-            self._own = self._refitted(self._outputs)
-        else:
-            self._outputs = outputs[spread_rows(len(outputs), _MOST_OUTPUTS)]
-            self._own = _standardised(findings.residuals[kept][:, self._outputs])
-            self._unexplained = np.nansum(findings.residuals[kept] ** 2, axis=0)
-
-    def autocorrelated(self, level: float) -> dict[int, int]:
-        """Return, for each output with autocorrelated residuals, the lag where that peaks."""
-        z = -float(ndtri(level / (2 * _LAGS * max(len(self._outputs), 1))))
-        suspects = self._worst(self._autocorrelation(self._own, z))
-        strong = self._autocorrelation(self._refitted(suspects), z)
-        return {
-            int(o): int(r.argmax()) + 1 for o, r in zip(suspects, strong.T, strict=True) if r.any()
-        }
-
-    def simultaneous(self, level: float) -> dict[tuple[int, int], float]:
-        """Return the correlation of each pair of outputs whose residuals are dependent."""
-        z = -float(ndtri(level / (3 * max(len(self._outputs), 1) ** 2)))
-        suspects = self._worst(_dependence(self._own, z))
-        errors = self._refitted(suspects)
-        # Where the method left mostly misfit, what the polynomial leaves may be misfit too.
-        left = np.array([np.nansum(self._refits[output] ** 2) for output in suspects.tolist()])
-        errors[:, left < _MISFIT * self._unexplained[suspects]] = 0.0
-        strong = np.triu(_dependence(errors, z))
-        return {(int(suspects[a]), int(suspects[b])): strong[a, b] for a, b in np.argwhere(strong)}
-
-    def _worst(self, sizes: Floats) -> Ints:
-        """Return the outputs whose columns of `sizes` hold the largest entries above 0."""
-        largest = sizes.max(axis=0, initial=0)
-        ranked = np.argsort(-largest, kind="stable")[:_MOST_REFITS]
-        return np.asarray(self._outputs[np.sort(ranked[largest[ranked] > 0])])
-
-    def _autocorrelation(self, errors: Floats, z: float) -> Floats:
-        """Return the size of the strong autocorrelations, by lag and column, and 0 for others."""
-        padded = np.vstack([errors, np.zeros(errors.shape[1])])
-        sizes = []
-        for earlier in self._earlier:
-            before = padded[earlier]
-            products, now = errors * before, errors * (before != 0)
-            norm = np.sqrt((now**2).sum(axis=0) * (before**2 * (errors != 0)).sum(axis=0))
-            sums, squares = products.sum(axis=0), (products**2).sum(axis=0)
-            sizes.append(_strong(sums, squares, norm, z, _STRONG_IN_TIME))
-        return np.array(sizes)
-
-    def _refitted(self, outputs: Ints) -> Floats:
-        errors = np.empty((len(self._design.rows), len(outputs)))
-        for k, output in enumerate(outputs.tolist()):
-            if output not in self._refits:
-                self._refits[output] = polynomial_residuals(self._design, self._findings, output)
-            errors[:, k] = self._refits[output]
-        return _standardised(errors)
+    echoes: dict[int, int]
+    pairs: Pairs
 
 
-def polynomial_residuals(design: Design, findings: Findings, output: int) -> Floats:
-    """Regress one output on a cubic in its strongest causes, and a parabola in each candidate."""
-    effect, y = design.effect[output], design.Y[:, output]
-    cells = design.variable, effect, design.lag
-    found, own = findings.links[cells], design.variable == effect
-    priority = 4 * found + 2 * own + np.minimum(np.abs(findings.strength[cells]), 1)
-    ranked = np.argsort(-priority, kind="stable")
-    ranked = ranked[design.lag[ranked] > 0][: min(_MOST_CANDIDATES, len(y) // 8)]
-    X = design.causes(ranked)
-    kept = (found | own)[ranked] | (np.isnan(X).mean(axis=0) <= 0.1)
-    X, ranked = X[:, kept], ranked[kept]
-    rows = ~np.isnan(y) & ~np.isnan(X).any(axis=1)
-    errors = np.full(len(y), np.nan)
-    if rows.sum() < _FEWEST_ROWS:
-        return errors
-    X = X[rows]
-    additive = np.column_stack([X, X**2])
-    weights = regress(additive, y[rows]).coefficients * np.sqrt(np.mean(additive**2, axis=0))
-    importance = np.abs(weights).reshape(2, -1).sum(axis=0) + 0.2 * found[ranked]
-    curved = np.argsort(-importance, kind="stable")[:_MOST_CURVED]
-    products = [term for k in (2, 3) for term in combinations_with_replacement(curved, k)]
-    products = products[: max(len(X) // 2 - additive.shape[1] - 1, 0)]
-    terms = np.column_stack([additive, *(X[:, term].prod(axis=1) for term in products)])
-    errors[rows] = regress(terms, y[rows]).errors
+def find_patterns(design: Design, findings: Findings, level: float, same_step: bool) -> Patterns:
+    """Test the residuals for autocorrelation at `level`, and if `same_step`, for dependence."""
+    rows = _stretches(len(design.rows))
+    earlier = _earlier_rows(design, rows)
+    errors = _first_errors(design, findings, rows)
+    unclear = np.zeros(errors.shape[1], dtype=bool)
+
+    def test() -> tuple[Floats, Pairs]:
+        telling = np.where(_is_telling(errors), errors, np.nan)
+        compared = np.where(unclear, np.nan, telling) if same_step else telling[:, :0]
+        pairs = dependent_pairs(compared, _SAME_STEP_LEVEL, _LEAST_AT_LAG_0)
+        return _autocorrelations(telling, earlier, level), pairs
+
+    in_time, pairs = test()
+    refitted = False
+    for output in _suspects(in_time, pairs):
+        first = errors[:, output]
+        second = _second_errors(design, findings, rows, output, first)
+        if second is not None:
+            unclear[output] = np.nanvar(second) < _MOSTLY_MISFIT * np.nanvar(first)
+            errors[:, output] = second
+            refitted = True
+    if refitted:
+        in_time, pairs = test()
+    echoing = np.flatnonzero(in_time.any(axis=0)).tolist()
+    return Patterns({k: int(in_time[:, k].argmax()) + 1 for k in echoing}, pairs)
+
+
+def _stretches(n_rows: int) -> Ints:
+    """Pick all rows or, of many, stretches of consecutive ones from all over the data."""
+    starts = _STRETCH * spread_rows(-(-n_rows // _STRETCH), _MOST_STRETCHES)
+    rows = (starts[:, None] + np.arange(_STRETCH)).ravel()
+    return np.asarray(rows[rows < n_rows])
+
+
+def _earlier_rows(design: Design, rows: Ints) -> Ints:
+    """Find the place in `rows` of each one's past, or -1; shape (lags, n)."""
+    times = design.rows[rows]
+    place = np.full(len(design.series.values), -1)
+    place[times] = np.arange(len(rows))
+    lags = np.arange(1, _LAGS + 1)[:, None]
+    return np.where(design.series.step[times] >= lags, place[np.maximum(times - lags, 0)], -1)
+
+
+def _first_errors(design: Design, findings: Findings, rows: Ints) -> Floats:
+    """Return the method's residuals, or those of lines in the links and the own past; (n, K).
+
+    Categories have none, and nor have the effects that were not to be explained.
+    """
+    explained = np.asarray(design.allowed.any(axis=(0, 2)))[design.effect]
+    explained &= ~np.isin(design.output_columns, design.series.categorical)
+    if findings.residuals is not None:
+        return np.where(explained, findings.residuals[rows], np.nan)
+    errors = np.full((len(rows), len(explained)), np.nan)
+    for output in np.flatnonzero(explained).tolist():
+        columns, certain = _ranked_causes(design, findings, output, len(rows))
+        X = design.causes(columns[certain], rows)
+        y = design.Y[rows, output]
+        complete = ~np.isnan(y + X.sum(axis=1))
+        if complete.sum() >= FEWEST_ROWS + X.shape[1]:
+            errors[complete, output] = regress(X[complete], y[complete]).errors
     return errors
 
 
-def _fullest_stretch(Y: Floats) -> slice:
-    """Return the block of consecutive rows with the fewest gaps."""
-    blocks = [
-        slice(k, k + _MOST_ROWS) for k in range(0, max(len(Y) - _MOST_ROWS, 0) + 1, _MOST_ROWS)
-    ]
-    return min(blocks, key=lambda rows: np.count_nonzero(np.isnan(Y[rows])))
+def _ranked_causes(
+    design: Design, findings: Findings, output: int, n_rows: int
+) -> tuple[Ints, Bools]:
+    """List as many lagged columns as the rows can bear, and mark the links and the own past."""
+    effect = design.effect[output]
+    cells = design.variable, effect, design.lag
+    found = findings.links[cells]
+    own = design.variable == effect
+    ranked = np.lexsort((-np.abs(findings.strength[cells]), ~own, ~found))
+    ranked = ranked[design.lag[ranked] > 0]
+    ranked = ranked[: min(_MOST_CANDIDATES, n_rows // _ROWS_PER_CANDIDATE)]
+    return ranked, (found | own)[ranked]
 
 
-def _earlier_rows(design: Design) -> Ints:
-    """For each lag and row, find the row that many steps before it, or -1."""
-    position = np.full(len(design.series.values), -1)
-    position[design.rows] = np.arange(len(design.rows))
-    lags = np.arange(1, _LAGS + 1)[:, None]
-    earlier = position[np.maximum(design.rows - lags, 0)]
-    return np.where(design.series.step[design.rows] >= lags, earlier, -1)
+def _second_errors(
+    design: Design, findings: Findings, rows: Ints, output: int, first: Floats
+) -> Floats | None:
+    """Add a polynomial to the fit that left the errors `first`; None if that is no clear gain."""
+    columns, certain = _ranked_causes(design, findings, output, len(rows))
+    X = design.causes(columns, rows)
+    usable = certain | (np.isnan(X).mean(axis=0) <= _AFFORDABLE_GAPS)
+    complete = ~np.isnan(first + X[:, usable].sum(axis=1))
+    X = X[np.ix_(complete, usable)]
+    if len(X) < FEWEST_ROWS + 2 * X.shape[1]:
+        return None
+    y = design.Y[rows[complete], output]
+    found = findings.links[design.variable[columns], design.effect[output], design.lag[columns]]
+    fitted = y - first[complete]
+    fit = regress(np.column_stack([fitted, _polynomial(X, y, found[usable])]), y)
+
+    before = first[complete].var() * len(y)
+    added = len(fit.slopes)
+    gain = float(ratio((before - fit.errors @ fit.errors) / added, fit.variance))
+    smaller = fit.variance < _CLEARLY_BETTER * before / len(y)
+    if not smaller or fdtrc(added, fit.freedom, gain) > _REFIT_LEVEL:
+        return None
+    errors = np.full(len(rows), np.nan)
+    errors[complete] = fit.errors
+    return errors
 
 
-def _standardised(errors: Floats) -> Floats:
-    """Centre and clip each column, with 0 in gaps and where there is nothing left to explain."""
-    present = ~np.isnan(errors)
-    count = np.maximum(present.sum(axis=0), 1)
-    errors = np.where(present, errors - np.nansum(errors, axis=0) / count, 0.0)
-    variance = (errors**2).sum(axis=0) / count
-    telling = (variance > _EXPLAINED) & (count >= _FEWEST_ROWS)
-    errors = np.clip(errors / np.sqrt(np.where(telling, variance, np.inf)), -3, 3)
-    return np.where(present, errors - errors.sum(axis=0) / count, 0.0)
+def _polynomial(X: Floats, y: Floats, found: Bools) -> Floats:
+    """Return a parabola in each column of `X`, and a cubic in those that matter most to `y`."""
+    parabolas = np.column_stack([X, X**2])
+    weights = np.abs(regress(parabolas, y).slopes) * np.sqrt(np.mean(parabolas**2, axis=0))
+    importance = weights.reshape(2, -1).sum(axis=0) + _CREDIT_FOR_A_LINK * found
+    curved = X.T[np.argsort(-importance, kind="stable")[:_MOST_CURVED]]
+    factors = [each for degree in (2, 3) for each in combinations_with_replacement(curved, degree)]
+    room = max(len(X) // 2 - parabolas.shape[1] - 1, 0)
+    return np.column_stack([parabolas, *(np.prod(each, axis=0) for each in factors[:room])])
 
 
-def _dependence(errors: Floats, z: float) -> Floats:
-    """Return the size of the strong correlations between columns, or with their squares."""
-    even = _standardised(np.where(errors == 0, np.nan, errors**2))
-    sizes = [
-        _strong(
-            a.T @ errors,
-            (a**2).T @ errors**2,
-            np.outer(np.linalg.norm(a, axis=0), np.linalg.norm(errors, axis=0)),
-            z,
-            _STRONG_AT_LAG_0,
-        )
-        for a in (errors, even)
-    ]
-    size = np.maximum.reduce([*sizes, sizes[1].T])
-    np.fill_diagonal(size, 0.0)
-    return np.asarray(size)
+def _is_telling(errors: Floats) -> Bools:
+    """Mark the columns that have enough rows, and something left to explain."""
+    count = np.count_nonzero(~np.isnan(errors), axis=0)
+    return np.asarray((count >= FEWEST_ROWS) & (np.nansum(errors**2, axis=0) > _EXPLAINED * count))
 
 
-def _strong(sums: Floats, squares: Floats, norm: Floats, z: float, least: float) -> Floats:
-    """Keep correlations that are large and significant, from sums of products and their squares.
+def _autocorrelations(errors: Floats, earlier: Ints, level: float) -> Floats:
+    """Return the size of the large and significant autocorrelations, or 0; shape (lags, K).
 
     Scaling by the products' own size keeps the level under heavy tails and changing variance.
     """
-    size = np.abs(sums) / np.maximum(norm, 1e-12)
-    return np.where((size > least) & (sums**2 > z**2 * squares), size, 0.0)
+    now = np.nan_to_num(winsorised(errors))
+    padded = np.vstack([now, np.zeros(now.shape[1])])  # the place -1 finds this row
+    z = ndtri(level / (2 * _LAGS * max(int(np.count_nonzero(now.any(axis=0))), 1)))
+    sizes = np.zeros((_LAGS, now.shape[1]))
+    for lag, places in enumerate(earlier):
+        before = padded[places]
+        products = now * before
+        sums = products.sum(axis=0)
+        significant = np.flatnonzero(sums**2 > z**2 * np.einsum("nk,nk->k", products, products))
+        shared = products[:, significant] != 0
+        norms = [np.linalg.norm(side[:, significant] * shared, axis=0) for side in (now, before)]
+        sizes[lag, significant] = ratio(np.abs(sums[significant]), norms[0] * norms[1])
+    return np.where(sizes > _LEAST_IN_TIME, sizes, 0.0)
+
+
+def _suspects(in_time: Floats, pairs: Pairs) -> list[int]:
+    """List the outputs with the strongest patterns."""
+    largest = in_time.max(axis=0)
+    np.maximum.at(largest, pairs.first, np.abs(pairs.size))
+    np.maximum.at(largest, pairs.second, np.abs(pairs.size))
+    ranked = np.argsort(-largest, kind="stable")[:_MOST_REFITS]
+    return [int(output) for output in ranked if largest[output] > 0]

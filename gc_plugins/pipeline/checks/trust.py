@@ -1,110 +1,223 @@
 """Warnings, each with its remedy, about data that breaks the methods' assumptions."""
 
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from gc_plugins._support.names import listing
+from gc_plugins._support.names import listing, quoted
 from gc_plugins.data.design import Design
 from gc_plugins.data.series import Series
 from gc_plugins.errors import warn
 from gc_plugins.findings import Findings
-from gc_plugins.pipeline.checks.drift import check_drift, names_of
-from gc_plugins.pipeline.checks.proxies import proxy_links
-from gc_plugins.pipeline.checks.residuals import Residuals
-from gc_plugins.plugin import Method
+from gc_plugins.numerics.dependence import Pairs
+from gc_plugins.pipeline.checks import drift
+from gc_plugins.pipeline.checks.advice import Advice
+from gc_plugins.pipeline.checks.courses import Course, find_courses, growing_seasons
+from gc_plugins.pipeline.checks.proxies import Pair, noisy_readings
+from gc_plugins.pipeline.checks.residuals import find_patterns
+from gc_plugins.pipeline.checks.unit_roots import find_walks
+from gc_plugins.pipeline.exact import Exact
+from gc_plugins.pipeline.screened import SameStep, Screened
+from gc_plugins.pipeline.settings import Settings
+from gc_plugins.plugin import KEYWORDS, Method
 
 # The chance that one check raises a false alarm, over all series together.
 _LEVEL = 0.005
-# Residuals that are both autocorrelated can correlate up to about this much by chance.
-_BEYOND_CHANCE = 0.55
+# Weaker dependence within a step is listed, but draws no warning.
+_STRONG_AT_LAG_0 = 0.3
 # Shorter recordings may be alike by chance.
 _SHORTEST_COPY = 20
 _MOST_NAMED = 3
+# This bounds the size of a result.
+_MOST_PAIRS = 50_000
 
 
-def check(design: Design, findings: Findings, method: Method, adjusted: bool = False) -> None:
-    """Warn of series that are not stationary, hidden drivers, too short a lag and lag-0 links.
+def check(
+    screened: Screened, findings: Findings, measured: Series, exact: Exact, settings: Settings
+) -> Findings:
+    """Warn of what may mislead in the data and the findings, and add the same-step pairs.
 
     Parameters
     ----------
-    design : Design
+    screened : Screened
         What the method was given.
     findings : Findings
-        What it found, in the terms of `design`.
-    method : Method
-        The method.
-    adjusted : bool, default False
-        Whether it allowed for terms in time and recordings' baselines itself.
+        What it found, in the terms of ``screened.design``.
+    measured : Series
+        The series of that design, before anything was allowed for in them.
+    exact : Exact
+        The exact relations among them.
+    settings : Settings
+
+    Returns
+    -------
+    Findings
     """
+    design = screened.design
+    advice = Advice(screened.full.series, settings.given(*KEYWORDS))
+    _warn_of_copies(screened, advice)
     if not design.Y.size:
+        return findings
+    _warn_of_repeated_recordings(measured)
+
+    courses: dict[int, Course] = {}
+    if settings.method_adjusts or settings.pipeline_adjusts:
+        steady = findings.steady or design.series
+    else:
+        courses, steady = find_courses(design)
+    courses |= growing_seasons(design, advice.periods())
+    walks = find_walks(design, findings, measured, steady, _LEVEL)
+    wandering = {*walks.free, *walks.cointegrated}
+    for k in wandering & courses.keys():
+        courses[k] = courses[k].fast_seasons(max(measured.lengths))
+    courses = {k: course for k, course in courses.items() if course != Course()}
+    drift.warn_of_walks(design, walks, advice)
+    drift.warn_of_levels(design, courses, advice)
+    seasonal = drift.warn_of_seasons(design, courses, advice)
+
+    told = {*wandering, *seasonal, *(k for k, course in courses.items() if course.is_slow)}
+    _warn_of_exact(design, exact, set(design.effect[list(told)]), settings.method)
+    unsteady = set(design.effect[[*wandering, *courses]].tolist())
+    readings = noisy_readings(design, findings, steady, unsteady | {*exact.predictable}, _LEVEL)
+    _warn_of_readings(design, findings, readings, settings.method)
+
+    patterns = find_patterns(design, findings, _LEVEL, same_step=not settings.method.lag0)
+    # The faults above leave these patterns too, and need other cures.
+    blamed = unsteady.union(exact.predictable, *readings)
+    echoes = {k: lag for k, lag in patterns.echoes.items() if design.effect[k] not in blamed}
+    _warn_of_short_lag(design, echoes)
+    if settings.method.lag0:
+        return findings
+    same_step = findings.same_step or _by_series(design, patterns.pairs)
+    explained = [set(design.effect[list(courses)]), *map(set, exact.sums), *map(set, readings)]
+    _warn_of_same_step(design, same_step, explained, settings.method)
+    return replace(findings, same_step=same_step)
+
+
+def _warn_of_copies(screened: Screened, advice: Advice) -> None:
+    names = screened.full.names
+    sets = [[names[i] for i in group] for group in screened.copies() if len(group) > 1]
+    if sets:
+        spare = {name for group in sets for name in group} - set(screened.design.names)
+        warn(
+            f"Duplicate or proportional series cannot be told apart: {_groups(sets)}. Such copies "
+            f"are given the same links. Keep one of each{advice.leaving_out(spare)}."
+        )
+
+
+def _warn_of_repeated_recordings(series: Series) -> None:
+    if len(series.lengths) == 1:
         return
-    _repeated_recordings(design.series)
-    drifting = check_drift(design, findings, adjusted, _LEVEL)
-    proxies = proxy_links(design, findings, set(design.effect[list(drifting)]), _LEVEL)
-    _hidden_drivers(design, findings, proxies)
-
-    residuals = Residuals(design, findings)
-    # These faults leave autocorrelation too, and a deeper lag is not the cure for them.
-    blamed = drifting | {k for pair in proxies for k in pair}
-    echoing = residuals.autocorrelated(_LEVEL)
-    _too_short_a_lag(design, {k: lag for k, lag in echoing.items() if k not in blamed})
-    if not method.lag0:
-        sizes = residuals.simultaneous(_LEVEL)
-        pairs = [
-            pair
-            for pair in sorted(sizes, key=sizes.__getitem__, reverse=True)
-            if not set(pair) <= set(echoing)
-            or (sizes[pair] > _BEYOND_CHANCE and set(pair) - blamed)
-        ]
-        _simultaneous(design, [p for p in pairs if not {p, p[::-1]} & set(proxies)], method)
-
-
-def _repeated_recordings(series: Series) -> None:
     seen: dict[bytes, int] = {}
-    for k, values in enumerate(np.split(series.values, np.cumsum(series.lengths)[:-1])):
-        if len(values) < _SHORTEST_COPY or (first := seen.setdefault(values.tobytes(), k)) == k:
+    recordings = np.split(series.visible("xyz"), np.cumsum(series.lengths)[:-1])
+    for number, values in enumerate(recordings):
+        first = seen.setdefault(values.tobytes(), number)
+        if first == number or len(values) < _SHORTEST_COPY:
             continue
+        # Recordings that mostly rest may be alike by nature.
         if len(np.unique(np.nan_to_num(values))) > len(values) / 2:
             warn(
-                f"Recordings {first} and {k} (counted from 0) are identical. Counting the same "
-                "noise twice draws false links: give each recording once."
+                f"Recordings {first} and {number} (counted from 0) are identical. Counting the "
+                "same noise twice draws false links: give each recording once."
             )
             return
 
 
-def _hidden_drivers(design: Design, findings: Findings, pairs: list[tuple[int, int]]) -> None:
-    def arrows(links: list[tuple[int, int]]) -> str:
-        named = [f"{design.names[a]!r} → {design.names[b]!r}" for a, b in links[:_MOST_NAMED]]
-        more = [f"{len(links) - _MOST_NAMED} more"] * (len(links) > _MOST_NAMED)
-        return listing(named + more, quote=False)
-
-    if pairs:
-        back = [(b, a) for a, b in pairs if findings.links[b, a, 1:].any()]
+def _warn_of_exact(design: Design, exact: Exact, told: Collection[int], method: Method) -> None:
+    """Name the exact sums, and the predictable series but for those `told` of already."""
+    closed = ", so they get no links to each other at lag 0" if method.lag0 else ""
+    sums = [[design.names[i] for i in members] for members in exact.sums]
+    if pairs := [names for names in sums if len(names) == 2]:
         warn(
-            f"A hidden driver fits as well as the link in {arrows(pairs)}: the cause may be only a "
-            "noisy reading of what acts, as with measurement noise. "
-            + (f"That would also make {arrows(back)} false. " if back else "")
-            + "For a method that allows hidden causes, try method='lpcmci'."
+            f"Series that are proportional but for rounding or a few rows cannot be told apart"
+            f"{closed}: {_groups(pairs)}. A lagged link of one may belong to the other."
+        )
+    if sums := [names for names in sums if len(names) > 2]:
+        warn(
+            f"An exact sum ties these series together: {_groups(sums)}. That says nothing of causes"
+            f"{closed}, and a lagged link of one may belong to the others. If they are shares, "
+            "analyse the amounts or their log ratios; if one is a total, leave it out."
+        )
+    if names := [design.names[i] for i in exact.predictable if i not in told]:
+        warn(
+            f"Their own past predicts {listing(names)} almost exactly, as with a clock, or a "
+            "smoothed or computed series. Links into such a series may be missed or false"
+            + (", and it gets none at lag 0" if method.lag0 else "")
+            + ". Give the values before smoothing, or at longer steps."
         )
 
 
-def _too_short_a_lag(design: Design, peaks: dict[int, int]) -> None:
+def _warn_of_readings(
+    design: Design, findings: Findings, readings: Sequence[Pair], method: Method
+) -> None:
+    def arrows(links: Sequence[Pair]) -> str:
+        return _few([f"{quoted(design.names[a])} → {quoted(design.names[b])}" for a, b in links])
+
+    forward = [(a, b) for a, b in readings if findings.links[a, b, 1:].any()]
+    reverse = [(b, a) for a, b in readings if findings.links[b, a, 1:].any()]
+    sentences = []
+    if forward:
+        sentences.append(
+            f"A hidden driver fits as well as the link in {arrows(forward)}: the cause may be only "
+            "a noisy reading of what acts, as with measurement noise."
+        )
+    if reverse:
+        opening = "That would also" if forward else "Measurement noise in the effect would"
+        sentences.append(f"{opening} make {arrows(reverse)} false.")
+    if sentences:
+        other = " For a method that allows hidden causes, try method='lpcmci'."
+        warn(" ".join(sentences) + other * (method.name != "lpcmci"))
+
+
+def _warn_of_short_lag(design: Design, peaks: dict[int, int]) -> None:
     if peaks:
         # A few far lags may be in play beyond the unbroken run of near ones.
         first_unused = min(set(range(1, design.tau_max + 2)) - set(design.lag.tolist()))
         warn(
-            f"The residuals of {names_of(design, peaks)} are autocorrelated (most at lag "
-            f"{max(peaks.values())}), so the lag may be too short and other series may be credited "
-            f"with the missing past. Set tau_max to {max(first_unused, *peaks.values())} or more."
+            f"The residuals of {listing(drift.names_of(design, peaks))} are autocorrelated (most "
+            f"at lag {max(peaks.values())}), so the lag may be too short and other series may be "
+            f"credited with the missing past. Try tau_max={max(first_unused, *peaks.values())}."
         )
 
 
-def _simultaneous(design: Design, outputs: list[tuple[int, int]], method: Method) -> None:
-    pairs = [sorted(design.effect[list(pair)]) for pair in outputs]
-    named = dict.fromkeys(f"{design.names[a]!r}–{design.names[b]!r}" for a, b in pairs if a != b)
-    if named:
+def _by_series(design: Design, pairs: Pairs) -> SameStep:
+    """Key the pairs of outputs by their series. The strongest components speak for vectors."""
+    first = design.effect[pairs.first[:_MOST_PAIRS]].tolist()
+    second = design.effect[pairs.second[:_MOST_PAIRS]].tolist()
+    same_step: dict[Pair, tuple[float, float]] = {}
+    for a, b, size, p in zip(first, second, pairs.size.tolist(), pairs.p.tolist(), strict=False):
+        if a != b:
+            same_step.setdefault((a, b), (size, p))
+    return same_step
+
+
+def _warn_of_same_step(
+    design: Design, same_step: SameStep, explained: Sequence[set[int]], method: Method
+) -> None:
+    """Warn of the strong pairs, but for those within a set that another warning has explained."""
+    strong = [
+        (a, b)
+        for (a, b), (size, _) in same_step.items()
+        if abs(size) > _STRONG_AT_LAG_0 and not any(a in each and b in each for each in explained)
+    ]
+    if strong:
+        leader = "–".join(quoted(design.names[i]) for i in strong[0])
+        where = leader if len(strong) == 1 else f"{len(strong):,} pairs, led by {leader}"
         warn(
-            f"There is strong dependence at lag 0 in {listing(named, quote=False)}, which "
-            f"{method.name} cannot see and may report as lagged links. To find contemporaneous "
-            f"links, use method={method.lag0_form or 'gp_search_plus'!r}; a hidden common cause "
-            "would look the same."
+            f"There is strong dependence at lag 0 in {where}, which {method.name} cannot orient "
+            f"and may take for lagged links. To look for links within a step, use "
+            f"method={method.lag0_form or 'gp_search_plus'!r}."
         )
+
+
+def _groups(groups: Sequence[Sequence[str]]) -> str:
+    """List a few sets of series."""
+    shown = [listing(group) for group in groups[:_MOST_NAMED]]
+    left = len(groups) - _MOST_NAMED
+    return "; ".join(shown + [f"and {left} more such set{'s' * (left > 1)}"] * (left > 0))
+
+
+def _few(items: Sequence[str]) -> str:
+    more = [f"{len(items) - _MOST_NAMED} more"] * (len(items) > _MOST_NAMED)
+    return listing([*items[:_MOST_NAMED], *more], quote=False)

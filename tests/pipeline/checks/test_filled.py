@@ -1,5 +1,7 @@
 """Cells that pandas filled are found, and series that rest by nature keep their values."""
 
+from operator import itemgetter
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,7 +77,8 @@ def test_a_method_that_adjusts_gets_gaps_and_any_other_a_warning(order, way):
         gaps = np.isnan(design.series.values).sum(axis=0).tolist()
         return Findings(design.required, design.required * 0.0, diagnostics={"gaps": gaps})
 
-    method = Method("counter", "", count_gaps, options=(Option("adjust", True, "", type=bool),))
+    switch = Option("adjust", True, "", type=bool)
+    method = Method("counter", "", count_gaps, options=(switch,), adjusts=itemgetter("adjust"))
     data = np.column_stack([RNG.normal(size=1000), fill(LOST["outage"], order)])
     adjusted, plain = (discover(data, method, tau_max=1, adjust=flag) for flag in (True, False))
     assert list(adjusted.diagnostics["gaps"]) == [0, 199]

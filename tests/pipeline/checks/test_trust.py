@@ -11,8 +11,8 @@ from gc_plugins import discover
 from gc_plugins.evaluation import PAPER_SYSTEMS, simulate
 from gc_plugins.evaluation.simulators.conditions import CONDITIONS
 from gc_plugins.findings import Findings
-from gc_plugins.pipeline.checks.stationarity import dickey_fuller
-from gc_plugins.plugin import Method, Option
+from gc_plugins.pipeline.checks.unit_roots import dickey_fuller
+from gc_plugins.plugin import Method
 
 pytestmark = pytest.mark.filterwarnings("ignore::gc_plugins.DiscoveryWarning")
 TIME = np.arange(500)[:, None]
@@ -208,7 +208,8 @@ def test_a_season_that_grows_is_cured_by_logarithms_alone():
     ],
 )
 def test_what_no_keyword_removes_is_sent_to_the_method_that_allows_for_it(name, words):
-    (doubt,) = [doubt for doubt in errors(condition(name))[1] if words in doubt]
+    seed = int(name == "seasons")  # at 0 the periods are 7 and 49, and season=49 removes both
+    (doubt,) = [doubt for doubt in errors(condition(name, seed))[1] if words in doubt]
     assert "gp_search" in doubt and "season=" not in doubt
 
 
@@ -224,18 +225,12 @@ def test_short_trending_series_are_checked(steps):
         assert re.search("unit root|trend", doubts(walks)[0])
 
 
-@pytest.mark.parametrize("left", [False, True])
-def test_a_method_that_adjusts_is_judged_by_its_residuals(left):
-    def run(design, context, adjust):
-        residuals = design.Y if left else np.random.default_rng(0).normal(size=design.Y.shape)
-        return Findings(design.required, design.required * 0.0, residuals=residuals)
-
-    method = Method("adjusting", "", run, options=(Option("adjust", True, "", type=bool),))
-    data = SEASONAL + 6 * (TIME > 300)
+@pytest.mark.parametrize("method", ["gp_search", "linear_granger"])
+def test_what_a_run_allowed_for_is_neither_sought_again_nor_taken_for_a_walk(method, monkeypatch):
+    data = SEASONAL + 12 * (TIME > 300)
     assert len(doubts(data, method, adjust=False)) == 2
-    warned = doubts(data, method)
-    assert len(warned) == 2 * left
-    assert all("residuals of" in doubt and "gp_search" not in doubt for doubt in warned)
+    monkeypatch.delattr("gc_plugins.pipeline.checks.trust.find_courses")
+    assert doubts(data, method, adjust=True) == ()
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,0 +1,144 @@
+"""Which pairs of series move together, by a test that holds for heavy tails and autocorrelation.
+
+For centred series a and b on n shared rows, the statistic is Σ ab over its standard error.
+
+- Its variance is the larger of Σ a² Σ b² / n and of the products' own sum of squares (White,
+  1980), so that one coincidence of two spikes, or noise that swells in both, is no evidence.
+- That is multiplied by Bartlett's (1935) factor, the sum over all lags of the products of the two
+  autocorrelations, which is the overlap of the two periodograms.
+
+Each pair is tested three times: a with b, the square of a with b, and a with the square of b.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import next_fast_len, rfft
+from scipy.special import ndtri, stdtr
+
+from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins.numerics.guards import ratio
+
+FEWEST_ROWS = 15
+# In standard deviations. Beyond it, a value counts as if it lay there.
+_FARTHEST = 3.0
+_TESTS_PER_PAIR = 3
+# So many series are set against all the others at a time, which bounds memory.
+_BLOCK = 128
+
+
+class Pairs(NamedTuple):
+    """Pairs of columns that are dependent; each array has the shape (m,).
+
+    Attributes
+    ----------
+    first, second : ndarray of int
+        The columns, with ``first < second``.
+    size : ndarray
+        Their correlation. If that with a square is larger, it stands here, without a sign.
+    p : ndarray
+        With Bonferroni's correction for all pairs and tests.
+    """
+
+    first: Ints
+    second: Ints
+    size: Floats
+    p: Floats
+
+
+class _Columns(NamedTuple):
+    """Series as rows, shape (N, n), with what every test of them needs."""
+
+    values: Floats  # 0 in gaps
+    squares: Floats
+    present: Floats  # 1 or 0
+    spectrum: Floats  # (N, frequencies), each row with the mean 1
+
+
+def winsorised(X: Floats) -> Floats:
+    """Standardise the columns of `X`, pull in far values, and centre again. NaN is a gap."""
+    Z = _centred(X)
+    spread = np.sqrt(ratio(np.nansum(Z**2, axis=0), np.count_nonzero(~np.isnan(X), axis=0)))
+    return _centred(np.clip(ratio(Z, spread), -_FARTHEST, _FARTHEST))
+
+
+def dependent_pairs(X: Floats, level: float, least: float) -> Pairs:
+    """Find the pairs of columns that move together, the strongest first.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n, N)
+        Series in time order, with NaN in gaps.
+    level : float
+        The chance of listing any pair, if all are independent.
+    least : float
+        The smallest size that is listed.
+
+    Returns
+    -------
+    Pairs
+    """
+    count = X.shape[1]
+    n_tests = max(_TESTS_PER_PAIR * count * (count - 1) // 2, 1)
+    Z = winsorised(X)
+    lines = _prepared(Z)
+    curves = _prepared(_beyond_line(winsorised(Z**2), Z))
+    found = [np.empty((4, 0))]
+    for start in range(0, count, _BLOCK):
+        for columns in (lines, curves):
+            block = _Columns(*(part[start : start + _BLOCK] for part in columns))
+            a, b, size, p = _significant(block, lines, level / n_tests, least)
+            a = a + start
+            if columns is curves:
+                size = np.abs(size)
+            wanted = a != b if columns is curves else a < b
+            found.append(np.array([np.minimum(a, b), np.maximum(a, b), size, p])[:, wanted])
+    return _strongest_of_each(np.hstack(found), count, n_tests)
+
+
+def _centred(X: Floats) -> Floats:
+    return np.asarray(X - ratio(np.nansum(X, axis=0), np.count_nonzero(~np.isnan(X), axis=0)))
+
+
+def _beyond_line(squares: Floats, Z: Floats) -> Floats:
+    """Take out of each column of `squares` what its column of `Z` explains; both are centred."""
+    slopes = ratio(np.nansum(squares * Z, axis=0), np.nansum(Z**2, axis=0))
+    return np.asarray(squares - slopes * Z)
+
+
+def _prepared(Z: Floats) -> _Columns:
+    present = ~np.isnan(Z.T)
+    values = np.where(present, Z.T, 0.0)
+    power = np.abs(rfft(values, next_fast_len(len(Z), real=True))) ** 2
+    spectrum = ratio(power, power.mean(axis=1, keepdims=True))
+    return _Columns(values, values**2, present.astype(float), spectrum)
+
+
+def _significant(
+    a: _Columns, b: _Columns, level: float, least: float
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """Test each series of `a` with each of `b`; return the places, sizes and p of the clear."""
+    sums = a.values @ b.values.T
+    products = a.squares @ b.squares.T
+    rows = a.present @ b.present.T
+    norms = (a.squares @ b.present.T) * (a.present @ b.squares.T)
+    size = ratio(sums, np.sqrt(norms))
+    variance = np.maximum(ratio(norms, rows), products - ratio(sums**2, rows))
+    # The overlap holds the correlation under test, which is no part of its error.
+    overlap = a.spectrum @ b.spectrum.T / a.spectrum.shape[1]
+    bartlett = np.maximum(overlap - size**2, 1.0)
+    t = ratio(np.abs(sums), np.sqrt(variance * bartlett))
+
+    # Student's tail is slow to compute, and is never lighter than the normal one.
+    i, j = np.nonzero((t > -ndtri(level / 2)) & (np.abs(size) >= least) & (rows >= FEWEST_ROWS))
+    p = 2 * stdtr(rows[i, j] / bartlett[i, j], -t[i, j])
+    clear = p < level
+    return i[clear], j[clear], size[i, j][clear].clip(-1, 1), p[clear]
+
+
+def _strongest_of_each(found: Floats, count: int, n_tests: int) -> Pairs:
+    """Keep each pair's largest size. `found` has the rows first, second, size and p."""
+    found = found[:, np.argsort(-np.abs(found[2]), kind="stable")]
+    kept = np.sort(np.unique(found[0] * count + found[1], return_index=True)[1])
+    first, second, size, p = found[:, kept]
+    return Pairs(first.astype(np.intp), second.astype(np.intp), size, p * n_tests)

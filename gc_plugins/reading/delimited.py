@@ -10,10 +10,12 @@ from contextlib import suppress
 from dataclasses import replace
 
 from gc_plugins.errors import InputError, warn
+from gc_plugins.reading import limits
 from gc_plugins.reading.bulk import find_middle, read_middle
 from gc_plugins.reading.cells import SPREADSHEET_ERROR, is_number
 from gc_plugins.reading.layout import Grid, is_value
 from gc_plugins.reading.table import Reading
+from gc_plugins.reading.wide import header_times
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,6 +43,11 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?: [AP]M\b)?)')
 _TOUCHING = re.compile(r"(\.\d+)-(?=\d+\.\d)")
 _PROSE = re.compile(r"[:=]|\b(?:by|of|the|from|with|for|on|and|data|file)\b", re.IGNORECASE)
 _SPACES, _NONE = " ", "\0"
+# Where the header of a very wide table is looked for.
+_TITLE_LINES = 12
+_SAMPLED_NAMES = 100
+# The separator is judged on whole lines, of about this many characters in all.
+_PROBED_CHARACTERS = 1_000_000
 
 
 def decode(raw: bytes, encoding: str | None) -> str:
@@ -48,7 +55,10 @@ def decode(raw: bytes, encoding: str | None) -> str:
     if encoding is None:
         encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and raw[:400].count(0) > len(raw[:400]) / 4:
-        encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"
+        even, odd = raw[:400:2].count(0), raw[1:400:2].count(0)
+        if min(even, odd) > max(even, odd) / 4:  # UTF-16 has its zeros on one side
+            return _NONE
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
     if encoding is not None:
         try:
             return raw.decode(encoding)
@@ -72,8 +82,8 @@ def split_text(text: str, reading: Reading) -> Grid:
     """Split `text` into rows, without its comments and blank lines."""
     if _NONE in text:
         raise InputError(
-            "The file is not a table. CSV, TSV and other text tables, xlsx, Parquet, NetCDF, "
-            ".npy, .npz and .mat files can be read."
+            "The file is not a table in a known format. CSV, TSV and other text tables, JSON, "
+            "Excel, Parquet, NetCDF, Stata, SPSS, SAS, R, .npy, .npz and .mat files can be read."
         )
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if middle := find_middle(text):
@@ -101,6 +111,7 @@ def _split_lines(numbered: Iterable[tuple[int, str]], reading: Reading) -> tuple
     else:
         separator = _find_separator(lines, reading)
     try:
+        _check_width(lines, separator, reading)
         rows, starts = _split(lines, separator)
     except csv.Error as error:
         raise InputError(f"The file is not a table: {error}. Is a quote left open?") from error
@@ -119,6 +130,25 @@ def _split_lines(numbered: Iterable[tuple[int, str]], reading: Reading) -> tuple
             spare[number] = re.split(r"\s{2,}|\t", line.strip())
     numbers = [numbers[i] for i in starts]
     return Grid(rows, numbers, spare, remarks, aligned=separator != _SPACES), separator
+
+
+def _check_width(lines: Sequence[str], separator: str, reading: Reading) -> None:
+    """Refuse more series than a method takes from one line, before all of them are split."""
+    if not lines or reading.columns is not None or reading.time_column == "header":
+        return
+    row = _split([lines[len(lines) // 2]], separator)[0][0]
+    if not limits.is_too_wide(len(row)):
+        return
+    count = sum(is_number(cell) for cell in row if cell.strip())
+    if not limits.is_too_wide(count):
+        return
+    top = _split(lines[:_TITLE_LINES], separator)[0]
+    top = [cells for cells in top if len(cells) >= len(row) - 1]
+    if any(header_times(cells[:_SAMPLED_NAMES]) for cells in top):
+        return
+    names = [name.strip() for name in top[0][-2:] if not is_number(name)] if top else []
+    cure = " If it is transposed, with a row per series, give time_column='header'."
+    raise limits.too_wide(count, names, cure if len(lines) < count else "")
 
 
 def _guess_code_page(raw: bytes) -> str:
@@ -175,6 +205,7 @@ def _find_separator(lines: Sequence[str], reading: Reading) -> str:
     later = lines[len(lines) // 2 :]
     probe = [line[:2000] for line in later[:: max(len(later) // 12, 1)]]
     whole = later[:: max(len(later) // 12, 1)]
+    whole = whole[: 1 + _PROBED_CHARACTERS // max(map(len, whole), default=1)]
 
     def merit(separator: str) -> float:
         try:

@@ -14,9 +14,9 @@ from gc_plugins.errors import InputError
 from gc_plugins.reading import frames
 from gc_plugins.reading.cells import categories, number
 from gc_plugins.reading.flags import apply_flags
+from gc_plugins.reading.labelled import from_data_array, from_dataset, has_named_axes
 from gc_plugins.reading.roles import refuse_infinity, to_series
 from gc_plugins.reading.table import Column, Reading, Table
-from gc_plugins.reading.variables import from_dataset, is_gridded
 
 READ_OPTIONS = tuple(field.name for field in fields(Reading) if field.name != "notes")
 
@@ -41,7 +41,7 @@ def as_series(data: object, read_foreign: ForeignReader | None = None, /, **opti
 def convert(data: Any, reading: Reading, read_foreign: ForeignReader | None) -> Series:
     """Do the work of `as_series`, and leave an account of it in ``reading.notes``."""
     if _is_file(data):
-        from gc_plugins.reading.formats import read_file
+        from gc_plugins.reading.formats.files import read_file
 
         path = data if isinstance(data, str | os.PathLike) else getattr(data, "name", None)
         source = os.path.basename(path) if isinstance(path, str | os.PathLike) else None
@@ -54,8 +54,8 @@ def convert(data: Any, reading: Reading, read_foreign: ForeignReader | None) -> 
         return to_series(_array_table(data), reading)
     if _is_pandas(data):
         return _recordings([data], reading, read_foreign)
-    if is_instance(data, "xarray", "DataArray") and data.ndim > 2 and is_gridded(data.dims):
-        data = data.to_dataset(name=data.name or "data")
+    if is_instance(data, "xarray", "DataArray") and has_named_axes(data):
+        return to_series(*from_data_array(data, reading))
     if is_instance(data, "xarray", "Dataset"):
         return to_series(*from_dataset(data, reading))
     if is_instance(data, "polars", "LazyFrame"):
@@ -85,7 +85,9 @@ def _is_recording(item: Any) -> bool:
     """Whether an item of a list is a whole table, and not a row or one series."""
     if isinstance(item, list | tuple):
         return bool(item) and isinstance(item[0], list | tuple | np.ndarray)
-    return _is_file(item) or isinstance(item, Series) or len(getattr(item, "shape", ())) > 1
+    if _is_file(item) or isinstance(item, Series) or is_instance(item, "xarray", "Dataset"):
+        return True
+    return len(getattr(item, "shape", ())) > 1
 
 
 def _foreign(data: Any, read_foreign: ForeignReader | None) -> object:

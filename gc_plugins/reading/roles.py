@@ -11,7 +11,8 @@ from gc_plugins._support.names import as_list, check_names, listing, locate, loc
 from gc_plugins.data.categories import MOST_CATEGORIES
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, warn
-from gc_plugins.reading.cells import NumberReader, categories
+from gc_plugins.reading import limits
+from gc_plugins.reading.cells import NumberReader, categories, is_number
 from gc_plugins.reading.flags import apply_flags
 from gc_plugins.reading.frames import LAYOUT
 from gc_plugins.reading.long import picks_values, pivot
@@ -23,6 +24,8 @@ from gc_plugins.reading.wide import transpose, unfold_months
 
 _NOTES = re.compile(r"(?:note|comment|remark|description|memo)s?", re.IGNORECASE)
 _CODES = re.compile(r"flag|qual|status|code|(?:\b|_)(?:qc|cd|id)\b|attributes", re.IGNORECASE)
+# How many rows and columns show which way a table runs.
+_CORNER = 500
 
 
 @np.errstate(over="ignore", invalid="ignore")  # absurd times are refused, and need no remark
@@ -39,6 +42,7 @@ def to_series(table: Table, reading: Reading) -> Series:
         table = replace(table, names=[*check_names(given, own), *table.names[own:]])
         given = []
     _check_orientation(table, len(given))
+    table = table if len(given) == own else _within_width(table, reading)
 
     numbers, axis, run, chosen = _roles(table, reading)
     table = numbers.table
@@ -109,21 +113,61 @@ def refuse_infinity(values: Floats, table: Table, columns: Sequence[int]) -> Non
 
 def _check_orientation(table: Table, names_given: int) -> None:
     """Refuse a table that is far wider than long, unless its columns have real names."""
-    rows, width = len(table), len(table.names) - table.from_index
+    width = len(table.names) - table.from_index
+    steps = len(table) if table.recording is None else int(np.bincount(table.recording).max())
     numbered = sum(not re.search(r"[^\W\d_]", name) for name in table.names) >= width - 1
-    if not numbered or width <= rows or names_given == width:
+    if not numbered or width <= steps or names_given == width:
         return
-    shape = f"The data has {rows} rows and {width} columns, and looks transposed"
-    longest = rows if table.recording is None else np.bincount(table.recording).max()
-    if (width >= 5 * longest and width >= 20) or names_given == rows:
-        cure = f"{LAYOUT}: transpose it (data.T)"
-        if table.lines is not None:
-            cure = "To read each row as a series, give time_column='header'"
-        raise InputError(
-            f"{shape}. {cure}. If there really are {width} series, name them with var_names=."
+    found = f"The data has {steps} rows and {width} columns, and looks transposed"
+    cure = f"{LAYOUT}: transpose it (data.T)"
+    if table.lines is not None:
+        cure = "To read each row as a series, give time_column='header'"
+    is_flat = width >= 5 * steps and width >= 20
+    if table.recording is not None:
+        found = f"Each recording has {steps} rows and {width} columns, and looks transposed"
+        cure = (
+            "The axes must be (recordings, times, series): for (trials, channels, times), give "
+            "data.transpose(0, 2, 1), or [trial.T for trial in data]"
         )
-    if rows >= 10:
-        warn(f"{shape}. Rows are taken as time steps; name the series with var_names= if so.")
+        # Many short recordings of many series are real too, as in studies of genes.
+        is_flat &= width > len(table) or _runs_along_rows(table)
+    if is_flat or names_given == steps:
+        raise InputError(
+            f"{found}. {cure}. If there really are {width} series, name them with var_names=."
+        )
+    if len(table) >= 10:
+        warn(f"{found}. {cure}. Its rows were taken as time steps; var_names= confirms that.")
+
+
+def _runs_along_rows(table: Table) -> bool:
+    """Whether a value is more like the one to its right than like the one below it."""
+    if any(column.dtype.kind not in "biuf" for column in table.columns):
+        return False
+    corner = np.column_stack([column[:_CORNER] for column in table.columns[:_CORNER]]).astype(float)
+    across = np.nansum(np.abs(np.diff(corner, axis=1))) / max(corner[:, 1:].size, 1)
+    down = np.nansum(np.abs(np.diff(corner, axis=0))) / max(corner[1:].size, 1)
+    return bool(across < 0.9 * down)
+
+
+def _within_width(table: Table, reading: Reading) -> Table:
+    """Refuse too many series, or drop those not asked for, before each column is looked into."""
+    if not limits.is_too_wide(len(table.names)):
+        return table
+    if reading.columns is None:
+        numeric = [i for i, cells in enumerate(table.columns) if is_number(str(cells[-1]))]
+        if limits.is_too_wide(len(numeric)):
+            raise limits.too_wide(len(numeric), [table.names[i] for i in numeric[1:3]])
+    kept = limits.needed_columns(table.names, reading)
+    if kept is None:
+        return table
+    first_of_index = len(table.names) - table.from_index
+    kept = sorted({*kept, *range(first_of_index, len(table.names))})
+    return replace(
+        table,
+        names=[table.names[i] for i in kept],
+        columns=[table.columns[i] for i in kept],
+        categorical=tuple(k for k, i in enumerate(kept) if i in table.categorical),
+    )
 
 
 def _recordings(table: Table, reading: Reading) -> tuple[Ints, int | None]:

@@ -1,7 +1,6 @@
-"""Collections of named arrays as tables: NetCDF files, xarray's objects, .npz and .mat files."""
+"""Collections of named arrays as tables: those of .npz, .mat and R files."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,7 +11,7 @@ from gc_plugins._support.names import as_list, listing
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.cells import cell_text
 from gc_plugins.reading.frames import from_columns
-from gc_plugins.reading.table import Column, Reading, Table
+from gc_plugins.reading.table import Column, Reading
 from gc_plugins.reading.times.names import is_time_name
 
 _SPACE = re.compile(r"r?lat(?:itude)?|r?lon(?:gitude)?|south_north|west_east", re.IGNORECASE)
@@ -23,56 +22,18 @@ def is_gridded(names: Any) -> bool:
     return any(_SPACE.fullmatch(str(name)) for name in names)
 
 
-def from_dataset(dataset: Any, reading: Reading) -> tuple[Table, Reading]:
-    """Make a table of the variables that run along time, with a series for each station."""
-    dataset = dataset.squeeze()
-    fields = {str(name): field for name, field in dataset.data_vars.items() if field.ndim}
-    counts = Counter(dim for field in fields.values() for dim in field.dims)
-    if not counts:
-        raise InputError("The data has no variable with more than one time step.")
-    dated = {field.dims[0] for field in dataset.variables.values() if _is_dates(field)}
-    time = max(
-        counts, key=lambda d: (d in dated or is_time_name(str(d)), counts[d], dataset.sizes[d])
-    )
-    fields = {n: f for n, f in fields.items() if time in f.dims and not re.search("_b(ou)?nds$", n)}
-    picked, reading = _pick(fields, reading)
-    grids = [n for n, f in picked.items() if f.ndim > 2 or is_gridded([time]) or f.size > 2e8]
-    if grids and (len(grids) == len(picked) or picked is not fields):
-        raise _gridded(grids[0], picked[grids[0]].dims, time)
-    if grids:
-        warn(f"The gridded fields {listing(grids)} were left out. Reduce them to series first.")
-    columns = {}
-    for name, field in picked.items():
-        if name in grids:
-            continue
-        values = field.transpose(time, ...).to_numpy()
-        if field.ndim == 1:
-            columns[name] = values
-            continue
-        (other,) = set(field.dims) - {time}
-        for place, column in zip(dataset[other].to_numpy(), values.T, strict=True):
-            columns[f"{name} {cell_text(place)}"] = column
-    stamps = [n for n, c in dataset.coords.items() if c.dims == (time,) and _is_dates(c)]
-    for name in stamps[:1] or ([time] if time in dataset.coords else []):
-        values = dataset[name].to_numpy()
-        if values.dtype == object and hasattr(values[0], "calendar"):  # a model's own calendar
-            values = np.array([stamp - values[0] for stamp in values], dtype="timedelta64[us]")
-        return replace(from_columns(columns | {str(name): values}), from_index=1), reading
-    return from_columns(columns), reading
-
-
 def from_named_arrays(held: Mapping[str, Any], reading: Reading) -> tuple[object, Reading]:
     """Make a table of the arrays that share the longest length, or return the only array."""
     arrays = dict(_flattened(held))
     words = {n: a for n, a in arrays.items() if a.ndim == 1 and isinstance(a[0], str | bytes)}
-    picked, reading = _pick(arrays, reading)
+    picked, reading = pick(arrays, reading)
     numeric = {name: array for name, array in picked.items() if name not in words}
     if not numeric:
         raise InputError("The file holds no array of numbers.")
     main = max(numeric, key=lambda name: numeric[name].size)
     array = numeric[main]
     if array.ndim > 2 and is_gridded(arrays):
-        raise _gridded(main, ("time", "lat", "lon"), "time")
+        raise gridded(main, ("time", "lat", "lon"), "time")
     times = {n: a for n, a in arrays.items() if a.ndim == 1 and is_time_name(n)}
     times = {n: a for n, a in times.items() if len(a) in array.shape[:2]}
     length = len(next(iter(times.values()), array))
@@ -96,7 +57,7 @@ def from_named_arrays(held: Mapping[str, Any], reading: Reading) -> tuple[object
     return from_columns(columns), reading
 
 
-def _pick(held: dict[str, Any], reading: Reading) -> tuple[dict[str, Any], Reading]:
+def pick(held: dict[str, Any], reading: Reading) -> tuple[dict[str, Any], Reading]:
     """Apply ``columns=`` if it names variables. Otherwise it is left to name series."""
     wanted = [str(name).strip() for name in as_list(reading.columns)]
     if not wanted or not set(wanted) <= set(held):
@@ -118,11 +79,8 @@ def _flattened(held: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield prefix + name, value.squeeze()
 
 
-def _is_dates(field: Any) -> bool:
-    return bool(field.ndim == 1 and field.dtype.kind == "M")
-
-
-def _gridded(name: str, dims: tuple[Any, ...], time: object) -> InputError:
+def gridded(name: str, dims: tuple[Any, ...], time: object) -> InputError:
+    """Return the refusal of a field that varies in space."""
     space = [dim for dim in dims if dim != time]
     return InputError(
         f"{name!r} is a gridded field over {listing(dims)}. Reduce it to a few series first, such "

@@ -1,0 +1,250 @@
+"""Fitting each series on given causes, with the terms that `model/` finds worth their penalty."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins.data.design import Design, build_design
+from gc_plugins.data.knowledge import Knowledge
+from gc_plugins.data.series import Series
+from gc_plugins.effects.equation import Bend, Equation
+from gc_plugins.effects.uncertainty import clusters_of
+from gc_plugins.errors import InputError
+from gc_plugins.model import clock, growth
+from gc_plugins.model.ablation import retuned
+from gc_plugins.model.baselines import with_baselines
+from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.fitting import Model, fit_target
+from gc_plugins.model.target import Target, targets_of
+from gc_plugins.model.terms import Term
+from gc_plugins.model.tuning import DEFAULT, ENOUGH_PAST, UNADJUSTED
+from gc_plugins.numerics.bases import nonzero
+from gc_plugins.result import Result
+
+FEWEST_ROWS = 8
+# A prior variance under which a line is not shrunk, so that its interval is least squares'.
+_FREE = 1e4
+# Rows on which a cause was imputed are dropped, if this share of the rows is left.
+_ENOUGH_COMPLETE = 1 / 3
+# A longer own past is offered if it costs at most one row in so many.
+_ROWS_PER_OWN_LAG = 20
+_DEEPEST_ORDER = 10
+# A logarithm is taken of no less than this share of the least value in the data.
+_LOG_FLOOR = 0.01
+# This bounds the work: the links are given, and only their forms are sought.
+_ROUNDS = 2
+
+
+class Units(NamedTuple):
+    """The map between treated series and the standardised values that equations work on.
+
+    Attributes
+    ----------
+    center, scale : ndarray of shape (N,)
+    floors : dict of int to float
+        For each series that is modelled as a logarithm, the least value that it can take.
+    """
+
+    center: Floats
+    scale: Floats
+    floors: dict[int, float]
+
+    def standardise(self, series: int, values: Floats) -> Floats:
+        """Go from the data's units to the equations'."""
+        if series in self.floors:
+            values = np.log(np.maximum(values, self.floors[series]))
+        return np.asarray((values - self.center[series]) / self.scale[series])
+
+    def restore(self, series: int, standardised: Floats) -> Floats:
+        """Go from the equations' units to the data's."""
+        values = self.center[series] + self.scale[series] * standardised
+        return np.asarray(np.exp(values) if series in self.floors else values)
+
+    def standardise_all(self, values: Floats) -> Floats:
+        """Turn values of shape (T, N) into standardised ones of shape (N, T)."""
+        return np.array([self.standardise(i, column) for i, column in enumerate(values.T)])
+
+
+class _Outcome(NamedTuple):
+    """A target, the functions of time that it starts with, and what it was before standardising."""
+
+    target: Target
+    start: tuple[Term, ...]
+    level: float
+    mean: float
+    sd: float
+
+
+def order_of(results: Sequence[Result], series: Series) -> int:
+    """Return the steps that each recording loses, which is how far an own past may reach."""
+    chosen = [r.diagnostics.get("lag_selection", {}).get("order", r.tau_max) for r in results]
+    affordable = int(np.median(series.lengths)) // _ROWS_PER_OWN_LAG
+    return int(max(min(max(chosen), _DEEPEST_ORDER), min(affordable, ENOUGH_PAST), 1))
+
+
+class Estimator:
+    """What all equations on some series share: rows, units, baselines and functions of time.
+
+    Parameters
+    ----------
+    series : Series
+    links : ndarray of bool, shape (N, N, k)
+        All the links that an equation may be asked to use.
+    order : int
+        See `order_of`.
+    adjust : bool
+        Whether to allow for seasons, trends, shifts, baselines and growth.
+
+    Attributes
+    ----------
+    design : Design
+    units : Units
+    live : ndarray of bool, shape (N,)
+        The series that vary, and are known often enough to have an equation.
+    own_past : ndarray of bool, shape (N, N, max(k, order + 1))
+        Each series' own lags up to `order`.
+    """
+
+    def __init__(self, series: Series, links: Bools, order: int, adjust: bool) -> None:
+        self.live = _live(series, order)
+        self.own_past = np.zeros((*links.shape[:2], max(links.shape[2], order + 1)), dtype=bool)
+        self.own_past[..., 1 : order + 1] = np.diag(self.live)[..., None]
+        required = self.usable(links)
+        # The design wants values in every series, though none of these will be read.
+        values = np.where(self.live, series.values, 0.0)
+        mask = None if series.mask is None else series.mask & self.live
+        design = build_design(
+            replace(series, values=values, mask=mask),
+            Knowledge(required | self.own_past, required),
+            order,
+        )
+        self._adjust = adjust
+        own = self._own_models(design)
+        logged = list(growth.growing(design, own, 1.0)) if adjust else []
+        if logged:
+            own = self._own_models(growth.in_logs(design, logged))
+        self.design = self._candidates.design
+        floors = {i: _LOG_FLOOR * float(np.nanmin(series.values[:, i])) for i in logged}
+        self.units = Units(self.design.center, self.design.scale, floors)
+        self._clusters = clusters_of(series.recording[self.design.rows])
+        self._shared = clock.shared_terms([outcome.start for outcome in self._outcomes])
+
+    def usable(self, links: Bools) -> Bools:
+        """Return the links among live series, in the shape of `own_past`."""
+        deeper = self.own_past.shape[2] - links.shape[2]
+        padded = np.pad(links, ((0, 0), (0, 0), (0, deeper)))
+        return np.asarray(padded & np.outer(self.live, self.live)[..., None])
+
+    def equations(self, effect: int, causes: Bools, optional: Bools) -> list[Equation]:
+        """Fit a series, or each of its categories. `causes` and `optional` mark [series, lag]."""
+        joint = self._candidates
+        wanted = causes | optional
+        columns = wanted[self.design.variable, self.design.lag]
+        narrow = self.design.changed(
+            variable=self.design.variable[columns],
+            lag=self.design.lag[columns],
+            twin=np.arange(columns.sum()),
+        )
+        candidates = Candidates(narrow)
+        kept = wanted[joint.variable, joint.lag]
+        n_links = max(int(wanted.sum()), 1)
+        equations = []
+        for outcome in self._outcomes:
+            if outcome.target.effect != effect:
+                continue
+            allowed = outcome.target.allowed[kept]
+            target = replace(
+                outcome.target,
+                allowed=allowed,
+                required=allowed & causes[candidates.variable, candidates.lag],
+                link_penalties=np.full(int(wanted.sum()), outcome.target.link_penalty),
+                n_links=n_links,
+                time_terms=self._time_terms(outcome, causes),
+            )
+            model = fit_target([candidates], target, outcome.start, _ROUNDS)
+            equations.append(self._equation(candidates, model, outcome))
+        return equations
+
+    def _own_models(self, design: Design) -> list[Model]:
+        """Lay out the outcomes, and find the functions of time that each needs beside its past."""
+        self._candidates = candidates = Candidates(design)
+        tuning = DEFAULT if self._adjust else retuned(DEFAULT, UNADJUSTED)
+        plain = [t for t in targets_of(candidates, 1.0, tuning) if self.live[t.effect]]
+        plain = [each for target in plain for each in _with_complement(design, plain, target)]
+        targets = with_baselines(candidates, plain) if self._adjust else plain
+        models = [clock.own_model(candidates, target) for target in targets if self._adjust]
+        starts = [tuple(model.time_gains) for model in models] or [()] * len(targets)
+        self._outcomes = [
+            _Outcome(target, start, *_unstandardised(design, before))
+            for before, target, start in zip(plain, targets, starts, strict=True)
+        ]
+        return models
+
+    def _time_terms(self, outcome: _Outcome, causes: Bools) -> dict[Term, float]:
+        """Offer an outcome its causes' functions of time too, or they would bias its slopes."""
+        if not self._adjust:
+            return {}
+        theirs = [t for o in self._outcomes if causes[o.target.effect].any() for t in o.start]
+        return clock.offered(outcome.target, outcome.start, [*theirs, *self._shared])
+
+    def _equation(self, candidates: Candidates, model: Model, outcome: _Outcome) -> Equation:
+        target = model.target
+        variances = dict(model.terms)
+        for column in model.ranked:
+            if (line := target.line(candidates, column)) in variances:
+                variances[line] = max(variances[line], _FREE)
+        if target.log_jacobian is None:
+            ends = np.array([0.0, 1.0])
+            bend = Bend(ends, outcome.mean + outcome.sd * ends)
+        else:
+            unwarped = outcome.mean + outcome.sd * outcome.target.y
+            bend = Bend.through(target.y[target.known], unwarped[target.known])
+        target = replace(target, known=_complete_rows(candidates, target, model.ranked))
+        return Equation(candidates, target, variances, bend, outcome.level, self._clusters)
+
+
+def _live(series: Series, order: int) -> Bools:
+    """Mark the series that can have an equation, or raise `InputError` if none can."""
+    usable = series.step >= order
+    if series.target_rows is not None:
+        usable &= series.target_rows
+    values = series.visible("xyz")[usable]
+    enough = np.count_nonzero(~np.isnan(values), axis=0) >= FEWEST_ROWS
+    varies = np.fmin.reduce(values, initial=np.inf) < np.fmax.reduce(values, initial=-np.inf)
+    if not (enough & varies).any():
+        raise InputError(
+            f"Too little data: no series varies over {FEWEST_ROWS} known steps, after the first "
+            f"{order} of each recording. Give more data."
+        )
+    return np.asarray(enough & varies)
+
+
+def _with_complement(design: Design, targets: Sequence[Target], target: Target) -> list[Target]:
+    """Give a series of two categories a target for each. The search needs only one."""
+    alone = sum(other.effect == target.effect for other in targets) == 1
+    if alone and target.effect in design.series.categorical:
+        return [replace(target, y=-target.y), target]
+    return [target]
+
+
+def _unstandardised(design: Design, target: Target) -> tuple[float, float, float]:
+    """Return a target's category, or NaN, and the mean and deviation that were taken out of it."""
+    values = design.Y[target.known, target.output]
+    level = np.nan
+    if target.effect in design.series.categorical:
+        level = float(values[target.y[target.known].argmax()])
+        values = (values == level).astype(float)
+    return level, float(values.mean()), float(nonzero(values.std()))
+
+
+def _complete_rows(candidates: Candidates, target: Target, columns: Sequence[int]) -> Bools:
+    """Mark the rows to fit. An imputed cause would flatten a curve, and swell the residuals."""
+    sources: Ints = candidates.source[list(columns)]
+    if not len(sources):
+        return target.known
+    complete = target.known & ~candidates.design.gaps(sources)
+    enough = complete.sum() >= max(_ENOUGH_COMPLETE * target.n, FEWEST_ROWS + len(sources))
+    return complete if enough else target.known

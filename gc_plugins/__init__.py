@@ -16,6 +16,7 @@ from gc_plugins.plugin import Method, Option
 if TYPE_CHECKING:
     from gc_plugins.api import discover
     from gc_plugins.data.design import Design, Regression
+    from gc_plugins.effects import FittedSystem, fit
     from gc_plugins.evaluation.benchmarks.benchmarking import benchmark
     from gc_plugins.evaluation.comparison import compare
     from gc_plugins.evaluation.simulators.catalogue import simulate
@@ -31,6 +32,7 @@ __all__ = [
     "Design",
     "DiscoveryWarning",
     "Findings",
+    "FittedSystem",
     "InputError",
     "Method",
     "Option",
@@ -41,6 +43,7 @@ __all__ = [
     "benchmark",
     "compare",
     "discover",
+    "fit",
     "hookimpl",
     "load",
     "methods",
@@ -53,6 +56,7 @@ _HOMES = {
     "Context": "parallel",
     "Design": "data.design",
     "Findings": "findings",
+    "FittedSystem": "effects",
     "Regression": "data.design",
     "Result": "result",
     "Selection": "findings",
@@ -60,6 +64,7 @@ _HOMES = {
     "benchmark": "evaluation.benchmarks.benchmarking",
     "compare": "evaluation.comparison",
     "discover": "api",
+    "fit": "effects",
     "hookimpl": "hookspecs",
     "load": "storage",
     "simulate": "evaluation.simulators.catalogue",

@@ -16,6 +16,7 @@ from gc_plugins.errors import InputError
 _COMMANDS = {
     "discover": ("cli.commands", "Find the causal graph of the series in a file."),
     "inspect": ("cli.inspection", "Show how a file is read, and run no method."),
+    "response": ("cli.response", "Follow a push on one series through the graph."),
     "methods": ("cli.commands", "List the installed methods, or describe one."),
     "compare": ("cli.evaluation", "Run several methods on one file, side by side."),
     "simulate": ("cli.evaluation", "Simulate a system whose true graph is known."),

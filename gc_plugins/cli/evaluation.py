@@ -76,6 +76,12 @@ _methods_option = click.option(
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @_methods_option
 @click.option("--truth", metavar="FILE", help="A CSV file of cause, effect and, optionally, lag.")
+@click.option(
+    "--holdout",
+    type=float,
+    metavar="SHARE",
+    help="Score predictions of this last share of the rows.",
+)
 @click.option("--agreement", is_flag=True, help="Write the links and who found them, alone.")
 @analysis_options
 @run_options
@@ -86,6 +92,7 @@ def compare(
     files: Sequence[str],
     methods: list[Spec],
     truth: str | None,
+    holdout: float | None,
     agreement: bool,
     scheduler: str | None,
     form: str | None,
@@ -104,7 +111,11 @@ def compare(
     check_outputs([output, report], [*files, truth], pictures=[plot])
     with data_from(files) as data, cluster(scheduler):
         comparison = gc_plugins.compare(
-            data, methods or DEFAULT_METHODS, truth=truth, **discover_keywords(flags)
+            data,
+            methods or DEFAULT_METHODS,
+            truth=truth,
+            holdout=holdout,
+            **discover_keywords(flags),
         )
     form = output_form(form, output)
     try:

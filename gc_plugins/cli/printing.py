@@ -1,4 +1,4 @@
-"""What the ``compare``, ``simulate`` and ``benchmark`` commands print."""
+"""What the ``compare``, ``response``, ``simulate`` and ``benchmark`` commands print."""
 
 import json
 import math
@@ -31,6 +31,17 @@ def comparison_text(comparison: "Comparison", form: str, agreement_only: bool) -
     links = agreement.to_string(index=False, formatters=ticks)
     links = "No links between series." if agreement.empty else links
     return links if agreement_only else f"{comparison!r}\n\n{links}"
+
+
+def response_text(table: "pd.DataFrame", form: str) -> str:
+    """Return a response as CSV or JSON, or as a table under its title."""
+    from gc_plugins.report.words import printable
+
+    if form != "table":
+        return _csv(table) if form == "csv" else _json(_records(table))
+    shown = table.map(lambda cell: printable(cell) if isinstance(cell, str) else cell)
+    rows = shown.to_string(index=False, float_format="{:.4g}".format, na_rep="")
+    return "\n".join([printable(table.attrs["title"]), table.attrs["note"], "", rows])
 
 
 def benchmark_text(bench: "Benchmark", form: str, score: str) -> str:

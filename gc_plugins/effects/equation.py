@@ -16,7 +16,15 @@ from gc_plugins.model.target import Target
 from gc_plugins.model.terms import Term, features
 from gc_plugins.numerics.sampling import spread_rows
 
+# Curves are followed this share of a column's range beyond it, at their slope over a stretch that
+# is so many times shorter than the way out.
+_REACH = 0.25
+_LEVER = 2.0
+# In standard deviations: of the columns, and of what the curved terms then add to the target.
+_NUDGE = 0.5
+_WILD = 2.0
 # These only bound the work.
+_NUDGED_ROWS = 500
 _PROBES = 32
 _KNOTS = 1000
 
@@ -169,17 +177,49 @@ class Equation:
     def features(self, inputs: Inputs, terms: Sequence[Term]) -> Floats:
         """Return the features of some terms at P points, shape (k, P).
 
-        The data says nothing of a curve beyond its range, so there only straight terms go on.
+        A curved term goes on along its slope for a short way beyond the range of the data. Further
+        out the data says nothing of it, and only the straight terms go on.
         """
-        low, high = self.range
+        low, high = (end[:, None] for end in self.range)
+        count = len(inputs.rows)
+        edge = inputs.raw.clip(low, high)
+        beyond = (inputs.raw - edge).clip(_REACH * (low - high), _REACH * (high - low))
+        outside = np.flatnonzero(beyond.any(axis=0))
+        # For each point outside, one a little inside its edge is added, which gives that slope.
+        inner = edge[:, outside] - beyond[:, outside] / _LEVER
+        points = np.concatenate([np.arange(count), outside])
         free = Block(self.candidates, inputs.raw, inputs.rows, None)
-        within = Block(self.candidates, inputs.raw.clip(low[:, None], high[:, None]), free.rows, None)
-        parts = [np.empty((0, len(inputs.rows)))]
+        within = Block(self.candidates, np.hstack([edge, inner]), inputs.rows[points], None)
+        parts = [np.empty((0, count))]
         for term in terms:
-            block = free if term in self.straight else within
-            block.step = _carried_on(term, inputs.steps, self.candidates.duration - 1)
-            parts.append(features(term, block))
+            steps = _carried_on(term, inputs.steps, self.candidates.duration - 1)
+            if term in self.straight or not term.columns:
+                free.step = steps
+                parts.append(features(term, free))
+            else:
+                within.step = steps[points]
+                both = features(term, within)
+                F = both[:, :count].copy()
+                F[:, outside] += _LEVER * (F[:, outside] - both[:, count:])
+                parts.append(F)
         return np.concatenate(parts)
+
+    def wildest_term(self) -> Term | None:
+        """Return the largest curved term, if these terms run wild just off the data.
+
+        On a switch or a very smooth series, huge terms can cancel on every observed row. A push
+        leaves those rows.
+        """
+        curved = [term for term in self.variances if term.columns and term not in self.straight]
+        if not curved:
+            return None
+        inputs = self.sample(self.target.known, _NUDGED_ROWS)
+        nudges = np.random.default_rng(0).standard_normal(inputs.raw.shape)
+        nudged = inputs._replace(raw=inputs.raw + _NUDGE * self.candidates.sd[:, None] * nudges)
+        parts = np.array(
+            [self.coefficients.mean[self.places([t])] @ self.features(nudged, [t]) for t in curved]
+        )
+        return curved[parts.std(axis=1).argmax()] if parts.sum(axis=0).std() > _WILD else None
 
     def terms_of(self, columns: Bools) -> list[Term]:
         """List the terms that read any of the marked columns."""

@@ -18,6 +18,8 @@ from gc_plugins.model.ablation import retuned
 from gc_plugins.model.baselines import with_baselines
 from gc_plugins.model.candidates import Candidates
 from gc_plugins.model.fitting import Model, fit_target
+from gc_plugins.model.pool import Pool
+from gc_plugins.model.stepwise import Stepwise
 from gc_plugins.model.target import Target, targets_of
 from gc_plugins.model.terms import Term
 from gc_plugins.model.tuning import DEFAULT, ENOUGH_PAST, UNADJUSTED
@@ -27,6 +29,8 @@ from gc_plugins.result import Result
 FEWEST_ROWS = 8
 # A prior variance under which a line is not shrunk, so that its interval is least squares'.
 _FREE = 1e4
+# A column is a sum of others if they leave less than this share of its standard deviation.
+_DEPENDENT = 1e-7
 # Rows on which a cause was imputed are dropped, if this share of the rows is left.
 _ENOUGH_COMPLETE = 1 / 3
 # A longer own past is offered if it costs at most one row in so many.
@@ -141,7 +145,9 @@ class Estimator:
     def equations(self, effect: int, causes: Bools, optional: Bools) -> list[Equation]:
         """Fit a series, or each of its categories. `causes` and `optional` mark [series, lag]."""
         joint = self._candidates
-        wanted = causes | optional
+        offered = causes | optional
+        wanted = offered.copy()
+        wanted[effect, 1] = True  # candidates cannot be without a column
         columns = wanted[self.design.variable, self.design.lag]
         narrow = self.design.changed(
             variable=self.design.variable[columns],
@@ -150,12 +156,13 @@ class Estimator:
         )
         candidates = Candidates(narrow)
         kept = wanted[joint.variable, joint.lag]
-        n_links = max(int(wanted.sum()), 1)
+        distinct = _independent(candidates, causes, offered)
+        n_links = max(int(offered.sum()), 1)
         equations = []
         for outcome in self._outcomes:
             if outcome.target.effect != effect:
                 continue
-            allowed = outcome.target.allowed[kept]
+            allowed = outcome.target.allowed[kept] & distinct
             target = replace(
                 outcome.target,
                 allowed=allowed,
@@ -191,19 +198,26 @@ class Estimator:
         return clock.offered(outcome.target, outcome.start, [*theirs, *self._shared])
 
     def _equation(self, candidates: Candidates, model: Model, outcome: _Outcome) -> Equation:
-        target = model.target
-        variances = dict(model.terms)
-        for column in model.ranked:
-            if (line := target.line(candidates, column)) in variances:
-                variances[line] = max(variances[line], _FREE)
+        """Keep those of a model's terms that pay when all rows weigh the same, and are not wild."""
+        known = _complete_rows(candidates, model.target, model.ranked)
+        target = replace(model.target, known=known)
         if target.log_jacobian is None:
             ends = np.array([0.0, 1.0])
             bend = Bend(ends, outcome.mean + outcome.sd * ends)
         else:
             unwarped = outcome.mean + outcome.sd * outcome.target.y
-            bend = Bend.through(target.y[target.known], unwarped[target.known])
-        target = replace(target, known=_complete_rows(candidates, target, model.ranked))
-        return Equation(candidates, target, variances, bend, outcome.level, self._clusters)
+            bend = Bend.through(target.y[known], unwarped[known])
+        lines = [target.line(candidates, column) for column in model.ranked]
+        terms = dict(model.terms)
+        while True:
+            pool = Pool(candidates, target, terms, known.astype(float))
+            fit = Stepwise(pool).climb({pool.index[term]: v for term, v in terms.items()})
+            variances = pool.variances(fit)
+            variances |= {line: max(variances[line], _FREE) for line in lines if line in variances}
+            equation = Equation(candidates, target, variances, bend, outcome.level, self._clusters)
+            if (wild := equation.wildest_term()) is None:
+                return equation
+            del terms[wild]
 
 
 def _live(series: Series, order: int) -> Bools:
@@ -238,6 +252,19 @@ def _unstandardised(design: Design, target: Target) -> tuple[float, float, float
         level = float(values[target.y[target.known].argmax()])
         values = (values == level).astype(float)
     return level, float(values.mean()), float(nonzero(values.std()))
+
+
+def _independent(candidates: Candidates, causes: Bools, offered: Bools) -> Bools:
+    """Mark the offered columns that are no sum of others, among which the `causes` come first.
+
+    A copy, or the last share of a fixed total, has no slope of its own.
+    """
+    cells = candidates.variable, candidates.lag
+    columns = np.flatnonzero(offered[cells])
+    columns = columns[np.argsort(~causes[cells][columns], kind="stable")]
+    X = candidates.sample.straight[columns]
+    left = np.abs(np.linalg.qr(X.T, mode="r").diagonal()) / np.sqrt(X.shape[1])
+    return np.isin(np.arange(len(candidates.lag)), columns[: len(left)][left > _DEPENDENT])
 
 
 def _complete_rows(candidates: Candidates, target: Target, columns: Sequence[int]) -> Bools:

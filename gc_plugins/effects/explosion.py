@@ -33,7 +33,7 @@ def warn_if_explosive(dynamics: Dynamics, involved: Sequence[int], steps: int) -
 
 
 def _growth(equations: Mapping[int, Equation]) -> tuple[float, dict[int, float]]:
-    """Return the log of the lines' largest root, by power iteration, and each series' part in it."""
+    """Find the log of the lines' largest root by power iteration, and each series' part in it."""
     place = {series: k for k, series in enumerate(equations)}
     depth = max([1, *(e.candidates.lag.max(initial=0) for e in equations.values())])
     slopes = np.zeros((len(place), depth + 1, len(place)))  # effect, lag, cause

@@ -114,7 +114,9 @@ class Forecast:
         else:  # constant once it is treated, or all but unknown
             treated = self._dynamics.series.values[:, series]
             constant = np.fmax.reduce(treated) == np.fmin.reduce(treated)
-            values = np.full(paths.values.shape[1:], np.fmax.reduce(treated) if constant else np.nan)
+            values = np.full(
+                paths.values.shape[1:], np.fmax.reduce(treated) if constant else np.nan
+            )
         values = values + self._removed[-len(values) :, series, None]
         if self._record.differenced[series]:
             earlier = levels[: -len(values)]
@@ -146,10 +148,13 @@ def read_known(known: Any, series: Series, steps: int) -> Floats:
                 "values than steps."
             )
         values[: len(cells), column] = [
-            np.nan if pd.isna(cell) is True else read_value(cell, series, column, "known")
-            for cell in cells
+            np.nan if _is_gap(cell) else read_value(cell, series, column, "known") for cell in cells
         ]
     return values
+
+
+def _is_gap(cell: Any) -> bool:
+    return np.ndim(cell) == 0 and bool(pd.isna(cell))
 
 
 def read_value(given: Any, series: Series, column: int, option: str) -> float:

@@ -101,7 +101,7 @@ class Dynamics:
         return min(paths, _MOST_CELLS // (len(self.data) * steps))
 
     def paths(self, recording: Ints, step: Ints, steps: int) -> Paths:
-        """Begin paths at the given steps of the given recordings, with what the data has of them."""
+        """Begin paths at some steps of some recordings, with what the data has of them."""
         lengths = np.array(self.series.lengths)
         start = (np.cumsum(lengths) - lengths)[recording] + step
         ahead = np.arange(steps)[:, None]

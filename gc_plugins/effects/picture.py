@@ -36,10 +36,14 @@ def plot_table(table: pd.DataFrame, path: PathLike | None) -> Figure:
     is_response = "effect" in columns
     titles = table["effect" if is_response else "series"].astype(str)
     if "category" in columns:
-        titles = titles.where(table["category"].isna(), titles + ": " + table["category"].astype(str))
+        titles = titles.where(
+            table["category"].isna(), titles + ": " + table["category"].astype(str)
+        )
     charts = {str(title): rows for title, rows in table.groupby(titles, sort=False)}
     note = str(table.attrs.get("note", ""))
-    moved = {title: rows for title, rows in charts.items() if rows[["low", "high"]].ne(0).any(axis=None)}
+    moved = {
+        title: rows for title, rows in charts.items() if rows[["low", "high"]].ne(0).any(axis=None)
+    }
     if is_response and 0 < len(moved) < len(charts):
         note += f"; not shown: {len(charts) - len(moved)} that the push does not reach"
         charts = moved

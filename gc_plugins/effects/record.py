@@ -17,7 +17,7 @@ from gc_plugins.errors import InputError, collect_warnings
 from gc_plugins.pipeline.checks.filled import unfill
 from gc_plugins.pipeline.settings import TREATMENT
 from gc_plugins.reading.ingest import READ_OPTIONS, as_series
-from gc_plugins.registry import read_data
+from gc_plugins.registry import installed_methods, read_data
 from gc_plugins.result import Result
 
 
@@ -113,21 +113,28 @@ def read_record(data: Any, result: Result, reading: Mapping[str, Any]) -> Record
     options = {**result.options, **reading}
     with collect_warnings():  # the run has raised these, and the result keeps them
         series = _named_as(result, data, {k: options[k] for k in READ_OPTIONS if k in options})
-        series, _ = unfill(series, result.options.get("adjust") is True)
+        series, _ = unfill(series, _read_fills_as_gaps(result))
         return Record.of(series, options)
+
+
+def _read_fills_as_gaps(result: Result) -> bool:
+    """Whether the run turned interpolated and repeated stretches into gaps."""
+    method = installed_methods().get(result.method)
+    if method is None or method.adjusts is None:
+        return False
+    defaults = {option.name: option.default for option in method.options}
+    return bool(method.adjusts({**defaults, **result.options}))
 
 
 def _named_as(result: Result, data: Any, reading: Mapping[str, Any]) -> Series:
     """Return the result's series, in its order. A result does not record ``var_names``."""
     names = result.var_names
-    chosen = reading.get("columns")
-    if isinstance(data, np.ndarray) and chosen is not None and "var_names" not in reading:
-        if any(isinstance(column, str) for column in chosen) and not data.dtype.names:
-            raise InputError(
-                "The run chose columns by name, and an array has no names. Give fit the same "
-                "var_names= as the run."
-            )
-    series = as_series(data, read_data, **reading)
+    try:
+        series = as_series(data, read_data, **reading)
+    except InputError as error:
+        if "columns" in reading and "var_names" not in reading:
+            raise InputError(f"{error} If the run had var_names=, give fit the same.") from error
+        raise
     if set(names) <= set(series.names):
         return series.select([series.names.index(name) for name in names])
     unnamed = tuple(f"X{i + 1}" for i in range(len(names)))

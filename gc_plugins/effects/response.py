@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.effects.equation import Equation
 from gc_plugins.effects.paths import Dynamics, Paths, category_at, probabilities
-from gc_plugins.effects.uncertainty import t_quantile
+from gc_plugins.effects.uncertainty import clusters_of, t_quantile
 from gc_plugins.numerics.guards import ratio
 
 # Paths start only where the data goes on for all their steps, if this share of the rows does.
@@ -110,8 +110,10 @@ class Response:
         whole = series.step[rows] + steps <= np.array(series.lengths)[series.recording[rows]]
         if whole.mean() >= _MOSTLY:
             rows = rows[whole]
-        self._pasts = min(len(rows), count)
-        starts = self._rng.permutation(np.resize(self._rng.permutation(rows), count))
+        picked = self._rng.permutation(np.resize(self._rng.permutation(len(rows)), count))
+        starts = rows[picked]
+        clusters = clusters_of(series.recording[rows])[picked]
+        self._in_cluster = (clusters[:, None] == np.unique(clusters)).astype(float)
         paths = dynamics.paths(series.recording[starts], series.step[starts], steps)
         dynamics.run(paths, self._rng)
         return paths
@@ -190,7 +192,7 @@ class Response:
         """Return the mean change, and the percentiles of that mean over the draws.
 
         A draw has few paths, so its mean is noisy. The spread of the draws is scaled to leave that
-        noise out, and to take in the error of averaging over a limited number of pasts.
+        noise out. Along a curve it also matters which pasts were observed, and that error is added.
         """
         mean = fitted.mean(axis=1)
         errors = (drawn - fitted).reshape(len(mean), -1, _PATHS_PER_DRAW)
@@ -200,7 +202,8 @@ class Response:
         scale = np.sqrt(ratio(np.maximum(spread - noise, 0), spread))
         tails = np.quantile(by_draw, [(1 - level) / 2, (1 + level) / 2], axis=1) * scale
         normal = float(ndtri((1 + level) / 2))
-        of_pasts = normal * fitted.std(axis=1) / np.sqrt(self._pasts)
+        by_cluster = (fitted - mean[:, None]) @ self._in_cluster / fitted.shape[1]
+        of_pasts = normal * np.hypot.reduce(by_cluster, axis=1)
         equations = self._dynamics.equations
         degrees = min(equations[series][0].coefficients.degrees for series in self._reached)
         below, above = np.hypot(tails, of_pasts) * t_quantile(level, degrees) / normal

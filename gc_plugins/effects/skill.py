@@ -83,7 +83,9 @@ class Trial:
         self._own &= np.eye(len(links), dtype=bool)[..., None]
         fitted_rows = np.flatnonzero(~hidden)[estimator.design.rows]
         self._dynamics = Dynamics(series, estimator.units, fitted_rows, {})
-        self.rows = np.flatnonzero(hidden if series.target_rows is None else hidden & series.target_rows)
+        self.rows = np.flatnonzero(
+            hidden if series.target_rows is None else hidden & series.target_rows
+        )
         self._errors: dict[tuple[int, bytes], Floats] = {}
 
     def skill(self, result: Result, effects: Sequence[int]) -> Skill:
@@ -143,10 +145,14 @@ class Trial:
         ranked = np.sort(first.noise[1][first.target.known])
         parts = np.array_split(ranked, min(_NOISE_POINTS, len(ranked)))
         modelled = means[0] + np.array([[part.mean()] for part in parts])
-        outcomes = dynamics.units.restore(effect, dynamics.bounded(effect, first.bend.apply(modelled)))
+        outcomes = dynamics.units.restore(
+            effect, dynamics.bounded(effect, first.bend.apply(modelled))
+        )
         predicted = np.average(outcomes, axis=0, weights=[len(part) for part in parts])
         size = np.nanmax(np.abs(seen[dynamics.rows]))  # keeps the squares within range
-        return np.asarray(((seen[rows] - predicted) / size / np.nanstd(seen[dynamics.rows] / size)) ** 2)
+        return np.asarray(
+            ((seen[rows] - predicted) / size / np.nanstd(seen[dynamics.rows] / size)) ** 2
+        )
 
 
 def _lagged_links(result: Result, depth: int) -> Bools:

@@ -46,13 +46,14 @@ def slope_table(
 ) -> pd.DataFrame:
     """Tabulate the `links`' slopes. `groups` marks the rows of the design under each label."""
     names = dynamics.series.names
-    records = []
+    records: list[dict[str, Any]] = []
+    parts: Mapping[Any, Bools | None] = groups or {None: None}
     for effect, equations in dynamics.equations.items():
         cells = np.argwhere(links[:, effect]).tolist()
         for equation in equations if cells else ():
             found = {
                 label: dict(_slopes(dynamics, equation, cells, rows))
-                for label, rows in (groups or {None: None}).items()
+                for label, rows in parts.items()
             }
             for key in dict.fromkeys(key for slopes in found.values() for key in slopes):
                 cause, lag, category = key
@@ -116,7 +117,9 @@ def _slopes(
         for contrast in _contrasts(dynamics, equation, inputs, columns):
             slope = Slope()
             if equation.terms_of(columns) and np.ptp(inputs.raw[columns], axis=1).any():
-                rises, gradient = _rises(dynamics, equation, coefficients, inputs, columns, contrast)
+                rises, gradient = _rises(
+                    dynamics, equation, coefficients, inputs, columns, contrast
+                )
                 slope = _averaged(rises, gradient, coefficients, clusters[inputs.rows])
             yield (cause, lag, contrast.category), slope
 
@@ -140,8 +143,12 @@ def _contrasts(
         return
     ones = np.ones(len(x))
     if columns.sum() == 1:  # two categories share a column
-        reference, other = (least, most) if candidates.mean[first] * 2 <= least + most else (most, least)
-        yield _Contrast(reference * ones[None], other * ones[None], ones, dynamics.category(cause, other))
+        reference, other = (
+            (least, most) if candidates.mean[first] * 2 <= least + most else (most, least)
+        )
+        yield _Contrast(
+            reference * ones[None], other * ones[None], ones, dynamics.category(cause, other)
+        )
         return
     indicators = np.eye(columns.sum())[:, :, None] * ones
     for setting, level in zip(indicators[1:], candidates.levels[columns][1:], strict=True):

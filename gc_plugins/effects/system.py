@@ -1,15 +1,17 @@
 """`fit`, and the system that it returns."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from gc_plugins._support.arrays import Bools
 from gc_plugins._support.files import PathLike
 from gc_plugins._support.names import listing, locate
 from gc_plugins.data.statements import read_statements, read_targets
+from gc_plugins.effects.equation import Equation
 from gc_plugins.effects.estimation import Estimator, order_of
 from gc_plugins.effects.explosion import warn_if_explosive
 from gc_plugins.effects.forecast import Forecast, coming_dates, read_known, read_value
@@ -94,7 +96,7 @@ def _fit_equations(record: Record, structure: Structure, result: Result, adjust:
     estimator = Estimator(series, structure.links, order_of([result], series), adjust)
     links = estimator.usable(structure.links)
     explained = np.isin(np.arange(len(names)), read_targets(result.options.get("targets"), names))
-    remembers = links.any(axis=2).diagonal() | ~explained
+    remembers = np.diagonal(links).any(axis=0) | ~explained
     optional = estimator.own_past & remembers[:, None, None]
     for cause, effect, lag in read_statements(result.options.get("forbid"), names, "forbid"):
         optional[cause, effect, slice(None) if lag is None else slice(lag, lag + 1)] = False
@@ -111,7 +113,25 @@ def _fit_equations(record: Record, structure: Structure, result: Result, adjust:
         for effect in structure.order
         if estimator.live[effect]
     }
+    _warn_of_unfitted(equations, links, names)
     return Dynamics(series, estimator.units, estimator.design.rows, equations)
+
+
+def _warn_of_unfitted(
+    equations: Mapping[int, Sequence[Equation]], links: Bools, names: Sequence[str]
+) -> None:
+    """Name the links between series that their effect's equation could not use."""
+    unfitted = links & ~np.eye(len(names), dtype=bool)[..., None]
+    for effect, (equation, *_) in equations.items():
+        used = equation.target.allowed
+        unfitted[equation.candidates.variable[used], effect, equation.candidates.lag[used]] = False
+    words = (f"{names[i]!r} → {names[j]!r} at lag {lag}" for i, j, lag in np.argwhere(unfitted))
+    if unfitted.any():
+        warn(
+            f"No slope can be fitted for {listing(words, quote=False)}: the cause is a copy or a "
+            "sum of other causes, which take its effect, or is too seldom known. Leave such series "
+            "out with columns=."
+        )
 
 
 class FittedSystem:
@@ -208,9 +228,13 @@ class FittedSystem:
             warn_if_explosive(dynamics, [s for s in reached if not hold or s != push.series], steps)
             rng = np.random.default_rng(self._seed)
             response = Response(dynamics, self._record.differenced, push, reached, steps, rng)
-        table = self._table("effect", range(steps + 1), lambda s: response.rows(s, level, cumulative))
+        table = self._table(
+            "effect", range(steps + 1), lambda s: response.rows(s, level, cumulative)
+        )
         table.attrs["title"] = f"{'Cumulative response' if cumulative else 'Response'} to {words}"
-        table.attrs["note"] = f"Mean change in each series' own units, with {100 * level:g}% intervals"
+        table.attrs["note"] = (
+            f"Mean change in each series' own units, with {100 * level:g}% intervals"
+        )
         return table
 
     def forecast(
@@ -242,17 +266,25 @@ class FittedSystem:
         steps = _check_steps(steps, 1)
         count = len(measured.lengths)
         if not _is_whole(recording) or not -count <= recording < count:
-            raise InputError(f"recording={recording!r} is not valid: give one from 0 to {count - 1}.")
+            raise InputError(
+                f"recording={recording!r} is not valid: give one from 0 to {count - 1}."
+            )
         recording %= count
         coming = read_known(known, measured, steps)
         given = ~np.isnan(coming)
         # Links within a step are carried by the joint noise, unless one end of them is given.
         self._structure.warn_of_doubts(
-            {s for i in np.flatnonzero(given.any(axis=0)) for s in self._structure.reached_from(i)},
+            {
+                s
+                for i in np.flatnonzero(given.any(axis=0)).tolist()
+                for s in self._structure.reached_from(i)
+            },
             steps,
         )
         with one_thread():
-            warn_if_explosive(dynamics, [s for s in dynamics.equations if not given[:, s].all()], steps)
+            warn_if_explosive(
+                dynamics, [s for s in dynamics.equations if not given[:, s].all()], steps
+            )
             rng = np.random.default_rng(self._seed)
             forecast = Forecast(dynamics, self._record, recording, coming, rng)
         table = self._table("series", range(1, steps + 1), lambda s: forecast.rows(s, level))

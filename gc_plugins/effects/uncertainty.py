@@ -42,7 +42,7 @@ class Coefficients(NamedTuple):
     degrees: float
 
     def draw(self, multipliers: Floats, rng: np.random.Generator) -> Floats:
-        """Draw coefficients, shape (m, k), given the clusters' `multipliers`, (MOST_CLUSTERS, k)."""
+        """Draw coefficients, shape (m, k), given `multipliers` of shape (MOST_CLUSTERS, k)."""
         own = balanced_normals(len(self.mean), multipliers.shape[1], rng)
         return np.asarray(self.mean[:, None] + self.scores @ multipliers + self.rest @ own)
 
@@ -91,7 +91,7 @@ def estimate(pool: Pool, fit: Fit, clusters: Ints) -> Coefficients:
         used = np.flatnonzero(known[block.rows])
         Z = np.vstack([fit.whiten(F[:, used]), np.full(len(used), n**-0.5)])
         noise = residuals[used]
-        squares += noise @ noise
+        squares += float(noise @ noise)
         numbers, starts = np.unique(clusters[block.rows[used]], return_index=True)
         for cluster, rows in zip(numbers, np.split(np.arange(len(used)), starts[1:]), strict=False):
             part = Z[:, rows]

@@ -13,14 +13,17 @@ from gc_plugins.api import discover
 from gc_plugins.data.categories import without_text
 from gc_plugins.data.design import Design
 from gc_plugins.data.series import Series
+from gc_plugins.data.statements import read_targets
+from gc_plugins.effects.record import Record, first_rows
+from gc_plugins.effects.skill import Skill, held_out_rows, skills
 from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.evaluation.graphs import between_series
 from gc_plugins.evaluation.simulators.simulation import Simulation
 from gc_plugins.evaluation.specs import Contender, TimedRun, read_contenders
 from gc_plugins.evaluation.truth import Truth, read_truth
 from gc_plugins.findings import Findings
-from gc_plugins.parallel import Context
-from gc_plugins.pipeline.settings import LAG_CHOICE, rereadable
+from gc_plugins.parallel import Context, one_thread
+from gc_plugins.pipeline.settings import rereadable
 from gc_plugins.plugin import KEYWORDS, Method
 from gc_plugins.reading.ingest import READ_OPTIONS, as_series
 from gc_plugins.registry import get_method, read_data, suggestion
@@ -41,7 +44,7 @@ class Comparison:
     var_names : tuple of str
         The series.
     tau_max : int
-        The deepest lag that the methods shared.
+        The deepest lag that any method looked at.
     truth : Truth or None
         The true ``graph`` and ``summary``, if they were given.
     """
@@ -50,6 +53,7 @@ class Comparison:
     var_names: tuple[str, ...]
     tau_max: int
     truth: Truth | None
+    _skills: Mapping[str, Skill] | None = None
 
     @property
     def results(self) -> Mapping[str, Result]:
@@ -64,15 +68,26 @@ class Comparison:
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row per method: ``links``, ``seconds``, the scores given a truth, and ``error``."""
-        scores = self.truth.score_names if self.truth else ()
-        rows = [self._row(outcome) for outcome in self._outcomes.values()]
+        """One row per method: ``links``, ``seconds``, any scores, and ``error``.
+
+        A truth gives the scores of the graph, and `holdout` gives ``skill`` and ``skill_se``.
+        """
+        scores = [*self.truth.score_names] if self.truth else []
+        if self._skills is not None:
+            scores += ["skill", "skill_se"]
+        rows = [self._row(label) for label in self._outcomes]
         table = pd.DataFrame(
             rows,
             index=pd.Index(list(self._outcomes), name="method"),
             columns=["links", "seconds", *scores, "error"],
         )
         return table.astype(dict.fromkeys(scores, float))
+
+    @property
+    def skill_by_series(self) -> pd.DataFrame:
+        """The skill on each series, with a column per method. It is empty without `holdout`."""
+        columns = {label: skill.by_series for label, skill in (self._skills or {}).items()}
+        return pd.DataFrame(columns).rename_axis("series")
 
     @property
     def agreement(self) -> pd.DataFrame:
@@ -109,11 +124,14 @@ class Comparison:
         failures = [f"{label} failed: {message}" for label, message in self.errors.items()]
         return "\n".join([f"Comparison at tau_max={self.tau_max}", text, *failures])
 
-    def _row(self, outcome: TimedRun) -> dict[str, Any]:
+    def _row(self, label: str) -> dict[str, Any]:
+        outcome = self._outcomes[label]
         row: dict[str, Any] = {"seconds": outcome.seconds, "error": outcome.error}
         if (result := outcome.result) is not None:
             row["links"] = int(result.summary[between_series(len(self.var_names))].sum())
             row |= self.truth.score(result) if self.truth else {}
+            if self._skills is not None:
+                row |= {"skill": self._skills[label].mean, "skill_se": self._skills[label].error}
         return row
 
 
@@ -123,9 +141,10 @@ def compare(
     *,
     tau_max: Any = "auto",
     truth: Any = None,
+    holdout: float | None = None,
     **keywords: Any,
 ) -> Comparison:
-    """Run several methods on the same data, and score them if the true graph is known.
+    """Run several methods on the same data, and score them on a true graph or held-out rows.
 
     Parameters
     ----------
@@ -135,11 +154,14 @@ def compare(
         Names or ``(name, options)`` pairs. A mapping is ``{name: options}``, or
         ``{label: name}`` or ``{label: (name, options)}`` to choose the rows' labels.
     tau_max : int, list of int or "auto", default "auto"
-        As in `discover`. ``"auto"`` is chosen once, for all methods.
+        As in `discover`. With ``"auto"``, each method chooses its own lags.
     truth : object, optional
         A CSV file, table or list of ``(cause, effect)`` or ``(cause, effect, lag)``; a tigramite
         graph; an (N, N) array ``[cause, effect]``; a ``GeneralGraph``; a `Result`; or a
         `Simulation`.
+    holdout : float, optional
+        The share of each recording to hold out, at its end. The graphs are found on the rest, and
+        scored by how well they predict it one step ahead.
     **keywords
         Any of `discover`'s other keywords, for all methods alike.
 
@@ -162,9 +184,10 @@ def compare(
     """
     contenders = read_contenders(methods)
     _check(contenders, keywords)
+    # A one-shot iterator would otherwise bind only the first method.
+    keywords = rereadable(keywords)
     reading = {name: keywords[name] for name in READ_OPTIONS if name in keywords}
-    # A one-shot iterator of links would otherwise bind only the first method.
-    shared = {name: value for name, value in rereadable(keywords).items() if name not in reading}
+    shared = {name: value for name, value in keywords.items() if name not in reading}
     if isinstance(data, Simulation):
         data, truth = data.series, data if truth is None else truth
     with collect_warnings() as doubts:
@@ -174,15 +197,25 @@ def compare(
                 series = without_text(series, method.name)
     known = None if truth is None else read_truth(truth, series.names)
 
-    rehearsal = _rehearse(series, contenders, {**shared, "tau_max": tau_max})
-    shared = {name: value for name, value in shared.items() if name not in LAG_CHOICE}
-    shared["tau_max"] = rehearsal.options["tau_max"]
-    if rehearsal.warnings:
-        # The doubts that vanish once the lag is fixed are about its choice, which no method sees.
-        others = _rehearse(series, contenders, shared).warnings
-        doubts += [doubt for doubt in rehearsal.warnings if doubt not in others]
-    outcomes = {c.label: _annotate(c.run(series, **shared), rehearsal, doubts) for c in contenders}
-    comparison = Comparison(outcomes, series.names, rehearsal.tau_max, known)
+    hidden = None
+    earlier = series
+    if holdout is not None:
+        hidden = held_out_rows(series, holdout)
+        with collect_warnings():  # the runs raise these
+            record = Record.of(series, shared)
+        earlier = first_rows(series, ~hidden)
+
+    outcomes = _run_all(earlier, contenders, {**shared, "tau_max": tau_max})
+    outcomes = {label: _annotate(run, reading, doubts) for label, run in outcomes.items()}
+    results = {label: run.result for label, run in outcomes.items() if run.result is not None}
+    deepest = max((result.tau_max for result in results.values()), default=0)
+    scores = None
+    if hidden is not None:
+        with one_thread():
+            scores = skills(
+                record, hidden, results, read_targets(shared.get("targets"), series.names)
+            )
+    comparison = Comparison(outcomes, series.names, deepest, known, scores)
     for doubt in _doubts(comparison):
         warn(doubt)
     return comparison
@@ -194,7 +227,7 @@ def _check(contenders: Sequence[Contender], keywords: Mapping[str, Any]) -> None
             raise InputError(
                 f"compare has no keyword {name!r}.{suggestion(name, KEYWORDS)} A method's own "
                 f"option goes with it, as in methods=[('kpcr', {{{name!r}: ...}})]. "
-                f"The keywords are truth, {', '.join(KEYWORDS)}."
+                f"The keywords are truth, holdout, {', '.join(KEYWORDS)}."
             )
     for contender in contenders:
         if contender.label in ("cause", "effect", "votes", "true"):
@@ -203,39 +236,50 @@ def _check(contenders: Sequence[Contender], keywords: Mapping[str, Any]) -> None
             )
 
 
-def _rehearse(series: Series, contenders: Sequence[Contender], shared: Mapping[str, Any]) -> Result:
-    """Run `discover` with a method that does nothing, to check shared settings and fix the lag."""
+def _run_all(
+    series: Series, contenders: Sequence[Contender], shared: Mapping[str, Any]
+) -> dict[str, TimedRun]:
+    """Run each method as `discover` would. A fault that all must share is raised at once."""
+    outcomes: dict[str, TimedRun] = {}
+    for contender in contenders:
+        outcome = contender.run(series, **shared)
+        if outcome.error and not any(earlier.error for earlier in outcomes.values()):
+            _rehearse(series, contenders, shared)
+        outcomes[contender.label] = outcome
+    return outcomes
+
+
+def _rehearse(series: Series, contenders: Sequence[Contender], shared: Mapping[str, Any]) -> None:
+    """Run `discover` with a method that does nothing, which only the shared settings can fail."""
     methods = [get_method(contender.method) for contender in contenders]
-    criteria = {method.lag_criterion for method in methods}
     idle = Method(
         "compare",
         "",
         _find_nothing,
         lag0=True,
-        lag_criterion=criteria.pop() if len(criteria) == 1 else "loo",
         min_rows=min(method.min_rows for method in methods),
         takes_gaps=any(method.takes_gaps for method in methods),
         takes_categories=True,
     )
     keywords = {name: value for name, value in shared.items() if name != "stability"}
     with collect_warnings():
-        return discover(series, idle, **keywords)
+        discover(series, idle, **keywords)
 
 
 def _find_nothing(design: Design, context: Context) -> Findings:
     return Findings(np.zeros_like(design.allowed), np.zeros(design.allowed.shape))
 
 
-def _annotate(outcome: TimedRun, rehearsal: Result, doubts: Sequence[str]) -> TimedRun:
-    """Give a result what was learnt once for all: the doubts on reading, and the lag choice."""
+def _annotate(outcome: TimedRun, reading: Mapping[str, Any], doubts: Sequence[str]) -> TimedRun:
+    """Give a result the options and the doubts of the reading, which was done once for all."""
     if (result := outcome.result) is None:
         return outcome
-    choice = {k: v for k, v in rehearsal.diagnostics.items() if k == "lag_selection"}
+    recorded = {k: v for k, v in reading.items() if k != "var_names" and v is not None}
     return outcome._replace(
         result=replace(
             result,
+            options={**result.options, **recorded},
             warnings=tuple(dict.fromkeys([*doubts, *result.warnings])),
-            diagnostics={**choice, **result.diagnostics},
         )
     )
 

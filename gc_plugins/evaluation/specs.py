@@ -1,8 +1,11 @@
 """Names with options, as `compare` and `benchmark` take them, and one timed run of a method."""
 
+import builtins
+import threading
 import time
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -66,19 +69,48 @@ class Contender:
     def run(self, data: Any, **shared: Any) -> TimedRun:
         """Run the method. Its doubts stay on the result, and a failure is returned."""
         start = time.perf_counter()
-        result, message = None, ""
+        result = None
+        message = ""
+        imports: list[float] = []
         try:
-            with collect_warnings():
+            with collect_warnings(), _timing_imports(imports):
                 result = discover(data, self.method, **{**shared, **self.options})
         except InputError as error:
             message = str(error) or "InputError"
         except Exception as error:
             message = f"{type(error).__name__}: {error}"
-        return TimedRun(result, time.perf_counter() - start, message)
+        return TimedRun(result, time.perf_counter() - start - sum(imports), message)
 
     def _own_options(self) -> dict[str, Any]:
         shared = set(KEYWORDS) - {option.name for option in get_method(self.method).options}
         return {name: value for name, value in self.options.items() if name not in shared}
+
+
+@contextmanager
+def _timing_imports(seconds: list[float]) -> Iterator[None]:
+    """Note the time that each outermost import statement takes.
+
+    Methods import their libraries on first use, which can take longer than their work. A run to
+    warm them up would cost time, and would call a plugin on data that nobody gave it.
+    """
+    plain = builtins.__import__
+    outermost = threading.Lock()
+
+    def timed(*args: Any, **keywords: Any) -> Any:
+        if not outermost.acquire(blocking=False):
+            return plain(*args, **keywords)
+        start = time.perf_counter()
+        try:
+            return plain(*args, **keywords)
+        finally:
+            seconds.append(time.perf_counter() - start)
+            outermost.release()
+
+    builtins.__import__ = timed
+    try:
+        yield
+    finally:
+        builtins.__import__ = plain
 
 
 def read_contenders(methods: Any) -> list[Contender]:

@@ -38,8 +38,9 @@ _ROWS_PER_OWN_LAG = 20
 _DEEPEST_ORDER = 10
 # A logarithm is taken of no less than this share of the least value in the data.
 _LOG_FLOOR = 0.01
-# This bounds the work: the links are given, and only their forms are sought.
+# These bound the work. Only the links' forms are sought, and many rows show them in one round.
 _ROUNDS = 2
+_MANY_ROWS = 5000
 
 
 class Units(NamedTuple):
@@ -171,7 +172,8 @@ class Estimator:
                 n_links=n_links,
                 time_terms=self._time_terms(outcome, causes),
             )
-            model = fit_target([candidates], target, outcome.start, _ROUNDS)
+            rounds = _ROUNDS if target.n < _MANY_ROWS else 1
+            model = fit_target([candidates], target, outcome.start, rounds)
             equations.append(self._equation(candidates, model, outcome))
         return equations
 

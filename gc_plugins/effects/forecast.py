@@ -16,7 +16,7 @@ from gc_plugins.errors import InputError
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 # These bound the work: the paths, and the steps over which a series that ended early is run.
 _PATHS = 4000
-_FEWEST_PATHS = 200
+_FEWEST_PATHS = 400
 _LONGEST_RUN_UP = 100
 
 

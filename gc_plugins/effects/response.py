@@ -21,9 +21,10 @@ from gc_plugins.numerics.guards import ratio
 # Paths start only where the data goes on for all their steps, if this share of the rows does.
 _MOSTLY = 0.8
 # These bound the work. Each draw of the coefficients is followed along a few paths of its own.
-_DRAWS = 400
-_FEWEST_DRAWS = 50
-_PATHS_PER_DRAW = 5
+_MOST_DRAWS = 800
+_FEWEST_DRAWS = 200
+_PATHS_PER_DRAW = 3
+_MOST_FEATURES = 5_000_000  # over all paths and steps
 
 
 class Push(NamedTuple):
@@ -72,8 +73,9 @@ class Response:
         self._push = push
         self._reached = reached
         self._rng = rng
-        affordable = dynamics.affordable(_DRAWS * _PATHS_PER_DRAW, steps + 1) // _PATHS_PER_DRAW
-        draws = max(affordable // 2 * 2, _FEWEST_DRAWS)
+        size = sum(len(e.coefficients.mean) for s in reached for e in dynamics.equations[s])
+        paths = dynamics.affordable(_MOST_FEATURES // (size * (steps + 1)), steps + 1)
+        draws = int(np.clip(paths // _PATHS_PER_DRAW, _FEWEST_DRAWS, _MOST_DRAWS)) // 2 * 2
         self._base = self._observed_paths(draws * _PATHS_PER_DRAW, steps + 1)
         self._drawn_coefficients: Mapping[Equation, Floats] = dynamics.draw(draws, rng)
         # With the push: under the fitted coefficients, and under the drawn ones.

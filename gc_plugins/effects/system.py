@@ -69,7 +69,7 @@ def fit(
     >>> data = {"rain": rain, "flow": 3 * np.roll(rain, 1) + noise}
     >>> system = fit(data, discover(data, tau_max=1))
     >>> system.slopes().round(1).values.tolist()
-    [['rain', 'flow', 1, 3.0, 2.9, 3.0]]
+    [['rain', 'flow', 1, 3.0, 2.9, 3.1]]
     """
     if not isinstance(result, Result):
         raise InputError(

@@ -140,7 +140,7 @@ def unrelated(bench: Benchmark) -> str:
 def cases(bench: Benchmark) -> str:
     """Tabulate each method's means over the cases, and then each family and each case.
 
-    A slow method may lack some cases, so the first method's means over the same ones stand beside.
+    A slow method may lack some cases, so each is set beside the first on those that both finished.
     """
     f1 = bench.table("f1").droplevel("steps").dropna(axis=1, how="all")
     auroc = bench.table("auroc").droplevel("steps")
@@ -155,7 +155,7 @@ def cases(bench: Benchmark) -> str:
 
     totals = []
     for method in (ours, *others):
-        done = list(f1[method].dropna().index)
+        done = f1.index[f1[method].notna() & f1[ours].notna()].tolist()
         beside = means(ours, done, ".3f") if len(done) < f1[ours].count() else "as above"
         totals.append([method, len(done), means(method, done, ".3f"), beside * (method != ours)])
     rows = []

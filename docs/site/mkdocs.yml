@@ -41,12 +41,15 @@ nav:
       - Running a benchmark: benchmarking.md
   - Figures:
       - Accuracy: benchmarks.md
+      - The paper's methods: reproduction.md
       - Speed, limits and clusters: speed.md
   - Reference:
       - API: api.md
       - Writing a plugin: plugins.md
-      - Contributing: contributing.md
-      - Upgrading from 0.1: upgrading.md
+      - Upgrading: upgrading.md
+  - Contributing:
+      - Code and figures: contributing.md
+      - Ablation: ablation.md
 
 validation:
   omitted_files: warn

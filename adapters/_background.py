@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Bools
-from gc_plugins._support.names import listing
+from gc_plugins._support.names import listing, quoted
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.errors import InputError, warn
 
@@ -49,8 +49,8 @@ def to_knowledge(background: Any, var_names: Sequence[str], tau_max: int) -> Kno
     required, at_any_lag = _cells(needs, shape)
     for i, j in np.argwhere(np.triu(required[:, :, 0] & required[:, :, 0].T, 1)).tolist():
         raise InputError(
-            f"background_knowledge requires both directions between {var_names[i]!r} and "
-            f"{var_names[j]!r} at lag 0, which is a cycle. Drop one, or give it a lag."
+            f"background_knowledge requires both directions between {quoted(var_names[i])} and "
+            f"{quoted(var_names[j])} at lag 0, which is a cycle. Drop one, or give it a lag."
         )
     lagged = slice(1 if nodes.depth else 0, None)
     open_lags = (at_any_lag & allowed)[:, :, lagged]

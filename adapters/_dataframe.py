@@ -11,7 +11,7 @@ import numpy as np
 from tigramite.data_processing import DataFrame
 
 from gc_plugins._support.arrays import Bools, Floats
-from gc_plugins._support.names import check_names
+from gc_plugins._support.names import check_names, quoted
 from gc_plugins.data.series import Components, Series
 from gc_plugins.errors import InputError, warn
 
@@ -127,8 +127,8 @@ def _values(frame: Any, columns: Sequence[object]) -> Floats:
         for row, column in np.argwhere(np.isinf(part))[:1].tolist():
             where = f" of data set {key!r}" if frame.M > 1 else ""
             raise InputError(
-                f"Column {columns[column]!r} holds infinity in row {row}{where}. Mend the value, "
-                "or mark it with the DataFrame's missing_flag."
+                f"Column {quoted(columns[column])} holds infinity in row {row}{where}. Mend the "
+                "value, or mark it with the DataFrame's missing_flag."
             )
     return np.concatenate(list(frame.values.values()), dtype=np.float64)
 

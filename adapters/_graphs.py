@@ -9,7 +9,7 @@ from causallearn.graph.GeneralGraph import GeneralGraph
 from causallearn.graph.GraphNode import GraphNode
 
 from gc_plugins._support.marks import link_cells
-from gc_plugins._support.names import listing
+from gc_plugins._support.names import listing, quoted
 from gc_plugins.errors import InputError, warn
 from gc_plugins.result import Result
 
@@ -127,7 +127,9 @@ def _summary(result: Result) -> Any:
     links = [link for link in links if link[0] != link[1]]
     directed = {(i, j) for i, j, mark in links if mark[0] != "<" and mark[2] == ">"}
     if feedback := [(i, j) for i, j in sorted(directed) if i < j and (j, i) in directed]:
-        pairs = listing((f"{names[i]!r} <-> {names[j]!r}" for i, j in feedback), quote=False)
+        pairs = listing(
+            (f"{quoted(names[i])} <-> {quoted(names[j])}" for i, j in feedback), quote=False
+        )
         warn(
             f"A summary graph cannot hold feedback, so it is written as <->, which here does not "
             f"mean a hidden cause: {pairs}. kind='window' keeps both arrows."

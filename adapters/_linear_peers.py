@@ -12,6 +12,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
+from gc_plugins._support.names import quoted
 from gc_plugins.data.design import Design, Regression
 from gc_plugins.data.knowledge import find_cycle
 from gc_plugins.errors import InputError
@@ -100,8 +101,8 @@ def _check_lingam_data(design: Design) -> None:
         if len(r.rows) < len(r.columns) + 3:
             raise InputError(
                 f"var_lingam needs at least {len(r.columns) + 3} usable time steps for the "
-                f"{len(r.columns)} candidate causes of {design.names[r.effect]!r}, and there are "
-                f"{len(r.rows)}. Lower tau_max, or use gp_search_plus."
+                f"{len(r.columns)} candidate causes of {quoted(design.names[r.effect])}, and "
+                f"there are {len(r.rows)}. Lower tau_max, or use gp_search_plus."
             )
 
 

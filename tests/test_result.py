@@ -3,6 +3,7 @@ import dataclasses
 import io
 import json
 import pickle
+import re
 import subprocess
 import sys
 
@@ -18,6 +19,7 @@ from made_results import (
     sized_result,
 )
 
+from gc_plugins import DiscoveryWarning, discover
 from gc_plugins.data.design import build_design
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
@@ -457,3 +459,15 @@ def test_showing_and_saving_import_nothing_heavy(tmp_path):
         "sys.exit(' '.join({'pandas', 'matplotlib', 'jinja2'} & set(sys.modules)) or 0)"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path / "r.json"], check=True, timeout=60)
+
+
+def test_tex_names_are_told_as_given():
+    x = np.random.default_rng(0).normal(size=(100, 3))
+    x[:, 2] = 1.0
+    names = [r"$\Delta T$", r"$\theta$", r"$\nu$"]
+    with pytest.warns(DiscoveryWarning):
+        result = discover(x, "linear_granger", tau_max=1, var_names=names, targets=names[:2])
+    assert all(name in str(result) for name in names)
+    assert "\\\\" not in str(result)
+    with pytest.raises(InputError, match=re.escape(f"'{names[0]}' --> '{names[1]}'")):
+        discover(x, tau_max=1, var_names=names, forbid=[(0, 1)], require=[(0, 1, 1)])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gc_plugins._support.arrays import Bools
+from gc_plugins._support.names import quoted
 from gc_plugins.data.statements import Assumption, Statement, read_assumptions, read_statements
 from gc_plugins.errors import InputError, warn
 
@@ -218,7 +219,9 @@ class _Draft:
         allowed[:, :, 0] &= ~arrows[:, :, 0].T
         now = allowed[:, :, 0]
         for i, j in np.argwhere(self.adjacent & ~now & ~now.T).tolist():
-            raise self._contradiction(f"{self.names[i]!r} o-o {self.names[j]!r} at lag 0")
+            raise self._contradiction(
+                f"{quoted(self.names[i])} o-o {quoted(self.names[j])} at lag 0"
+            )
         arrows[:, :, 0] |= self.adjacent & now
         self._check_acyclic(arrows[:, :, 0] & ~arrows[:, :, 0].T)
         return Knowledge(allowed, arrows)
@@ -232,7 +235,7 @@ class _Draft:
 
     def _check_acyclic(self, arrows: Bools) -> None:
         if cycle := find_cycle(arrows):
-            path = " --> ".join(repr(self.names[i]) for i in cycle)
+            path = " --> ".join(quoted(self.names[i]) for i in cycle)
             raise InputError(
                 f"The links required at lag 0 form the cycle {path}. Drop one, or give it a lag."
             )
@@ -254,4 +257,4 @@ class _Draft:
 
     def _link(self, cause: int, effect: int, lag: int | None) -> str:
         when = "" if lag is None else f" at lag {lag}"
-        return f"{self.names[cause]!r} --> {self.names[effect]!r}{when}"
+        return f"{quoted(self.names[cause])} --> {quoted(self.names[effect])}{when}"

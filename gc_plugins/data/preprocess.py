@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
-from gc_plugins._support.names import locate, locate_all
+from gc_plugins._support.names import locate, locate_all, quoted
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError
 
@@ -108,7 +108,7 @@ def _numbers_of(series: Series, node: int, option: str) -> list[int]:
     columns = [column for column, _ in series.components[node]]
     if set(columns) & set(series.categorical):
         raise InputError(
-            f"{option}= names {series.names[node]!r}, which holds categories. Leave it out."
+            f"{option}= names {quoted(series.names[node])}, which holds categories. Leave it out."
         )
     return columns
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gc_plugins._support.names import as_list, listing
+from gc_plugins._support.names import as_list, listing, quoted
 from gc_plugins.errors import InputError, warn
 
 _MIRROR = {"o?o": "o?o", "o-o": "o-o", "-?>": "<?-", "<?-": "-?>", "-->": "<--", "<--": "-->"}
@@ -107,13 +107,16 @@ def _mirror(symbols: dict[tuple[int, int, int], str], names: Sequence[str]) -> N
     for (i, j), symbol in now.items():
         if symbols.setdefault((j, i, 0), _MIRROR[symbol]) != _MIRROR[symbol]:
             raise InputError(
-                f"link_assumptions contradicts itself at lag 0: {names[i]!r} {symbol} "
-                f"{names[j]!r}, but {names[j]!r} {now[j, i]} {names[i]!r}. Keep one of the two."
+                f"link_assumptions contradicts itself at lag 0: {quoted(names[i])} {symbol} "
+                f"{quoted(names[j])}, but {quoted(names[j])} {now[j, i]} {quoted(names[i])}. "
+                "Keep one of the two."
             )
     # One-sided entries are plain shorthand, unless they sit among pairs written out both ways.
     lone = [(i, j) for (i, j), symbol in now.items() if symbol == "o?o" and (j, i) not in now]
     if lone and any((j, i) in now for i, j in now):
-        pairs = listing((f"{names[i]!r} o?o {names[j]!r}" for i, j in lone), quote=False)
+        pairs = listing(
+            (f"{quoted(names[i])} o?o {quoted(names[j])}" for i, j in lone), quote=False
+        )
         warn(
             f"link_assumptions lists {pairs} at lag 0 on one side only. As in tigramite, both "
             "directions stay open. Remove both entries to forbid the link, or use '-?>'."

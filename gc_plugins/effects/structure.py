@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from gc_plugins._support.arrays import Bools
 from gc_plugins._support.marks import Cell, Marks, link_cells, may_cause
-from gc_plugins._support.names import listing
+from gc_plugins._support.names import listing, quoted
 from gc_plugins.errors import warn
 
 
@@ -86,5 +86,8 @@ class Structure:
 
     def _named(self, cells: Iterable[Cell]) -> str:
         names = self.names
-        words = (f"{names[i]!r} {self.marks[i, j, k]} {names[j]!r} at lag {k}" for i, j, k in cells)
+        words = (
+            f"{quoted(names[i])} {self.marks[i, j, k]} {quoted(names[j])} at lag {k}"
+            for i, j, k in cells
+        )
         return listing(words, quote=False)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gc_plugins._support.arrays import Bools
 from gc_plugins._support.files import PathLike
-from gc_plugins._support.names import listing, locate
+from gc_plugins._support.names import listing, locate, quoted
 from gc_plugins.data.statements import read_statements, read_targets
 from gc_plugins.effects.equation import Equation
 from gc_plugins.effects.estimation import Estimator, order_of
@@ -125,7 +125,10 @@ def _warn_of_unfitted(
     for effect, (equation, *_) in equations.items():
         used = equation.target.allowed
         unfitted[equation.candidates.variable[used], effect, equation.candidates.lag[used]] = False
-    words = (f"{names[i]!r} → {names[j]!r} at lag {lag}" for i, j, lag in np.argwhere(unfitted))
+    words = (
+        f"{quoted(names[i])} → {quoted(names[j])} at lag {lag}"
+        for i, j, lag in np.argwhere(unfitted)
+    )
     if unfitted.any():
         warn(
             f"No slope can be fitted for {listing(words, quote=False)}: the cause is a copy or a "

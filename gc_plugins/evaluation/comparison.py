@@ -27,6 +27,7 @@ from gc_plugins.pipeline.settings import rereadable
 from gc_plugins.plugin import KEYWORDS, Method
 from gc_plugins.reading.ingest import READ_OPTIONS, as_series
 from gc_plugins.registry import get_method, read_data, suggestion
+from gc_plugins.report.words import for_stdout
 from gc_plugins.result import Result
 
 if TYPE_CHECKING:
@@ -123,6 +124,9 @@ class Comparison:
         text = table.round(3).to_string(float_format="{:g}".format, na_rep="-")
         failures = [f"{label} failed: {message}" for label, message in self.errors.items()]
         return "\n".join([f"Comparison at tau_max={self.tau_max}", text, *failures])
+
+    def __str__(self) -> str:
+        return for_stdout(repr(self))
 
     def _row(self, label: str) -> dict[str, Any]:
         outcome = self._outcomes[label]

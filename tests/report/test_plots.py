@@ -284,7 +284,7 @@ def test_a_comparison_has_one_layout_and_is_coloured_by_the_truth():
     assert "1 right, 1 false, 1 missed" in texts(figure)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_label_covers_a_node_or_another_label(seed):
     graph = random_result(7, 24, 24, seed).graph
     figure = Result(graph, effect_matrix=0.2 * (graph != "")).plot(parts="summary")

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+from gc_plugins._support.names import quoted
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.ftests.series_tests import SeriesTests, nested_test
 from gc_plugins.discoverers.verdicts import level_options
@@ -22,8 +23,8 @@ def run(design: Design, context: Context, *, alpha: float, correction: str) -> F
         if rows < needed:
             raise InputError(
                 f"linear_granger needs at least {needed} usable time steps to predict "
-                f"{design.names[regression.effect]!r} from {needed - 2} lagged values, and has "
-                f'{rows}. Lower tau_max, use fewer series, or use method="gp_search".'
+                f"{quoted(design.names[regression.effect])} from {needed - 2} lagged values, and "
+                f'has {rows}. Lower tau_max, use fewer series, or use method="gp_search".'
             )
     linear = Smoother(None)
     return SeriesTests(partial(nested_test, linear), linear, alpha, correction).run(design, context)

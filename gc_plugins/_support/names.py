@@ -22,6 +22,17 @@ def listing(items: Iterable[object], *, quote: bool = True) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def columns_that(names: Sequence[str], verb: str) -> str:
+    """Open a sentence about one column or several.
+
+    Examples
+    --------
+    >>> columns_that(["a"], "hold"), columns_that(["a", "b"], "hold")
+    ("Column 'a' holds", "Columns 'a' and 'b' hold")
+    """
+    return f"Column {names[0]!r} {verb}s" if len(names) == 1 else f"Columns {listing(names)} {verb}"
+
+
 def locate(key: object, names: Sequence[str], option: str, *, noun: str = "column") -> int:
     """Return the position of the column that `key` gives by name or, failing that, by position."""
     text = str(key).strip()

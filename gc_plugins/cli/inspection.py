@@ -79,7 +79,17 @@ def _page(series: Series, reading: Reading, rows: list[list[Any]]) -> str:
         f"{gaps.mean():.1%} of the cells; {count(gaps.all(axis=1).sum(), 'empty step')}"
     ]
     lines = [f"{series.source}: {len(series.names)} series, {steps}"]
-    for topic in ("Sheet", "Rows", "Shape", "Time", "Time step", "Gaps", "Flags", "Left out"):
+    for topic in (
+        "Sheet",
+        "Rows",
+        "Shape",
+        "Time",
+        "Time step",
+        "Gaps",
+        "Cells",
+        "Flags",
+        "Left out",
+    ):
         lines += [f"{topic + ':':11}{'; '.join(facts[topic])}"] if topic in facts else []
     table = [_COLUMNS[:-1], *([_cell(cell) for cell in row[:-1]] for row in rows)]
     words = ["", *(row[-1] and f"  text: {row[-1]}" for row in rows)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gc_plugins._support.arrays import Floats
-from gc_plugins._support.names import listing
+from gc_plugins._support.names import columns_that, listing
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, warn
 
@@ -51,11 +51,8 @@ def without_text(series: Series, method: str) -> Series:
             f"All the series are text, and {method} does not take categories. Use "
             "method='gp_search'."
         )
-    for column in series.labels:
-        warn(
-            f"Column {series.names[column]!r} holds text, and was left out: {method} does not take "
-            "categories."
-        )
+    names = [series.names[column] for column in series.labels]
+    warn(f"{columns_that(names, 'hold')} text, which was left out: {method} takes no categories.")
     return series.select([i for i in range(len(series.names)) if i not in series.labels])
 
 

@@ -12,8 +12,8 @@ from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError
 from gc_plugins.parallel.context import Context, count_processes
 from gc_plugins.plugin import Method
+from gc_plugins.reading.limits import MAX_SERIES
 
-MAX_SERIES = 2_000
 MAX_GRAPH_CELLS = 20_000_000
 
 # A process holds several arrays of the size of the series. A method that does not estimate its

@@ -14,6 +14,7 @@ from gc_plugins.reading import limits
 from gc_plugins.reading.bulk import find_middle, read_middle
 from gc_plugins.reading.cells import SPREADSHEET_ERROR, is_number
 from gc_plugins.reading.layout import Grid, is_value
+from gc_plugins.reading.quantities import is_quantity
 from gc_plugins.reading.table import Reading
 from gc_plugins.reading.wide import header_times
 
@@ -72,8 +73,8 @@ def decode(raw: bytes, encoding: str | None) -> str:
         return _NONE
     encoding = _guess_code_page(raw)
     warn(
-        f"The file is not valid UTF-8, and was read as {encoding}. If the names look wrong, give "
-        "encoding=."
+        f"The file is not valid UTF-8, and was read as {encoding}. Give encoding={encoding!r} to "
+        "confirm that, or another if the names look wrong."
     )
     return raw.decode(encoding, errors="replace")
 
@@ -218,13 +219,15 @@ def _find_separator(lines: Sequence[str], reading: Reading) -> str:
             return -1.0
         # Unsplit, a line that only begins with a date would pass for one.
         readable = is_number if separator == _NONE else is_value
-        values = sum(readable(cell.strip()) for cell in cells) / max(len(cells), 1)
+        values = sum(readable(cell.strip()) or is_quantity(cell) for cell in cells) / max(
+            len(cells), 1
+        )
         # A tab or a semicolon on every line is hardly there by chance, as commas and spaces are.
         bonus = {"\t": 1.0, ";": 1.0, "|": 1.0, ",": 0.1, _NONE: -0.5}.get(separator, 0.0)
         if separator == _NONE and values == 1:
             bonus = 0.2 if reading.decimal == "," else 0.0
         if separator == "\t" and any(
-            len(cell.split()) > 1 and not is_value(cell) for cell in cells
+            len(cell.split()) > 1 and not (is_value(cell) or is_quantity(cell)) for cell in cells
         ):
             bonus = 0.0
         return (values + bonus) * count / max(widths.total(), 1)

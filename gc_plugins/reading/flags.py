@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +28,13 @@ class _Extreme(NamedTuple):
     sure: bool
 
 
-def apply_flags(series: Series, reading: Reading, *, guess: bool) -> None:
+def apply_flags(
+    series: Series, reading: Reading, *, guess: bool, spared: Collection[float] = ()
+) -> None:
     """Turn the flags among the values of `series` into gaps, in place.
 
     If flags were given, or `guess` is false, what behaves like another flag only draws a warning.
+    The values `spared` are known to be no flags.
     """
     values = series.values
     measured = [c for c in range(values.shape[1]) if c not in series.categorical]
@@ -46,7 +49,8 @@ def apply_flags(series: Series, reading: Reading, *, guess: bool) -> None:
     found = defaultdict(list)
     for column in () if reading.missing_flag is False else measured:
         for value, far, sure in _extremes(values[:, column]):
-            found[value].append(_Extreme(column, far, sure))
+            if value not in spared:
+                found[value].append(_Extreme(column, far, sure))
     names = series.column_names
     for value, extremes in found.items():
         text, doubted = f"{value:.7g}", [e.column for e in extremes if e.far]

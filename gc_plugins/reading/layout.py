@@ -11,6 +11,7 @@ from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.bulk import Middle
 from gc_plugins.reading.cells import MISSING, SWITCHES, is_number, number
 from gc_plugins.reading.header import choose_names, is_unit
+from gc_plugins.reading.quantities import is_quantity
 from gc_plugins.reading.table import Column, Reading, Table
 from gc_plugins.reading.times.dates import is_date
 from gc_plugins.reading.times.names import is_time_name
@@ -20,7 +21,7 @@ _SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|sd|count):?",
     re.IGNORECASE,
 )
-_VALUES = {"number", "date", "switch"}
+_VALUES = {"number", "date", "switch", "quantity"}
 # The header is looked for in this many rows at the top.
 _HEAD = 300
 
@@ -135,14 +136,16 @@ class _Layout:
             return "missing"
         if cell.lower() in SWITCHES:
             return "switch"
-        return "number" if is_number(cell) else "date" if is_date(cell) else "text"
+        if is_number(cell):
+            return "number"
+        return "date" if is_date(cell) else "quantity" if is_quantity(cell) else "text"
 
     def count(self, row: list[str]) -> tuple[int, int]:
         """Count the cells that are values, and those that are text where values belong."""
         pairs = list(zip(map(self.kind, row), self.kinds, strict=False))
-        # Above numbers, NO is a name.
+        # Above numbers, NO is a name, and so is "10 m".
         kinds = [
-            "text" if pair == ("switch", "number") else pair[0]
+            "text" if pair[0] in ("switch", "quantity") and pair[1] == "number" else pair[0]
             for pair in pairs
             if pair[1] != "text"
         ]
@@ -218,11 +221,14 @@ class _Layout:
         if words and all(is_unit(cell) or cell.strip() in ("", "1") for cell in row):
             return False
         labelled = any(
-            usual == "date" and self.kind(cell) == "text"
+            usual == "date" and self.kind(cell) in ("text", "quantity")
             for cell, usual in zip(row, self.kinds, strict=False)
         )
         if self.has_header(i):
-            return values >= words
+            # Below the names, "6.7 b" is data. "10 m" may be a height, unless a value is beside it.
+            marked = [cell for cell in row if self.kind(cell) == "quantity" and not labelled]
+            sure = [cell for cell in marked if values or re.search(r"[<>:]|\d[.,]\d", cell)]
+            return values >= words - len(sure)
         return values > words and not labelled and len(row) >= self.width
 
     def is_numeric_header(self, i: int) -> bool:
@@ -272,7 +278,7 @@ class _Layout:
             return len(row) != self.width and words > values
         labelled = row[0].strip().endswith(":") or ": " in row[0]
         prose = words > max(values, 1) and (short or not self.grid.aligned or " " in row[0].strip())
-        empty = "number" not in map(self.kind, row)
+        empty = not {"number", "quantity"} & set(map(self.kind, row))
         return len(row) != self.width or prose or (short and (labelled or empty))
 
     def header(self, start: int) -> list[str]:

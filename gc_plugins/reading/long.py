@@ -11,7 +11,8 @@ import numpy as np
 from gc_plugins._support.arrays import Ints
 from gc_plugins._support.names import as_list, listing, locate_all
 from gc_plugins.errors import InputError, warn
-from gc_plugins.reading.cells import NumberReader, categories, cell_text
+from gc_plugins.reading.cells import categories, cell_text
+from gc_plugins.reading.numbers import NumberReader
 from gc_plugins.reading.table import Reading, Table
 from gc_plugins.reading.times.axis import TimeAxis, unknown_time
 
@@ -26,18 +27,19 @@ _SLIPS = 0.02
 
 
 def pivot(
-    numbers: NumberReader, axis: TimeAxis | None, run: Ints, free: Sequence[int]
+    numbers: NumberReader, axis: TimeAxis | None, run: Ints, free: Sequence[int], ids: Sequence[int]
 ) -> tuple[Table, TimeAxis | None, Ints, list[int]] | None:
     """Return a long table with a column per name, or None if it is not long.
 
     With the table come its time axis, its rows' recordings, and the columns that hold series.
+    The columns `ids` are no series, but may be what tells the rows of one time apart.
     """
     table, reading = numbers.table, numbers.reading
     keys = locate_all(reading.name_column, table.labels, "name_column")
     axis = None if axis is None or axis.counts_rows else axis
     moment = run if axis is None else _combine([run, axis.times])
     if not keys and axis is not None and moment.max() + 1 < 0.9 * len(table):
-        keys = _find_keys(numbers, moment, free)
+        keys = _find_keys(numbers, moment, sorted({*free, *ids}))
     elif not keys and len(free) == 2 and _VALUE.fullmatch(table.names[free[1]]):
         named = _NAME.fullmatch(table.names[free[0]]) and numbers.read(free[0])[1].all()
         sizes = set(Counter(table.columns[free[0]]).values()) if named else set()
@@ -75,6 +77,7 @@ def pivot(
         for row in np.sort(first):
             names.append(" ".join([*(cell_text(table.columns[k][row]) for k in keys), *suffix]))
             columns.append(block[key[row]])
+    numbers.warn_of_treatments()
     series = list(range(len(names)))
     if axis is not None:
         stamps = None if axis.dates is None else axis.dates[rows]
@@ -133,13 +136,13 @@ def _value_columns(
     table, reading = numbers.table, numbers.reading
     measured = []
     for i in free:  # a unit, a latitude or a quality flag is none
-        values = numbers.read(i)[0]
+        values = numbers.measure(i)[0]
         if not np.array_equal(values, values[leader], equal_nan=True):
             measured.append(i)
     if reading.columns is not None and picks_values(table, reading):
         measured = [i for i in locate_all(reading.columns, table.labels, "columns") if i in free]
     elif any(_VALUE.fullmatch(table.names[i]) for i in measured):  # beside it, codes are no values
-        varied = [i for i in measured if len(np.unique(numbers.read(i)[0])) > 10]
+        varied = [i for i in measured if len(np.unique(numbers.measure(i)[0])) > 10]
         measured = [i for i in measured if i in varied or _VALUE.fullmatch(table.names[i])]
     names = [table.labels[i] for i in keys]
     named = all(numbers.read(i)[1].any() or _NAME.fullmatch(table.names[i]) for i in keys)

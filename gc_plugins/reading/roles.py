@@ -8,22 +8,21 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins._support.names import as_list, check_names, listing, locate, locate_all
-from gc_plugins.data.categories import MOST_CATEGORIES
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading import limits
-from gc_plugins.reading.cells import NumberReader, categories, is_number
+from gc_plugins.reading.cells import is_number
+from gc_plugins.reading.contents import read_series
 from gc_plugins.reading.flags import apply_flags
 from gc_plugins.reading.frames import LAYOUT
 from gc_plugins.reading.long import picks_values, pivot
+from gc_plugins.reading.numbers import NumberReader
 from gc_plugins.reading.table import Reading, Table
 from gc_plugins.reading.times.axis import TimeAxis
 from gc_plugins.reading.times.columns import TimeFinder
 from gc_plugins.reading.times.timeline import arrange
 from gc_plugins.reading.wide import transpose, unfold_months
 
-_NOTES = re.compile(r"(?:note|comment|remark|description|memo)s?", re.IGNORECASE)
-_CODES = re.compile(r"flag|qual|status|code|(?:\b|_)(?:qc|cd|id)\b|attributes", re.IGNORECASE)
 # How many rows and columns show which way a table runs.
 _CORNER = 500
 
@@ -46,9 +45,7 @@ def to_series(table: Table, reading: Reading) -> Series:
 
     numbers, axis, run, chosen = _roles(table, reading)
     table = numbers.table
-    read = {i: _read(numbers, i, timed=axis is not None) for i in chosen}
-    columns = {i: found[0] for i, found in read.items() if found is not None}
-    words = {i: found[1] for i, found in read.items() if found is not None and found[1]}
+    columns, words = read_series(numbers, chosen, timed=axis is not None)
     if not columns:
         raise InputError(
             f"There is no series to analyse among the columns {listing(table.labels)}. Give "
@@ -72,7 +69,7 @@ def to_series(table: Table, reading: Reading) -> Series:
         categorical=tuple(k for k, i in enumerate(columns) if i in words or i in table.categorical),
         labels={k: words[i] for k, i in enumerate(columns) if i in words} or None,
     )
-    apply_flags(series, reading, guess=True)
+    apply_flags(series, reading, guess=True, spared=numbers.stand_ins)
     refuse_infinity(values, table, list(columns))
     return arrange(table, series, run, axis)
 
@@ -88,7 +85,7 @@ def _roles(table: Table, reading: Reading) -> tuple[NumberReader, TimeAxis | Non
     named = [c for c in as_list(reading.columns) if str(c).strip() in table.labels or _is_index(c)]
     axis = finder.find(free, locate_all(named, table.labels, "columns"))
     free = [i for i in free if i not in finder.taken]
-    if (wide := pivot(numbers, axis, run, free)) is not None:
+    if (wide := pivot(numbers, axis, run, free, finder.counters)) is not None:
         if picks_values(table, reading):
             reading = replace(reading, columns=None)
         table, axis, run, free = wide
@@ -189,40 +186,3 @@ def _recordings(table: Table, reading: Reading) -> tuple[Ints, int | None]:
     codes: dict[tuple[int, str], int] = {}
     keys = zip(run.tolist(), labels, strict=True)
     return np.array([codes.setdefault(key, len(codes)) for key in keys]), column
-
-
-def _read(
-    numbers: NumberReader, column: int, *, timed: bool
-) -> tuple[Floats, tuple[str, ...]] | None:
-    """Return a column's numbers, or its codes and their words, or None to leave it out."""
-    table, reading = numbers.table, numbers.reading
-    cells, label = table.columns[column], table.labels[column]
-    if cells.dtype.kind in "Mm":
-        raise InputError(f"Column {label!r} holds dates. Give it as time_column=, or leave it out.")
-    values, text = numbers.read(column)
-    if not text.any():
-        return values, ()
-    notes, known, odd = _NOTES.fullmatch(label), values[~np.isnan(values)], set(cells[text])
-    numerals = any(map(str.isdigit, "".join(set(cells[~text]))))  # yes and no have none
-    coded = not numerals or _CODES.search(label) or (text.sum() > len(known) and len(odd) > 1)
-    coded = coded and len(np.unique(known)) <= max(len(odd), 10)
-    if not (notes or coded or column in table.categorical):
-        return numbers.require(column), ()
-    codes, words = categories(cells, reading.flag_words)
-    filled = np.count_nonzero(~np.isnan(codes))
-    if len(words) < 2:
-        reason = "that never changes"
-    elif len(words) > min(MOST_CATEGORIES, max(filled / 2, 2)):
-        reason = f"with {len(words)} different values"
-    elif reading.columns is None and (notes or filled < len(cells) / 2):
-        reason = "that looks like notes"
-    else:
-        if not timed and np.count_nonzero(np.diff(codes)) < len(words):
-            warn(
-                f"Column {label!r} holds text that cuts the rows into {len(words)} blocks, which "
-                f"are read as one recording. If they are several, give run_column={label!r}."
-            )
-        return codes, words
-    reading.note("Left out", repr(label))
-    warn(f"Column {label!r} holds text {reason}, and was left out.")
-    return None

@@ -7,7 +7,8 @@ import numpy as np
 
 from gc_plugins._support.names import as_list, listing
 from gc_plugins.errors import InputError, warn
-from gc_plugins.reading.cells import NumberReader, cell_text
+from gc_plugins.reading.cells import cell_text
+from gc_plugins.reading.numbers import NumberReader
 from gc_plugins.reading.table import Reading, Table
 from gc_plugins.reading.times.dates import MONTHS, is_date
 from gc_plugins.reading.times.names import is_time_name
@@ -26,7 +27,7 @@ def header_times(names: Sequence[str]) -> dict[int, str]:
         times = years if abs(np.sign(steps).mean()) == 1 else {}
     else:
         times = {i: name for i, name in enumerate(names) if is_date(name)}
-    return times if len(times) >= max(5, len(names) / 2) else {}
+    return times if len(times) >= max(5, sum(map(bool, names)) / 2) else {}
 
 
 def transpose(table: Table, reading: Reading) -> Table | None:

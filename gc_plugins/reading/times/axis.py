@@ -6,8 +6,12 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.errors import InputError, warn
+from gc_plugins.reading.cells import cell_text
 from gc_plugins.reading.table import Table
-from gc_plugins.reading.times.dates import DAY
+from gc_plugins.reading.times.dates import DAY, count_weeks, mondays
+
+# In seconds from 1970. NumPy's microseconds reach no further.
+FARTHEST_DATE = 9e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,11 @@ def dated_axis(seconds: Floats, column: int | None) -> TimeAxis:
     return TimeAxis(seconds, column, DAY, unit=1.0, dates=seconds)
 
 
+def weekly_axis(years: Floats, weeks: Floats, column: int | None) -> TimeAxis:
+    """Return the axis of weeks that are numbered within their years."""
+    return TimeAxis(count_weeks(years, weeks), column, DAY, unit=1.0, dates=mondays(years, weeks))
+
+
 def differences(values: Floats, run: Ints, rows: Ints) -> Floats:
     """Return the known changes from each of `rows` to the next, within recordings."""
     steps = np.diff(values[rows])[np.diff(run[rows]) == 0]
@@ -73,6 +82,25 @@ def evenness(steps: Floats, tolerance: float = 0.12) -> float:
     """Return the share of steps that are about the usual one."""
     usual = np.median(steps) if len(steps) else 0.0
     return float(np.mean(np.abs(steps - usual) < tolerance * abs(usual))) if usual else 0.0
+
+
+def source(table: Table, axis: TimeAxis) -> str:
+    """Say where the times come from."""
+    if axis.column is None or not table.names[axis.column]:
+        return "the index" if axis.column != 0 else "the first column"
+    return f"column {table.names[axis.column]!r}"
+
+
+def moment(table: Table, axis: TimeAxis, row: int, *, with_place: bool = True) -> str:
+    """Name a row by its date, or else by its time, and say where it stands in the table."""
+    if axis.dates is not None and abs(axis.dates[row]) < FARTHEST_DATE:
+        date = np.datetime64(round(axis.dates[row] * 1e3), "ms")
+        text = np.datetime_as_string(date, unit="auto").replace("T", " ")
+    elif axis.column is not None:
+        text = cell_text(table.columns[axis.column][row])
+    else:
+        text = f"{axis.times[row]:.12g}"
+    return f"{text} in {table.place(row)}" if with_place else str(text)
 
 
 def unknown_time(table: Table, axis: TimeAxis, row: int) -> InputError:

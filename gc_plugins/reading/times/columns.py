@@ -9,24 +9,27 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins._support.names import listing, locate
-from gc_plugins.errors import warn
-from gc_plugins.reading.cells import NumberReader, sample
-from gc_plugins.reading.times import dates, parts
+from gc_plugins.errors import collect_warnings, warn
+from gc_plugins.reading.cells import sample
+from gc_plugins.reading.numbers import NumberReader
+from gc_plugins.reading.times import clues, dates, parts, periods
 from gc_plugins.reading.times.axis import (
     TimeAxis,
     advances,
     dated_axis,
     differences,
-    evenness,
-    has_fractions,
     monotonicity,
-    spacings,
     warn_unreadable,
+    weekly_axis,
 )
-from gc_plugins.reading.times.names import COUNTER, LIKELY, SURE, YEARS, normalised
+from gc_plugins.reading.times.names import COUNTER, LIKELY, SURE, WEEKS, YEARS, normalised
 
-# Fewer rows than this may be evenly spaced by chance.
-_FEWEST = 5
+# In a file without a header, the parts of a date lie among so many first columns.
+_CALENDAR_COLUMNS = 8
+# A time that stays the same in more than this share of the rows needs a finer one beside it.
+_MOST_REPEATS = 0.2
+# The least number that spells a date, as 202401 does.
+_LEAST_DIGITS = 1e5
 
 
 class TimeFinder:
@@ -36,6 +39,8 @@ class TimeFinder:
     ----------
     taken : set of int
         The columns that `find` has set aside.
+    counters : list of int
+        Those of them that go by a name such as "id". They may tell recordings apart.
     """
 
     def __init__(self, numbers: NumberReader, run: Ints) -> None:
@@ -43,8 +48,9 @@ class TimeFinder:
         self.steps = partial(differences, run=run, rows=np.argsort(run, kind="stable"))
         self.keys = [normalised(name) for name in self.table.names]
         self.taken: set[int] = set()
+        self.counters: list[int] = []
         if self.table.lines is not None and not any(self.keys):
-            first = [numbers.read(i)[0] for i in range(min(len(self.keys), 7))]
+            first = [numbers.read(i)[0] for i in range(min(len(self.keys), _CALENDAR_COLUMNS))]
             for i, key in parts.guess_names(first).items():
                 self.keys[i] = key
 
@@ -64,44 +70,57 @@ class TimeFinder:
         plain = [i for i in wanted if SURE.fullmatch(self.keys[i]) or self._is_dated(i)]
         free = [i for i in free if i not in wanted or i in plain]
         given = self.reading.time_column
-        if given is False or (given is None and self.table.bare):
-            if not self.table.bare:
-                named = {i for i in free if i not in wanted and SURE.fullmatch(self.keys[i])}
-                self.taken = named | {i for i in free if self._is_dated(i)}
+        if self.table.bare and (given is None or given is False):
             return None
-        axes = []
+        if given is False:
+            self._set_aside_only(free, wanted)
+            return None
         if given is not None:
             column = locate(given, self.table.labels, "time_column")
-            axes.append(self._dated(column) or self._numbered(column))
+            axis = self._dated(column) or self._numbered(column)
             self.taken.add(column)
-            free = [] if self.table.bare else [i for i in free if i != column]
-        dated = [i for i in free if self._is_dated(i)]
-        self.taken.update(dated)
-        digits = [self._by_digits(i) for i in free if i not in self.taken]
-        free = [i for i in free if i not in self.taken]
-        calendar = parts.find_parts(self.numbers, self.keys, free, self.taken, self.steps)
-        self.taken.update(calendar.values())
-        others = digits + [self._by_name(i) for i in free if i not in self.taken]
-        others += [self._by_spacing(i) for i in free if i not in self.taken]
-        if axes:
-            return axes[0]
-        found = [axis for axis in others if axis is not None]
+            self._set_aside([] if self.table.bare else [i for i in free if i != column])
+            return axis
+        dated, calendar, numbered = self._set_aside(free)
         ranked = [
-            *self._from_dates(dated, calendar, found),
-            *sorted(found, key=lambda axis: axis.counts_rows),
+            *self._from_dates(dated, calendar, numbered),
+            *sorted(numbered, key=lambda axis: axis.counts_rows),
+            *self._from_index(),
         ]
-        if self.table.index is not None:
-            index = self.table.index.astype(float)
-            stamps = dates.from_digits(index) if self.table.index.dtype.kind in "iu" else None
-            if stamps is not None and index.min() > 1e5:
-                ranked.append(dated_axis(stamps, None))
-            ranked.append(TimeAxis(index, None, counts_rows=True))
         # A date that repeats gives way to a finer time axis beside it.
         fine = [a for a in ranked if not a.counts_rows and not self._repeats(a.times)]
         return next(iter(fine + ranked), None)
 
+    def _set_aside(self, free: Sequence[int]) -> tuple[list[int], dict[str, int], list[TimeAxis]]:
+        """Take the columns of dates, the parts of a calendar, and times that are numbers."""
+        dated = [i for i in free if self._is_dated(i)]
+        self.taken.update(dated)
+        numbered = [self._by_digits(i) for i in free if i not in self.taken]
+        free = [i for i in free if i not in self.taken]
+        calendar = parts.find_parts(self.numbers, self.keys, free, self.taken, self.steps)
+        self.taken.update(calendar.values())
+        numbered += [self._by_name(i) for i in free if i not in self.taken]
+        numbered += [self._by_spacing(i) for i in free if i not in self.taken]
+        return dated, calendar, [axis for axis in numbered if axis is not None]
+
+    def _set_aside_only(self, free: Sequence[int], wanted: Sequence[int]) -> None:
+        """Keep the times out of the series, though the rows are taken in the order given."""
+        with collect_warnings():  # doubts about times that are not used
+            self._set_aside(free)
+        self.taken |= {i for i in free if SURE.fullmatch(self.keys[i])}
+        self.taken -= {i for i in wanted if not self._is_dated(i)}
+
+    def _from_index(self) -> list[TimeAxis]:
+        """Read a frame's unnamed index as dates, if its digits spell them, and as row numbers."""
+        if self.table.index is None:
+            return []
+        index = self.table.index.astype(float)
+        may_spell = self.table.index.dtype.kind in "iu" and index.min() > _LEAST_DIGITS
+        spelled = self._spelled(index, None) if may_spell else None
+        return [*([spelled] if spelled else []), TimeAxis(index, None, counts_rows=True)]
+
     def _repeats(self, times: Floats) -> bool:
-        return bool((self.steps(times) == 0).sum() > 0.2 * len(times))
+        return bool((self.steps(times) == 0).sum() > _MOST_REPEATS * len(times))
 
     def _is_dated(self, i: int) -> bool:
         cells = sample(self.table.columns[i], 10)
@@ -120,9 +139,9 @@ class TimeFinder:
         cells = [cell.strip() for cell in column]
         if i and self._is_dated(i - 1) and self.keys[i] in ("time", "zeit", "ora"):
             cells = [re.sub(r"^(\d\d?)\.(\d\d)\.", r"\1:\2:", cell) for cell in cells]
-        if dates.YEAR_AND_PERIOD.fullmatch(cells[0]):
-            mark = "M" if any(re.search(r":(0?[5-9]|1\d)$", cell) for cell in cells) else "Q"
-            cells = [re.sub(":Q?0?", mark, cell) for cell in cells]
+        if (weeks := periods.years_and_weeks(cells)) is not None:
+            return weekly_axis(*weeks, i)
+        cells = list(periods.starts(cells))
         if not all(map(dates.is_clock, sample(np.array(cells, dtype=object), 10)[:1])):
             times = dates.read_dates(cells, self.table.labels[i], self.reading.day_first)
             return dated_axis(times, i)
@@ -130,8 +149,8 @@ class TimeFinder:
 
     def _numbered(self, i: int, counts_rows: bool = False) -> TimeAxis:
         values = self.numbers.read(i)[0]
-        if not counts_rows and (stamps := dates.from_digits(values)) is not None:
-            return dated_axis(stamps, i)
+        if not counts_rows and (spelled := self._spelled(values, i)) is not None:
+            return spelled
         level = np.fmax.reduce(values, initial=0.0)
         day = dates.DAY if 1e8 < level < 1e10 else 1e3 * dates.DAY if 1e11 < level < 1e13 else None
         unit = dates.unit_in(self.table.names[i]) or (day and dates.DAY / day)
@@ -140,25 +159,34 @@ class TimeFinder:
             stamps = values * (dates.DAY / day)
         elif YEARS.fullmatch(self.keys[i]):
             stamps = dates.from_years(values)
+            unit = unit or (None if stamps is None else dates.YEAR)
         if day is None and "dat" in self.keys[i]:
             day = 1.0
         return TimeAxis(values, i, day, counts_rows, unit, stamps)
 
+    def _spelled(self, values: Floats, i: int | None) -> TimeAxis | None:
+        """Read numbers that spell dates or weeks, as 20240131 and 202453 do."""
+        weeks = dates.digit_weeks(values)
+        if weeks is not None and i is not None and WEEKS.fullmatch(self.keys[i]):
+            return weekly_axis(*weeks, i)
+        if (stamps := dates.from_digits(values)) is not None:
+            return dated_axis(stamps, i)
+        if weeks is None:
+            return None
+        spans_years = np.nanmax(weeks[0]) > np.nanmin(weeks[0])
+        return (
+            weekly_axis(*weeks, i) if spans_years or clues.is_steady(self.steps(values)) else None
+        )
+
     def _by_digits(self, i: int) -> TimeAxis | None:
-        """Take a column of any name whose numbers all spell dates, as 202401 and 20240131 do."""
-        if len(self.table) < _FEWEST or not self._starts_whole(i, least=1e5):
+        """Take a column of any name whose numbers all spell dates."""
+        if len(self.table) < clues.FEWEST or not self._starts_whole(i, least=_LEAST_DIGITS):
             return None
-        values = self.numbers.read(i)[0]
-        if (stamps := dates.from_digits(values)) is None:
-            return None
-        # Sorted or not, times lie on a grid, and a count that stays near 200001 does not move on.
-        ticks = spacings(stamps)
-        if monotonicity(self.steps(stamps)) < 0.8 and not (
-            len(ticks) > 12 and evenness(ticks) > 0.7
-        ):
+        axis = self._spelled(self.numbers.read(i)[0], i)
+        if axis is None or not clues.fits_digits(axis.times, self.steps(axis.times)):
             return None
         self.taken.add(i)
-        return dated_axis(stamps, i)
+        return axis
 
     def _from_dates(
         self, dated: list[int], calendar: dict[str, int], numbered: list[TimeAxis]
@@ -192,78 +220,85 @@ class TimeFinder:
 
     def _by_name(self, i: int) -> TimeAxis | None:
         """Take a column whose name suggests time, if its values advance as time does."""
-        key, label = self.keys[i], self.table.labels[i]
-        indexed = i >= len(self.keys) - self.table.from_index
-        sure = bool(SURE.fullmatch(key))
-        counter = bool(COUNTER.fullmatch(key)) and (bool(key) or (i == 0 and any(self.keys)))
-        counter &= bool(key) or self.table.names[i] in ("", "#")
-        if not (sure or counter or indexed or LIKELY.fullmatch(key)):
+        label = self.table.labels[i]
+        is_index = i >= len(self.keys) - self.table.from_index
+        is_sure = bool(SURE.fullmatch(self.keys[i]))
+        is_counter = self._has_counter_name(i)
+        if not (is_sure or is_counter or is_index or LIKELY.fullmatch(self.keys[i])):
             return None
-        axis = self._numbered(i, counter)
-        steps = self.steps(axis.times)
-        if np.isnan(axis.times).mean() > 0.5 and (sure or indexed or counter):
+        axis = self._numbered(i, is_counter)
+        is_text = np.isnan(axis.times).mean() > 0.5
+        if is_text and (is_sure or is_index or is_counter):
             self.taken.add(i)
-            if sure:
+            self.counters += [i] if is_counter else []
+            if is_sure:
                 warn_unreadable(label)
             return None
-        forward = monotonicity(steps)
-        ticks = spacings(axis.times)
-        gridded = len(ticks) > 0 and evenness(ticks, 1e-4 if counter else 0.12) > 0.8
-        if sure or indexed:
-            accepted = indexed or forward > 0.8 or gridded or len(steps) < _FEWEST
-            accepted |= bool(self.taken) and advances(steps)  # a time of day
-        else:
-            accepted = evenness(steps, 1e-4 if counter else 0.12) > 0.7
-            accepted |= forward == 1 and (key not in ("n", "i") if counter else i == 0)
-            accepted |= gridded and len(ticks) == len(self.table) - 1
-            accepted |= key.startswith("unnamed") or self.table.names[i] == ""
-            accepted &= not (counter and has_fractions(axis.times) and not gridded)
-        if accepted:
+        if is_index or self._fits_name(i, axis):
             self.taken.add(i)
+            self.counters += [i] if is_counter else []
             return axis
-        if sure:
+        if is_sure:
             warn(
                 f"Column {label!r} does not advance as time does, and is analysed as a series. "
                 f"If it is the time, give time_column={label!r}."
             )
         return None
 
+    def _has_counter_name(self, i: int) -> bool:
+        """Whether a column is called "index" or the like, or is the one without a name."""
+        if self.keys[i]:
+            return bool(COUNTER.fullmatch(self.keys[i]))
+        return i == 0 and any(self.keys) and self.table.names[i] in ("", "#")
+
+    def _fits_name(self, i: int, axis: TimeAxis) -> bool:
+        steps = self.steps(axis.times)
+        if axis.counts_rows:
+            return clues.fits_counter_name(axis.times, steps, self.keys[i])
+        if not SURE.fullmatch(self.keys[i]):
+            return clues.fits_likely_name(axis.times, steps, is_first=i == 0)
+        is_time_of_day = bool(self.taken) and advances(steps)
+        is_guessed = not self.table.names[i]
+        return is_time_of_day or is_guessed or clues.fits_sure_name(axis.times, steps)
+
     def _by_spacing(self, i: int) -> TimeAxis | None:
         """Take a column of any name that counts 1, 2, 3, or one that is evenly spaced.
 
-        The latter must come first, or have "time" in its name. A counter of events also rises,
-        but not by the same amount at every step.
+        The latter must come first, or have "time" in its name.
         """
         leads = i == 0 or "time" in self.keys[i]
-        if len(self.table) < _FEWEST or not (leads or self._starts_whole(i, least=0)):
+        if len(self.table) < clues.FEWEST or not (leads or self._starts_whole(i, least=0)):
             return None
         axis = self._numbered(i)
         steps = self.steps(axis.times)
-        if len(steps) < _FEWEST - 1 or abs(np.sign(steps).mean()) < 0.95:
+        if not clues.goes_one_way(steps):
             return None
-        if not leads:
-            accepted = bool((np.abs(steps) == 1).all()) and np.nanmin(axis.times) in (0, 1)
-        elif dates.from_digits(self.numbers.read(i)[0]) is not None:
-            accepted = evenness(steps) > 0.7
-        elif axis.day is not None or not self.table.names[i]:
-            rounded = has_fractions(axis.times) and evenness(steps, 0.02) == 1
-            accepted = rounded or evenness(steps, 1e-4) > 0.7
-        else:
-            accepted = bool(np.ptp(steps) <= 1e-6 * abs(steps[0]))
-        if not accepted:
+        if self.reading.time_column is False and clues.is_ramp(steps):  # no name says otherwise
+            return None
+        if not (self._is_spaced(i, axis) if leads else clues.counts_from_one(axis.times, steps)):
             return None
         if self.table.names[i]:
+            cure = "give time_column=False" if clues.is_ramp(steps) else "list it in columns="
             warn(
                 f"Column {self.table.names[i]!r} advances in equal steps, and was taken for the "
-                "time. To analyse it as a series, list it in columns=."
+                f"time. To analyse it as a series, {cure}."
             )
         self.taken.add(i)
         return replace(axis, counts_rows=not leads)
 
+    def _is_spaced(self, i: int, axis: TimeAxis) -> bool:
+        """Ask for steps that are the more equal, the more the column may be a measurement."""
+        steps = self.steps(axis.times)
+        if dates.from_digits(self.numbers.read(i)[0]) is not None:
+            return clues.is_steady(steps)
+        if axis.day is not None or not self.table.names[i]:
+            return clues.is_sampled(axis.times, steps)
+        return clues.is_ramp(steps)
+
     def _starts_whole(self, i: int, *, least: float) -> bool:
         """Rule most columns out by their first cells, which spares a pass over all of them."""
         try:
-            first = [float(cell) for cell in self.table.columns[i][:_FEWEST]]
+            first = [float(cell) for cell in self.table.columns[i][: clues.FEWEST]]
         except ValueError:
             return False
         return all(value.is_integer() and value >= least for value in first)

@@ -9,12 +9,14 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.errors import InputError
+from gc_plugins.reading.times.periods import is_period
 
 DAY = 86400.0
+YEAR = 365.25 * DAY
 # Each unit's length in seconds, and its spellings in a header.
 _UNITS = {
-    "year": (365.25 * DAY, "years?|yrs?"),
-    "month": (365.25 * DAY / 12, "months?"),
+    "year": (YEAR, "years?|yrs?"),
+    "month": (YEAR / 12, "months?"),
     "week": (7 * DAY, "weeks?"),
     "day": (DAY, "d|days?|doy|m?jd"),
     "hour": (3600.0, "h|hrs?|hours?"),
@@ -31,11 +33,10 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)((?:,?[ T].*)?)")
-YEAR_AND_PERIOD = re.compile(r"(?:1[89]|20)\d\d:Q?[01]?\d")
 _DATE = re.compile(
     rf"{_YEAR_LAST.pattern}|\d{{4}}[-/._]\d\d?[-/._]\d\d?(?:[ T_].*)?|\d{{4}}[-/]\d\d?"
-    rf"|\d\d?/\d{{4}}|\d{{4}}[- ]{_MONTH}|{YEAR_AND_PERIOD.pattern}"
-    r"|\d{4}[- ]?[QMW]\d\d?|Q\d[- ]\d{4}|\d{8}[ T]\d\d.*|\d{4}年.*"
+    rf"|\d\d?/\d{{4}}|\d{{4}}[- ]{_MONTH}"
+    r"|\d{8}[ T]\d\d.*|\d{4}年.*"
     rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[-/ .]*)?{_MONTH}[-/ ]*\d\d?(?:[-/, ].*|\d\d.*)?",
     re.IGNORECASE,
 )
@@ -43,11 +44,7 @@ _ISO_LINES = re.compile(
     r"(?:\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?+)?+)?+(?:\n|$))++"
 )
 _TO_ISO = (
-    (r"^(\d{4})[- ]?Q(\d)$", lambda m: f"{m[1]}-{3 * int(m[2]):02}"),
-    (r"^Q(\d)[- ](\d{4})$", lambda m: f"{m[2]}-{3 * int(m[1]):02}"),
-    (r"^(\d{4})[- ]?M(\d\d?)$", lambda m: f"{m[1]}-{int(m[2]):02}"),
     (r"^(\d\d?)/(\d{4})$", lambda m: f"{m[2]}-{int(m[1]):02}"),
-    (r"^(\d{4})[- ]?W(\d\d?)$", lambda m: _monday(int(m[1]), int(m[2]))),
     (r"^(\d{4})年(\d+)月(?:(\d+)日)?", lambda m: f"{m[1]}-{int(m[2]):02}-{int(m[3] or 1):02}"),
     (r"^([A-Za-z]{3})-(\d\d)$", lambda m: f"1 {m[1]} {_full_year(m[2])}"),
     (r"^(\d{4})[- ]([A-Za-z]{3,9})$", lambda m: f"1 {m[2]} {m[1]}"),
@@ -63,7 +60,7 @@ def is_clock(cell: str) -> bool:
 
 def is_date(cell: str) -> bool:
     """Whether `cell` looks like a date or a time."""
-    return _DATE.fullmatch(cell) is not None or is_clock(cell)
+    return _DATE.fullmatch(cell) is not None or is_clock(cell) or is_period(cell)
 
 
 def unit_in(name: str) -> float | None:
@@ -143,7 +140,7 @@ def read_dates(cells: Sequence[str], name: str, day_first: bool | None) -> Float
     hours = np.nan_to_num(read_clocks(clocks))[clock] if apart else 0.0
     matches = [_YEAR_LAST.fullmatch(cell) for cell in days]
     example = next(filter(None, matches), None)
-    century = np.inf if re.search(r"\d{4}", " ".join(days[:50])) else 100 * 365.25 * DAY
+    century = np.inf if re.search(r"\d{4}", " ".join(days[:50])) else 100 * YEAR
     if example is None:
         return rejoin(_parse(days), century)[day] + hours
 
@@ -208,6 +205,23 @@ def mondays(years: Floats, weeks: Floats) -> Floats:
     return np.asarray((fourth - weekday + 7 * (weeks - 1)) * DAY)
 
 
+def count_weeks(years: Floats, weeks: Floats) -> Floats:
+    """Return evenly spaced seconds for consecutive weeks, from an arbitrary origin.
+
+    Conventions differ on which years have 53 weeks, so the data is left to show it.
+    """
+    long_years = np.unique(years[weeks == 53])
+    return np.asarray((52 * years + np.searchsorted(long_years, years) + weeks) * 7 * DAY)
+
+
+def digit_weeks(values: Floats) -> tuple[Floats, Floats] | None:
+    """Return the years and weeks in numbers such as 202453, if all may be weeks."""
+    years, weeks = np.divmod(np.where(np.isfinite(values), values, np.nan), 100)
+    known = np.isfinite(values)
+    fits = (np.abs(years - 2000) < 200) & (weeks <= 53) & (weeks % 1 == 0)
+    return (years, weeks) if known.any() and fits[known].all() else None
+
+
 def time_of_day(parts: dict[str, Floats]) -> Floats | float:
     """Return the seconds that an hour, a minute and a second add to a date."""
     return parts.get("hour", 0.0) * 3600 + parts.get("minute", 0.0) * 60 + parts.get("second", 0.0)
@@ -270,10 +284,6 @@ def _parse(cells: Sequence[str]) -> Floats:
 def _full_year(digits: str) -> int:
     year = int(digits)
     return year if len(digits) == 4 else year + (2000 if year < 50 else 1900)
-
-
-def _monday(year: int, week: int) -> str:
-    return str(np.busday_offset(f"{year:04}-01-04", week - 1, roll="backward", weekmask="Mon"))
 
 
 def _sparseness(times: Floats) -> float:

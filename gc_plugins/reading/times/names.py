@@ -7,10 +7,15 @@ SURE = re.compile(
     r"(?:time|timestamp|date|datetime|timestep|timepoint|zeit|datum|fecha|tiempo|temps|时间|日期)"
     r"(?:s|ms|us|ns|secs?|seconds|min|minutes|h|hours|d|days|years|utc|gmt|unix|index|start|end)?"
 )
+WEEKS = re.compile(
+    r"(?:epi|iso|mmwr|calendar|year|yr)?(?:week|wk)(?:no|nr|num|number)?|yyyyww"
+    r"|(?:kalender)?woche|semana|semaine|settimana"
+)
 LIKELY = re.compile(
     r"t(?:s|ms|sec)?|(?:step|frame|sample|row|obs|observation|record|tick|iteration|scan)"
     r"(?:no|nr|num|number|id|index)?|epoch|period|elapsed|jahr|m?jd"
     r"|(?:year|quarter|month|week|day|hour|minute|second)s?|sec|ms|yr|doy|dtime|yyyymm(?:dd)?"
+    rf"|{WEEKS.pattern}"
 )
 YEARS = re.compile(r"(?:decimal|dec|frac)?(?:years?|yr|jahr|date)(?:decimal|dec|frac|ad|ce)?")
 COUNTER = re.compile(r"|unnamed\d*|index|idx|level0|id|no|nr|n|i|rownames?")
@@ -22,10 +27,11 @@ def _by_word(parts: dict[str, str]) -> dict[str, str]:
 
 PARTS = _by_word(
     {
-        "year": "year yr yyyy jahr annee année año ano anno jaar",
+        "year": "year yr yyyy jahr annee année año ano anno jaar epiyear isoyear mmwryear",
         "quarter": "quarter qtr",
         "month": "month mon mo mnth monat mois mes mese",
-        "week": "week weekofyear epiweek",
+        "week": "week weekofyear epiweek isoweek mmwrweek calendarweek weekno weeknum weeknumber "
+        "woche kalenderwoche semana semaine settimana",
         "day": "day dy dayofmonth tag jour dia día giorno",
         "doy": "doy dayofyear yday yearday jday julianday julian ddd decimalday",
         "weekday": "weekday dayofweek dow",
@@ -40,6 +46,7 @@ SHORT_PARTS = _by_word(
         "year": "yy y",
         "quarter": "q",
         "month": "mm m mn",
+        "week": "wk ww kw cw",
         "day": "dd da d",
         "doy": "jd",
         "hour": "hh hr hrs hours h",

@@ -6,16 +6,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gc_plugins._support.arrays import Floats
-from gc_plugins.reading.cells import NumberReader, sample
+from gc_plugins.reading.cells import sample
+from gc_plugins.reading.numbers import NumberReader
 from gc_plugins.reading.times.axis import advances, evenness, has_fractions, warn_unreadable
-from gc_plugins.reading.times.dates import DAY, MONTHS, from_parts, mondays, rejoin
+from gc_plugins.reading.times.dates import DAY, MONTHS, count_weeks, from_parts, mondays, rejoin
 from gc_plugins.reading.times.names import PARTS, SHORT_PARTS
 
 _LARGEST = {"year": 9999, "quarter": 4, "month": 12, "week": 53, "day": 31, "doy": 367}
 _LARGEST |= {"weekday": 7, "hour": 24, "minute": 60, "second": 60}
 # The parts, any one of which must be there for a short name to be believed.
 _BESIDE: dict[str, tuple[str, ...]] = {
-    "year": ("month", "doy", "quarter"),
+    "year": ("month", "doy", "quarter", "week"),
+    "week": ("year",),
     "quarter": ("year",),
     "month": ("year",),
 }
@@ -54,16 +56,11 @@ def find_parts(
         if part is None or part in found:
             continue
         values = read_part(numbers, i)
-        fits = not ((values < 0) | (values > _LARGEST[part])).any()
-        whole, ticks = not has_fractions(values), _ticks(values, steps(values))
         if keys[i] not in PARTS:
-            accepted = fits and ticks and (whole or part in ("hour", "doy"))
-            short |= {part} if accepted else set()
-        elif whole:
-            accepted = advances(steps(values)) or (fits and (yearly or bool(dated)))
-        else:
-            accepted = part in ("hour", "day", "doy") and ticks
-        if accepted:
+            if _fits_short_name(part, values, steps(values)):
+                found[part] = i
+                short.add(part)
+        elif _fits_full_name(part, values, steps(values), in_calendar=yearly or bool(dated)):
             found[part] = i
     for part in _LARGEST:  # a short name counts only beside the next larger part
         needs = _BESIDE.get(part, ())
@@ -77,6 +74,24 @@ def find_parts(
         if np.isnan(read_part(numbers, i)).all():
             warn_unreadable(numbers.table.labels[i])
     return found
+
+
+def _fits_short_name(part: str, values: Floats, steps: Floats) -> bool:
+    """Under a name such as "hr", the values must be in the part's range and tick as it does."""
+    if has_fractions(values) and part not in ("hour", "doy"):
+        return False
+    return _is_in_range(part, values) and _ticks(values, steps)
+
+
+def _fits_full_name(part: str, values: Floats, steps: Floats, *, in_calendar: bool) -> bool:
+    """Under a name such as "hour", they must advance, or be in range beside a year or a date."""
+    if has_fractions(values):
+        return part in ("hour", "day", "doy") and _ticks(values, steps)
+    return advances(steps) or (in_calendar and _is_in_range(part, values))
+
+
+def _is_in_range(part: str, values: Floats) -> bool:
+    return not ((values < 0) | (values > _LARGEST[part])).any()
 
 
 def read_part(numbers: NumberReader, i: int) -> Floats:
@@ -106,6 +121,8 @@ def _from_word(word: str) -> tuple[str, int] | None:
         return "month", _SEASONS.index(word) + 1
     if re.fullmatch(r"q0?[1-4]|m(?:0[1-9]|1[0-2])", word):
         return "quarter" if word[0] == "q" else "month", int(word[1:])
+    if week := re.fullmatch(r"(?:w|wk|kw|cw|week) ?(\d\d?)", word):
+        return "week", int(week[1])
     return None
 
 
@@ -114,12 +131,26 @@ def guess_names(columns: list[Floats]) -> dict[int, str]:
     for i, year in enumerate(columns[:-1][:2]):
         steps = np.diff(year)
         if (np.abs(year - 1900) < 300).all() and np.isin(steps, (0, 1)).all() and not steps.all():
-            by_day = np.fmax.reduce(columns[i + 1]) > 12
-            words = ("yy", "jd", "hh", "min") if by_day else ("yy", "mm", "dd", "hh", "min")
-            names = dict(zip(range(i, len(columns)), words, strict=False))
-            later = range(i + 2, len(columns))
-            return names | {k: "decimaldate" for k in later if (columns[k] // 1 == year).all()}
+            words = _day_names(year, columns[i + 1 :])
+            names = dict(zip(range(i, len(columns)), ("yy", *words, "hh", "min"), strict=False))
+            # A later column may repeat the year or the hour, with the rest as a fraction.
+            for k in range(i + 2, len(columns)):
+                follows_minutes = names.get(k - 1) == "min"
+                is_hours = follows_minutes and (columns[k] // 1 == columns[k - 2]).all()
+                if (columns[k] // 1 == year).all() or (is_hours and has_fractions(columns[k])):
+                    names[k] = "decimaldate"
+            return names
     return {}
+
+
+def _day_names(year: Floats, after: list[Floats]) -> tuple[str, ...]:
+    """Name the columns `after` the year that give the day: in the year, in the month, or both."""
+    for words in (("jd", "mm", "dd"), ("mm", "dd", "jd")) if len(after) >= 3 else ():
+        named = dict(zip(words, after, strict=False))
+        by_month = from_parts({"year": year, "month": named["mm"], "day": named["dd"]})
+        if np.array_equal(by_month, from_parts({"year": year, "day": named["jd"]})):
+            return words
+    return ("jd",) if np.fmax.reduce(after[0]) > 12 else ("mm", "dd")
 
 
 def date_from(parts: dict[str, Floats]) -> Floats | None:
@@ -136,9 +167,7 @@ def date_from(parts: dict[str, Floats]) -> Floats | None:
     if "month" not in parts and "quarter" in parts:
         calendar["month"] = 3 * parts["quarter"] - 2
     if "week" in parts and "day" not in parts and np.isfinite(year + parts["week"]).all():
-        # Conventions differ on which years have 53 weeks, so the data is left to show it.
-        long_years = np.unique(year[parts["week"] == 53])
-        return (52 * year + np.searchsorted(long_years, year) + parts["week"]) * 7 * DAY
+        return count_weeks(year, parts["week"])
     return from_parts({"year": year, **calendar}) if calendar or len(parts) == 1 else None
 
 

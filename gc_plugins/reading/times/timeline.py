@@ -6,19 +6,17 @@ import numpy as np
 
 from gc_plugins._support.arrays import Bools, Dates, Floats, Ints
 from gc_plugins.data.series import Series, coarsest_type
-from gc_plugins.errors import InputError, warn
+from gc_plugins.errors import warn
 from gc_plugins.reading.table import Table
 from gc_plugins.reading.times import dates
-from gc_plugins.reading.times.axis import TimeAxis, differences, unknown_time
+from gc_plugins.reading.times.axis import FARTHEST_DATE, TimeAxis, differences, moment, source
+from gc_plugins.reading.times.order import in_order
+from gc_plugins.reading.times.years import with_mended_years
 
 # How far, in steps, a time may be off the grid: months are up to 8% off, and loggers jitter.
 _JITTER = 0.25
-# More repeated times than this share are several recordings, not slips.
-_MOST_REPEATS = 0.1
 # Markets close for up to a week, and on up to about this share of the working days.
 _LONGEST_HOLIDAY, _MOST_HOLIDAYS = 7, 0.12
-# In seconds from 1970. NumPy's microseconds reach no further.
-_FARTHEST_DATE = 9e12
 
 Interval = tuple[float, str] | None
 
@@ -37,8 +35,8 @@ def arrange(table: Table, series: Series, run: Ints, axis: TimeAxis | None) -> S
             )
         lengths = tuple(np.unique(run, return_counts=True)[1].tolist())
         return replace(series, values=values[rows], lengths=lengths)
-    rows = _in_order(table, axis, values, run, rows)
-    rows = _without_repeats(table, axis, values, run, rows)
+    axis = with_mended_years(table, axis, run)
+    rows = in_order(table, axis, values, run, rows)
     filled = rows[np.asarray(~np.isnan(values).all(axis=1))[rows]]
     if 5 < len(filled) < len(rows):  # weekends and holidays may be written as empty rows
         closed = _working_days(axis.times[filled], np.diff(run[filled]) == 0, axis.day)
@@ -48,7 +46,10 @@ def arrange(table: Table, series: Series, run: Ints, axis: TimeAxis | None) -> S
     if within.any():
         steps[1:][within], interval = _count_steps(table, axis, rows, within)
     opens = np.concatenate([[True], ~within])
-    if steps.sum(dtype=float) > 5 * len(rows) + 10_000:  # filling such pauses would waste memory
+    is_sparse = steps.sum(dtype=float) > 5 * len(rows) + 10_000  # gaps would waste memory
+    if (steps > 1).any():
+        _warn_of_skips(table, axis, rows, steps, splits=bool(is_sparse))
+    if is_sparse:
         opens |= steps > 20
         steps[opens] = 1
     position = np.cumsum(steps) - 1
@@ -63,12 +64,25 @@ def arrange(table: Table, series: Series, run: Ints, axis: TimeAxis | None) -> S
     )
 
 
+def _warn_of_skips(table: Table, axis: TimeAxis, rows: Ints, steps: Ints, *, splits: bool) -> None:
+    """Name the longest break, since one wrong time at either end of the data makes a vast one."""
+    longest = int(steps.argmax())
+    before = moment(table, axis, int(rows[longest - 1]), with_place=False)
+    after = moment(table, axis, int(rows[longest]))
+    outcome = "became gaps, or ended a recording where they were many" if splits else "became gaps"
+    warn(
+        f"Skipped time steps in {source(table, axis)} {outcome}: {(steps - 1).sum():,} in all. The "
+        f"longest break is from {before} to {after}. No lag crosses a gap. To take the rows as "
+        "consecutive, give time_column=False."
+    )
+
+
 def _all_dates(seconds: Floats, position: Ints, interval: Interval) -> Dates | None:
     """Return a date for every step, given those of the steps at `position`.
 
     The skipped steps are spread evenly, in the unit of the known dates, so months stay months.
     """
-    if not (np.abs(seconds) < _FARTHEST_DATE).all():
+    if not (np.abs(seconds) < FARTHEST_DATE).all():
         return None
     known = np.rint(seconds * 1e6).astype(np.int64).astype("datetime64[us]")
     if position[-1] + 1 == len(position):
@@ -87,12 +101,6 @@ def _all_dates(seconds: Floats, position: Ints, interval: Interval) -> Dates | N
     return np.asarray(every)
 
 
-def _source(table: Table, axis: TimeAxis) -> str:
-    if axis.column is None or not table.names[axis.column]:
-        return "the index" if axis.column != 0 else "the first column"
-    return f"column {table.names[axis.column]!r}"
-
-
 def _numbers_fit(table: Table, axis: TimeAxis, run: Ints, rows: Ints) -> bool:
     """Whether row numbers can serve as times. A frame's order may be its owner's own doing."""
     steps = differences(axis.times, run, rows)
@@ -101,42 +109,10 @@ def _numbers_fit(table: Table, axis: TimeAxis, run: Ints, rows: Ints) -> bool:
     ):
         return True
     warn(
-        f"The row numbers in {_source(table, axis)} do not rise throughout, and the rows are "
+        f"The row numbers in {source(table, axis)} do not rise throughout, and the rows are "
         "taken in the order given. If they are several recordings, give run_column= or a list."
     )
     return False
-
-
-def _in_order(table: Table, axis: TimeAxis, values: Floats, run: Ints, rows: Ints) -> Ints:
-    known = np.isfinite(axis.times)
-    if len(lost := np.flatnonzero(~known & (~np.isnan(values).all(axis=1) | ~known.any()))):
-        raise unknown_time(table, axis, int(lost[0]))
-    rows = rows[known[rows]]
-    steps = differences(axis.times, run, rows)
-    if (steps < 0).any() and (steps > 0).any():
-        warn(f"The rows were not in time order, and were sorted by {_source(table, axis)}.")
-    return rows[np.lexsort((axis.times[rows], run[rows]))]
-
-
-def _without_repeats(table: Table, axis: TimeAxis, values: Floats, run: Ints, rows: Ints) -> Ints:
-    repeats = 1 + np.flatnonzero((np.diff(axis.times[rows]) == 0) & (np.diff(run[rows]) == 0))
-    if not len(repeats):
-        return rows
-    before, again = values[rows[repeats - 1]], values[rows[repeats]]
-    differ = ((before != again) & ~(np.isnan(before) & np.isnan(again))).any(axis=1)
-    first = int(rows[repeats[0]])
-    value = "" if axis.column is None else f" {str(table.columns[axis.column][first]).strip()}"
-    found = (
-        f"Duplicate times in {_source(table, axis)}: {len(repeats)} of {len(rows)} rows repeat "
-        f"an earlier time, such as{value} in {table.place(first)}."
-    )
-    if differ.sum() > max(_MOST_REPEATS * len(rows), 1):
-        raise InputError(
-            f"{found} To take the rows in their order, give time_column=False. If a column "
-            "labels recordings, give it as run_column=."
-        )
-    warn(f"{found} The first row of each time was kept.")
-    return np.delete(rows, repeats)
 
 
 def _count_steps(table: Table, axis: TimeAxis, rows: Ints, within: Bools) -> tuple[Ints, Interval]:
@@ -144,7 +120,7 @@ def _count_steps(table: Table, axis: TimeAxis, rows: Ints, within: Bools) -> tup
     times = axis.times[rows]
     days = _working_days(times, within, axis.day)
     waits = np.diff(times)[within] if days is None else days
-    after, source = rows[1:][within], _source(table, axis)
+    after = rows[1:][within]
     # Where most steps are skipped, the usual wait is itself a multiple of the step.
     usual, short = np.quantile(waits, [0.5, 0.25], method="lower")
     ratio, off = min((_on_grid(waits, step) for step in (usual, short)), key=lambda f: f[1].sum())
@@ -155,14 +131,9 @@ def _count_steps(table: Table, axis: TimeAxis, rows: Ints, within: Bools) -> tup
             steps = np.where(waits > 10 * usual, steps, 1)
             cure = "The rows are taken as equal steps; resample the data if that is too crude."
         warn(
-            f"Irregular times in {source}: {off.sum()} of {len(waits)} intervals are not a whole "
-            f"number of steps, the first before {table.place(int(after[off][0]))}. {cure}"
-        )
-    if (skipped := steps > 1).any():
-        warn(
-            f"Skipped time steps in {source} became gaps: {(steps - 1).sum()} in all, the first "
-            f"before {table.place(int(after[skipped][0]))}. No lag crosses a gap. To take the "
-            "rows as consecutive, give time_column=False."
+            f"Irregular times in {source(table, axis)}: {off.sum()} of {len(waits)} intervals are "
+            "not a whole number of steps, the first before "
+            f"{moment(table, axis, int(after[off][0]))}. {cure}"
         )
     if axis.unit is None or off.mean() > 0.1:
         return steps, None

@@ -149,7 +149,7 @@ def moments(values: Floats) -> tuple[Floats, Floats]:
     mean = ratio(scaled.sum(axis=0), count)
     scaled -= mean
     scaled *= present
-    spread = np.sqrt(ratio((scaled**2).sum(axis=0), count))
+    spread = np.sqrt(ratio(np.einsum("nk,nk->k", scaled, scaled), count))
     return mean * size, np.where(spread > 0, spread, 1.0) * size
 
 

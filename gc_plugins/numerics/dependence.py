@@ -54,12 +54,15 @@ class _Columns(NamedTuple):
     present: Floats  # 1 or 0
     spectrum: Floats  # (N, frequencies), each row with the mean 1
 
+    def cut(self, series: slice) -> "_Columns":
+        return _Columns(*(part[series] for part in self))
+
 
 def winsorised(X: Floats) -> Floats:
     """Standardise the columns of `X`, pull in far values, and centre again. NaN is a gap."""
-    Z = _centred(X)
-    spread = np.sqrt(ratio(np.nansum(Z**2, axis=0), np.count_nonzero(~np.isnan(X), axis=0)))
-    return _centred(np.clip(ratio(Z, spread), -_FARTHEST, _FARTHEST))
+    Z = X - _means(X)
+    Z = np.clip(ratio(Z, np.sqrt(_means(Z**2))), -_FARTHEST, _FARTHEST)
+    return np.asarray(Z - _means(Z))
 
 
 def dependent_pairs(X: Floats, level: float, least: float) -> Pairs:
@@ -80,29 +83,30 @@ def dependent_pairs(X: Floats, level: float, least: float) -> Pairs:
     """
     count = X.shape[1]
     n_tests = max(_TESTS_PER_PAIR * count * (count - 1) // 2, 1)
+    each = level / n_tests
     Z = winsorised(X)
     lines = _prepared(Z)
     curves = _prepared(_beyond_line(winsorised(Z**2), Z))
     found = [np.empty((4, 0))]
     for start in range(0, count, _BLOCK):
-        for columns in (lines, curves):
-            block = _Columns(*(part[start : start + _BLOCK] for part in columns))
-            a, b, size, p = _significant(block, lines, level / n_tests, least)
-            a = a + start
-            if columns is curves:
-                size = np.abs(size)
-            wanted = a != b if columns is curves else a < b
-            found.append(np.array([np.minimum(a, b), np.maximum(a, b), size, p])[:, wanted])
+        block = slice(start, start + _BLOCK)
+        a, b, size, p = _significant(lines.cut(block), lines.cut(slice(start, None)), each, least)
+        found.append(np.array([a + start, b + start, size, p])[:, a < b])
+        a, b, size, p = _significant(curves.cut(block), lines, each, least)
+        a = a + start
+        found.append(np.array([np.minimum(a, b), np.maximum(a, b), np.abs(size), p])[:, a != b])
     return _strongest_of_each(np.hstack(found), count, n_tests)
 
 
-def _centred(X: Floats) -> Floats:
-    return np.asarray(X - ratio(np.nansum(X, axis=0), np.count_nonzero(~np.isnan(X), axis=0)))
+def _means(X: Floats) -> Floats:
+    """Work as ``np.nanmean(X, axis=0)`` does, but give 0 for an empty column."""
+    known = ~np.isnan(X)
+    return ratio(X.sum(axis=0, where=known), known.sum(axis=0))
 
 
 def _beyond_line(squares: Floats, Z: Floats) -> Floats:
     """Take out of each column of `squares` what its column of `Z` explains; both are centred."""
-    slopes = ratio(np.nansum(squares * Z, axis=0), np.nansum(Z**2, axis=0))
+    slopes = ratio(_means(squares * Z), _means(Z**2))
     return np.asarray(squares - slopes * Z)
 
 
@@ -119,21 +123,33 @@ def _significant(
 ) -> tuple[Ints, Ints, Floats, Floats]:
     """Test each series of `a` with each of `b`; return the places, sizes and p of the clear."""
     sums = a.values @ b.values.T
-    products = a.squares @ b.squares.T
-    rows = a.present @ b.present.T
-    norms = (a.squares @ b.present.T) * (a.present @ b.squares.T)
+    rows, norms = _shared(a, b)
     size = ratio(sums, np.sqrt(norms))
-    variance = np.maximum(ratio(norms, rows), products - ratio(sums**2, rows))
-    # The overlap holds the correlation under test, which is no part of its error.
-    overlap = a.spectrum @ b.spectrum.T / a.spectrum.shape[1]
-    bartlett = np.maximum(overlap - size**2, 1.0)
-    t = ratio(np.abs(sums), np.sqrt(variance * bartlett))
+    # The allowances only lower the plain statistic, so they are needed only where that stands out.
+    bar = np.maximum(ratio(-ndtri(level / 2), np.sqrt(rows)), least)
+    i, j = np.nonzero((np.abs(size) > bar) & (rows >= FEWEST_ROWS))
+    partners, place = np.unique(j, return_inverse=True)
+    rows = np.broadcast_to(rows, size.shape)[i, j]
+    sums = sums[i, j]
+    norms = norms[i, j]
+    size = size[i, j]
 
-    # Student's tail is slow to compute, and is never lighter than the normal one.
-    i, j = np.nonzero((t > -ndtri(level / 2)) & (np.abs(size) >= least) & (rows >= FEWEST_ROWS))
-    p = 2 * stdtr(rows[i, j] / bartlett[i, j], -t[i, j])
+    products = (a.squares @ b.squares[partners].T)[i, place]
+    variance = np.maximum(norms / rows, products - sums**2 / rows)
+    overlap = (a.spectrum @ b.spectrum[partners].T)[i, place] / a.spectrum.shape[1]
+    # The overlap holds the correlation under test, which is no part of its error.
+    bartlett = np.maximum(overlap - size**2, 1.0)
+    p = 2 * stdtr(rows / bartlett, -np.abs(sums) / np.sqrt(variance * bartlett))
     clear = p < level
-    return i[clear], j[clear], size[i, j][clear].clip(-1, 1), p[clear]
+    return i[clear], j[clear], size[clear].clip(-1, 1), p[clear]
+
+
+def _shared(a: _Columns, b: _Columns) -> tuple[Floats, Floats]:
+    """For each pair, count the rows that it shares, and multiply its sums of squares on them."""
+    if a.present.all() and b.present.all():
+        n = np.array(float(a.values.shape[1]))
+        return n, np.outer(a.squares.sum(axis=1), b.squares.sum(axis=1))
+    return a.present @ b.present.T, (a.squares @ b.present.T) * (a.present @ b.squares.T)
 
 
 def _strongest_of_each(found: Floats, count: int, n_tests: int) -> Pairs:

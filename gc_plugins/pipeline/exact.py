@@ -33,6 +33,7 @@ _STANDARD_ERRORS = 4.0
 _EXTREME = 0.01
 # Beyond one for each slope, a relation needs this many rows on which its members move.
 _SPARE_ROWS = 20
+_MOST = 0.9  # of the rows
 # Below _EXACT, so that it hides no relation; it keeps one relation from blurring another.
 _RIDGE = 1e-6
 # This bounds the work.
@@ -74,7 +75,8 @@ def find_exact(series: Series) -> Exact:
     rows = np.flatnonzero(step > 0)
     rows = rows[spread_rows(len(rows), max(_MOST_ROWS, 2 * len(columns)))]
     now = values[np.ix_(rows, columns)]
-    scale = moments(now)[1]
+    # In these units, every series' ties are closer than NEGLIGIBLE.
+    scale = np.array([ties.tolerance(values[:, c]) or 1.0 for c in columns]) / ties.NEGLIGIBLE
 
     deep = rows[step[rows] >= _ORDER, None] - np.arange(_ORDER + 1)
     is_predictable = np.array(
@@ -105,7 +107,15 @@ def _is_predictable(window: Floats) -> bool:
 
 def _sums(steps: Floats) -> list[Ints]:
     """Find the sets of columns that sum to a constant. `steps` is (n, N), with NaN in gaps."""
-    columns = _fullest_columns(steps)
+    sums: list[Ints] = []
+    for columns in _fullest_columns(steps):
+        found = _sums_among(steps, columns)
+        sums += [new for new in found if not any(np.isin(new, old).sum() > 1 for old in sums)]
+    return sums
+
+
+def _sums_among(steps: Floats, columns: Ints) -> list[Ints]:
+    """Nominate sums by the partial correlations of `columns`, and test each on its own rows."""
     Z = _ordinary_rows(steps[:, columns])
     moving = np.zeros(len(columns), dtype=bool) if not len(Z) else Z.std(axis=0) > ties.NEGLIGIBLE
     columns = columns[moving]
@@ -120,7 +130,7 @@ def _sums(steps: Floats) -> list[Ints]:
 
     sums: list[Ints] = []
     tried = np.zeros(len(columns), dtype=bool)
-    for k in np.argsort(left)[: np.count_nonzero(left < _ROUGHEST)]:
+    for k in np.argsort(left)[: np.count_nonzero(left * len(Z) / freedom < _ROUGHEST)]:
         if tried[k]:
             continue
         partial = np.abs(precision[k]) * np.sqrt(left[k] * left)
@@ -144,13 +154,17 @@ def _plain_sum(steps: Floats, scale: Floats) -> list[Ints]:
     return [np.arange(steps.shape[1])] if exact else []
 
 
-def _fullest_columns(steps: Floats) -> Ints:
-    """Leave out the gappiest columns, until the others share enough rows to be regressed."""
+def _fullest_columns(steps: Floats) -> list[Ints]:
+    """List the columns that share most rows, and then as many as share enough to be regressed.
+
+    So a gappy series cannot hide a sum of others by costing it its rows.
+    """
     gaps = np.isnan(steps)
     order = np.argsort(gaps.sum(axis=0), kind="stable")
     shared = np.count_nonzero(~np.logical_or.accumulate(gaps[:, order], axis=1), axis=0)
     enough = shared >= np.arange(len(order)) + 2 * _SPARE_ROWS
-    return np.sort(order[enough])
+    most = enough & (shared >= _MOST * shared.max(initial=0))
+    return [np.sort(order[most])] + [np.sort(order[enough])] * bool((most != enough).any())
 
 
 def _ordinary_rows(steps: Floats) -> Floats:

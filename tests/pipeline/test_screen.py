@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gc_plugins import InputError, discover
+from gc_plugins.data.series import Series
 from gc_plugins.evaluation import simulate
 from gc_plugins.findings import Findings, Shape
 from gc_plugins.plugin import Method
@@ -127,3 +128,26 @@ def test_the_gappy_series_is_named_where_its_links_are_required():
     data = {"a": A, "b": np.where(ROW % 2, B, np.nan), "c": C}
     with pytest.raises(InputError, match="gaps in 'b' leave 0"):
         discover(data, ALL, tau_max=2, require=[("b", "a")])
+
+
+def test_series_are_copies_only_if_they_agree_on_all_the_rows_that_they_share():
+    dry = (ROW >= 20) & (ROW < 45)
+    north, south = np.where(dry, ROW == 30, np.abs(NOISE.T[:2]))
+    gauges = {"north": north, "south": south, "campaign": np.where(dry, C, np.nan)}
+    assert not any("told apart" in doubt for doubt in discover(gauges, ALL, tau_max=1).warnings)
+    gauges["inches"] = np.where(ROW < 5, np.nan, north / 25.4 + 1e-8 * C)
+    assert "apart: 'north' and 'inches'." in " ".join(discover(gauges, ALL, tau_max=1).warnings)
+
+
+def test_a_spike_on_an_unused_row_is_flat_under_noise_in_the_last_digits():
+    result = discover({"a": A, "flat": (ROW == 59) + 1e-7 * B}, ALL, tau_max=1)
+    assert_array_equal(result.summary, [[1, 0], [0, 0]])
+
+
+@pytest.mark.parametrize("roles", ["xyz", "xy"])
+def test_no_method_sees_the_values_that_a_mask_hides_in_every_role(roles):
+    seen = []
+    spy = Method("spy", "", lambda design, _: seen.append(design.series) or link_all(design, _))
+    mask = NOISE > 1.5
+    discover(Series(NOISE, tuple("abc"), (60,), mask=mask), spy, tau_max=1, mask_type=roles)
+    assert_array_equal(np.isnan(seen[0].values), mask)

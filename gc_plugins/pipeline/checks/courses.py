@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.fft import rfft
+from scipy.fft import next_fast_len, rfft
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
@@ -23,8 +23,11 @@ from gc_plugins.numerics.sampling import spread_rows
 
 # A term matters if it explains this share of the variance that the others leave.
 _LEAST_SHARE = 0.1
-# Such a term puts most of that share into this many frequencies.
-_PEAKS = 12
+# A wave, a trend or a shift puts about this much of its share into one frequency, or more.
+_IN_ONE_PEAK = 0.6
+# A spiky season spreads it over so many, where n rows of noise put up to _BY_CHANCE / n.
+_PEAKS = 20
+_BY_CHANCE = 150
 # A wave with fewer cycles than this can pass for a walk, and a walk for it.
 _SLOW_CYCLES = 6
 # With fewer cycles, neither the period nor the growth of a season is certain.
@@ -140,12 +143,17 @@ def _most_suspect(design: Design) -> list[int]:
 
 
 def _share_in_peaks(y: Floats) -> float:
+    """Estimate generously what share of a series' variance one term in time could explain."""
     known = ~np.isnan(y)
-    if known.sum() < _FEWEST_ROWS:
+    n = int(known.sum())
+    if n < _FEWEST_ROWS:
         return 0.0
-    power = np.sort(np.abs(rfft(np.where(known, y - y[known].mean(), 0.0))) ** 2)
-    # Gaps spread a wave's power over other frequencies.
-    return float(ratio(power[-_PEAKS:].sum(), power.sum() * known.mean()))
+    centred = np.where(known, y - y[known].mean(), 0.0)
+    # Padding finds a wave between two Fourier frequencies, and counts each of those twice.
+    power = np.abs(rfft(centred, next_fast_len(2 * len(y), real=True))) ** 2
+    shares = ratio(2 * power, n * (centred @ centred))
+    peaks = np.partition(shares, -_PEAKS)[-_PEAKS:]
+    return float(max(peaks.max() / _IN_ONE_PEAK, peaks.sum() / 2 - _BY_CHANCE / n))
 
 
 def _course(design: Design, model: Model) -> Course:

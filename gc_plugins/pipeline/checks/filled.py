@@ -37,8 +37,8 @@ _LONGEST_REGULAR_REST = 4
 # Waits are regular if this share of them lie within an eighth of their median.
 _REGULAR_SHARE = 0.7
 _REGULAR_WITHIN = 1 / 8
-# A series that repeats itself this often may do so by nature, as a stock or a running total does.
-_OFTEN_RESTING = 0.15
+# A series that falls in a smaller share of its moves is a running total, with a few corrections.
+_CORRECTIONS = 0.05
 # sqrt(1 + r) at an autocorrelation r of 0.35. With less memory a fill and a rest look alike.
 _LEAST_MEMORY = 1.16
 # A value that is reached this many times as often as its neighbours is one to rest at.
@@ -64,7 +64,7 @@ def unfill(series: Series, adjust: bool) -> tuple[Series, list[str]]:
     values = series.values
     counts: dict[int, dict[str, int]] = {order: {} for order in _WAYS}
     for column in sorted(numbers):
-        for order, cells in filled_cells(seen[:, column], step).items():
+        for order, cells in filled_cells(np.ascontiguousarray(seen[:, column]), step).items():
             counts[order][names[column]] = int(cells.sum())
             if adjust:
                 values = values.copy() if values is series.values else values
@@ -100,6 +100,8 @@ def filled_cells(x: Floats, step: Ints) -> dict[int, Bools]:
     coarsest = _BEND * size.min(initial=np.inf, where=size > 0) + _COARSEST * np.abs(x)
     if np.count_nonzero(rests | (bend <= coarsest)) < least:
         return {}
+    if np.count_nonzero(change < 0) <= _CORRECTIONS * np.count_nonzero(size > 0):
+        return {}  # it rests, or keeps one pace, whenever what it counts does
     levels = ties.levels(x)
     if len(levels.values) < _FEWEST_LEVELS:
         return {}
@@ -110,7 +112,7 @@ def filled_cells(x: Floats, step: Ints) -> dict[int, Bools]:
     straight = _beyond_chance(levels.index, bend, flat, sloping, 2 * resolution, len(x))
     free = ~_resting_levels(levels, ~rests, tie)[levels.index] & ~straight
     held = _beyond_chance(levels.index, size, rests, free, resolution, _LONGEST_REGULAR_REST)
-    if rests.mean() > _OFTEN_RESTING and not _catches_up(change, held, tie):
+    if not _catches_up(x, size, held):
         held[:] = False
     return {order: cells for order, cells in {1: held, 2: straight}.items() if cells.sum() >= least}
 
@@ -141,23 +143,28 @@ def _on_sloping_line(x: Floats, flat: Bools, resolution: Floats) -> Bools:
     return np.asarray(~strays[run] & (rise[run] > _RISE * resolution))
 
 
-def _catches_up(change: Floats, held: Bools, tie: float) -> bool:
-    """Whether the jumps that end the held runs may span several steps, as they do after a fill.
+def _catches_up(x: Floats, size: Floats, held: Bools) -> bool:
+    """Whether the jumps that end the held runs may span those runs, as they do after a fill.
 
-    After a true rest a series moves as far as in any one step. The jumps' mean size is compared
-    with the midpoint of those of the changes over one step and over two.
+    After a true rest a series moves as far as in any one step. So the jumps' mean `size` is set
+    against the midpoint of those of the changes over one step and over a typical run.
     """
-    moved = np.abs(change) > 0
-    ordinary = moved & np.roll(moved, 1)
-    jump = np.abs(change[moved & np.roll(held, 1)])
-    one = np.abs(change[ordinary])
-    two = np.abs(change + np.roll(change, 1))[ordinary & np.roll(ordinary, 1)]
-    two = two[two > tie]
-    if min(len(jump), len(one), len(two)) < _NEIGHBOURS:
+    moved = size > 0
+    ends = np.flatnonzero(moved & np.roll(held, 1))
+    if len(ends) < _NEIGHBOURS:
         return True
-    midpoint = (one.mean() + two.mean()) / 2
-    error = one.std() / np.sqrt(len(jump))
-    return bool(two.mean() < _LEAST_MEMORY * one.mean() or jump.mean() > midpoint - error)
+    last_unheld = np.maximum.accumulate(np.where(held, 0, np.arange(len(x))))
+    spans = ends - last_unheld[ends - 1]
+    span = int(np.median(spans))
+    jumps = size[ends[spans >= span]]
+    over_a_step = size[moved & np.roll(moved, 1)]
+    over_a_run = np.abs(x[span:] - x[:-span])[moved[span:] & moved[:-span]]
+    if min(len(over_a_step), len(over_a_run)) < _NEIGHBOURS:
+        return True
+    if over_a_run.mean() < _LEAST_MEMORY * over_a_step.mean():
+        return True
+    midpoint = (over_a_step.mean() + over_a_run.mean()) / 2
+    return bool(jumps.mean() > midpoint - over_a_run.std() / np.sqrt(len(jumps)))
 
 
 def _resting_levels(levels: ties.Levels, arrives: Bools, tie: float) -> Bools:

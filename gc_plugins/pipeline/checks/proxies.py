@@ -155,33 +155,43 @@ class _NoisyPair:
         self.b_past = list(range(self.b_now + 1, self.b_now + 1 + _ORDER))
         self.others = list(range(self.b_now + 1 + _ORDER, d))
 
+        self.lags = lags
         self.unit = np.eye(d)
+        self.past = [*self.a_past, *self.b_past, *self.others]
         self.measured = self.Z.T @ self.Z / (n - 1) + _RIDGE * self.unit  # (d, d)
-        noise = np.zeros((len(_MEMORIES), d, d))
-        apart = np.abs(lags - lags[:, None])
+        self.corrected = self.measured[None, None]  # (φ, θ, d, d), at first with θ = 0 alone
+
+    def _take_out_each_noise(self) -> None:
+        noise = np.zeros((len(_MEMORIES), *self.measured.shape))
+        apart = np.abs(self.lags - self.lags[:, None])
         noise[:, : self.b_now, : self.b_now] = _MEMORIES[:, None, None] ** apart
         most = 1 / np.linalg.eigvals(np.linalg.solve(self.measured, noise)).real.max(axis=-1)
         theta = np.outer(most, _SHARES)  # (φ, θ)
-        self.corrected = self.measured - theta[..., None, None] * noise[:, None]  # (φ, θ, d, d)
+        self.corrected = self.measured - theta[..., None, None] * noise[:, None]
+
+    def _signs(self) -> tuple[Floats, Floats]:
+        """Test that a owes nothing to b, and that b needs a at one lag alone, as under a driver."""
+        of_a = self._misfit(0, self.unit[:, [*self.a_past, *self.others]], self.past)
+        of_b = self._misfit(self.b_now, self._driver(), [0, *self.past])
+        return of_a, of_b
 
     def fits_a_hidden_driver(self, level: float) -> bool:
         """Whether some noise explains the pair, and clearly better than any model without it."""
-        past = [*self.a_past, *self.b_past, *self.others]
-        # Under a hidden driver, a owes nothing to b, and b needs a at one lag alone.
-        of_a = self._misfit(0, self.unit[:, [*self.a_past, *self.others]], past)
-        of_b = self._misfit(self.b_now, self._driver(), [0, *past])
+        to_beat = np.add(*self._signs()).min() - chdtri(1, level)
+        if to_beat <= 0:  # there are no signs to explain
+            return False
+        self._take_out_each_noise()
+        of_a, of_b = self._signs()
         misfit = of_a + of_b  # (φ, θ)
         best = misfit.min()
         freedom = len(self.a_past) + _ORDER - 1
-        if best >= chdtri(freedom, _FIT_LEVEL) + _UNEXPLAINED * len(self.Z):
-            return False
-        if best >= misfit[:, 0].min() - chdtri(1, level):  # θ = 0 does as well
+        if best >= min(to_beat, chdtri(freedom, _FIT_LEVEL) + _UNEXPLAINED * len(self.Z)):
             return False
 
         # A true link may act at several lags, or be answered, so the driver must also beat those.
-        several_lags = self._misfit(self.b_now, self.unit[:, past], [0, *past]) + of_a
+        several_lags = self._misfit(self.b_now, self.unit[:, self.past], [0, *self.past]) + of_a
         feedback = self.unit[:, [*self.a_past, *self.others, self.b_past[0]]]
-        answered = self._misfit(0, feedback, past) + of_b
+        answered = self._misfit(0, feedback, self.past) + of_b
         if best >= min(several_lags[0, 0], answered[0, 0] - _MARGIN):
             return False
         # The misfit of a straight line to a curved link can leave the same signs.

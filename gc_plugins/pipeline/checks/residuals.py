@@ -22,8 +22,8 @@ _LAGS = 12
 # Weaker correlations than these are not reported, however many rows show them.
 _LEAST_IN_TIME = 0.2
 _LEAST_AT_LAG_0 = 0.1
-# The chance that a run lists any same-step pair, if there is none.
-_SAME_STEP_LEVEL = 0.01
+# A bound on the chance that a run lists any same-step pair, if there is none.
+_SAME_STEP_LEVEL = 0.05
 # A residual variance below this share of the whole is rounding or approximation error.
 _EXPLAINED = 1e-5
 # The second fit is taken if it leaves less than this share of the variance, at this level.
@@ -196,6 +196,8 @@ def _autocorrelations(errors: Floats, earlier: Ints, level: float) -> Floats:
         products = now * before
         sums = products.sum(axis=0)
         significant = np.flatnonzero(sums**2 > z**2 * np.einsum("nk,nk->k", products, products))
+        if not len(significant):
+            continue
         shared = products[:, significant] != 0
         norms = [np.linalg.norm(side[:, significant] * shared, axis=0) for side in (now, before)]
         sizes[lag, significant] = ratio(np.abs(sums[significant]), norms[0] * norms[1])

@@ -24,8 +24,9 @@ from gc_plugins.plugin import KEYWORDS, Method
 
 # The chance that one check raises a false alarm, over all series together.
 _LEVEL = 0.005
-# Weaker dependence within a step is listed, but draws no warning.
+# Dependence within a step is listed but draws no warning below this size, or above this p.
 _STRONG_AT_LAG_0 = 0.3
+_CLEAR_AT_LAG_0 = 0.01
 # Shorter recordings may be alike by chance.
 _SHORTEST_COPY = 20
 _MOST_NAMED = 3
@@ -130,7 +131,7 @@ def _warn_of_exact(design: Design, exact: Exact, told: Collection[int], method: 
     sums = [[design.names[i] for i in members] for members in exact.sums]
     if pairs := [names for names in sums if len(names) == 2]:
         warn(
-            f"Series that are proportional but for rounding or a few rows cannot be told apart"
+            "Series whose steps are almost exactly proportional cannot be told apart"
             f"{closed}: {_groups(pairs)}. A lagged link of one may belong to the other."
         )
     if sums := [names for names in sums if len(names) > 2]:
@@ -141,10 +142,10 @@ def _warn_of_exact(design: Design, exact: Exact, told: Collection[int], method: 
         )
     if names := [design.names[i] for i in exact.predictable if i not in told]:
         warn(
-            f"Their own past predicts {listing(names)} almost exactly, as with a clock, or a "
+            f"The own past predicts {listing(names)} almost exactly, as it does a clock, or a "
             "smoothed or computed series. Links into such a series may be missed or false"
-            + (", and it gets none at lag 0" if method.lag0 else "")
-            + ". Give the values before smoothing, or at longer steps."
+            f"{', and it gets none at lag 0' * method.lag0}. Give the values before smoothing, or "
+            "at longer steps."
         )
 
 
@@ -154,20 +155,14 @@ def _warn_of_readings(
     def arrows(links: Sequence[Pair]) -> str:
         return _few([f"{quoted(design.names[a])} → {quoted(design.names[b])}" for a, b in links])
 
-    forward = [(a, b) for a, b in readings if findings.links[a, b, 1:].any()]
-    reverse = [(b, a) for a, b in readings if findings.links[b, a, 1:].any()]
-    sentences = []
-    if forward:
-        sentences.append(
-            f"A hidden driver fits as well as the link in {arrows(forward)}: the cause may be only "
-            "a noisy reading of what acts, as with measurement noise."
+    if readings:
+        reverse = [(b, a) for a, b in readings if findings.links[b, a, 1:].any()]
+        warn(
+            f"A hidden driver fits as well as the link in {arrows(readings)}: the cause may be "
+            "only a noisy reading of what acts, as with measurement noise."
+            + f" That would also make {arrows(reverse)} false." * bool(reverse)
+            + " To allow for hidden causes, try method='lpcmci'." * (method.name != "lpcmci")
         )
-    if reverse:
-        opening = "That would also" if forward else "Measurement noise in the effect would"
-        sentences.append(f"{opening} make {arrows(reverse)} false.")
-    if sentences:
-        other = " For a method that allows hidden causes, try method='lpcmci'."
-        warn(" ".join(sentences) + other * (method.name != "lpcmci"))
 
 
 def _warn_of_short_lag(design: Design, peaks: dict[int, int]) -> None:
@@ -196,11 +191,10 @@ def _warn_of_same_step(
     design: Design, same_step: SameStep, explained: Sequence[set[int]], method: Method
 ) -> None:
     """Warn of the strong pairs, but for those within a set that another warning has explained."""
-    strong = [
-        (a, b)
-        for (a, b), (size, _) in same_step.items()
-        if abs(size) > _STRONG_AT_LAG_0 and not any(a in each and b in each for each in explained)
-    ]
+    clear = (pair for pair, (_, p) in same_step.items() if p < _CLEAR_AT_LAG_0)
+    strong = [pair for pair in clear if abs(same_step[pair][0]) > _STRONG_AT_LAG_0]
+    for members in explained:
+        strong = [pair for pair in strong if not members.issuperset(pair)]
     if strong:
         leader = "–".join(quoted(design.names[i]) for i in strong[0])
         where = leader if len(strong) == 1 else f"{len(strong):,} pairs, led by {leader}"

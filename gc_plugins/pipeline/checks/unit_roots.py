@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import comb, ndtri
 
-from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.data.series import Series
 from gc_plugins.findings import Findings
+from gc_plugins.numerics.copies import moments
 from gc_plugins.numerics.guards import ratio
 from gc_plugins.numerics.least_squares import regress
 from gc_plugins.numerics.sampling import spread_rows
@@ -30,7 +31,9 @@ _BIAS = 0.4
 # Evidence adds up only over independent series, so few are pooled.
 _MOST_POOLED = 3
 # Every critical value that is used here lies between these.
-_DOUBTFUL = (-6.0, -3.4)
+_DOUBTFUL = (-4.7, -3.4)
+# Baselines overrule a unit root only where the statistic for them is far beyond any table.
+_ANCHORED = -6.0
 # The t-statistic from which a wandering cause is said to pull its effect's level.
 _PULLS = 2.5
 _CORRECTION_ORDER = 3
@@ -118,7 +121,8 @@ def find_walks(
         return bool(np.nanvar((standardised(k) - standardised(k, after))[rows]) > _CHANGED)
 
     numbers = np.flatnonzero(~np.isin(columns, measured.categorical)).tolist()
-    tests = {k: _test(standardised(k), rows, step) for k in numbers}
+    smooth = _is_smooth(before, rows[step[rows] > 0])[columns]
+    tests = {k: _test(standardised(k), rows, step) for k in numbers if smooth[k]}
     excess = {k: test.excess for k, test in tests.items() if test.root > _DOUBTFUL[0]}
     if not _too_persistent(list(excess.values()), len(columns), level):
         return Walks([], [])
@@ -140,6 +144,15 @@ def find_walks(
             pulling = _pulling(standardised(k), [standardised(w) for w in causes], rows, step)
             tied.update(each for i in pulling for each in (k, causes[i]))
     return Walks([k for k in walks if k not in tied], sorted(tied))
+
+
+def _is_smooth(values: Floats, rows: Ints) -> Bools:
+    """Mark the columns whose steps vary less than their levels, which alone need a test.
+
+    Their autocorrelation is above a half. A column whose steps are never known is not marked.
+    """
+    steps = values[rows] - values[rows - 1]
+    return np.asarray(moments(steps)[1] < moments(values[rows])[1]) & ~np.isnan(steps).all(axis=0)
 
 
 def _standardised(x: Floats, rows: Ints) -> Floats:
@@ -178,7 +191,7 @@ def _rejects(root: float, terms: str, n_series: int = 1) -> bool:
     """
     if not _DOUBTFUL[0] < root < _DOUBTFUL[1]:
         return root <= _DOUBTFUL[0]
-    from statsmodels.tsa.adfvalues import mackinnoncrit  # half a second, so only when in doubt
+    from statsmodels.tsa.adfvalues import mackinnoncrit  # slow to import, so only in doubt
 
     return bool(root < mackinnoncrit(n_series, terms)[0])
 
@@ -198,7 +211,7 @@ def _keeps_a_baseline(x: Floats, rows: Ints, step: Ints) -> bool:
     """
     first = x[np.arange(len(x)) - step]
     window = _complete_windows(x - first, rows[step[rows] > 1], step)[:, :2]
-    return len(window) >= _FEWEST_ROWS and dickey_fuller(window).root < _DOUBTFUL[0]
+    return len(window) >= _FEWEST_ROWS and dickey_fuller(window).root < _ANCHORED
 
 
 def _wandering_causes(design: Design, findings: Findings, k: int, walks: list[int]) -> list[int]:

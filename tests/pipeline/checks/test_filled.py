@@ -47,6 +47,8 @@ NATURAL = {
     "counts": RNG.poisson(np.exp(X)) * 1.0,
     "rain": (X > 0.5) * RNG.gamma(0.3, 5, 1000),
     "running total": ((X > 0.5) * RNG.gamma(1, 5, 1000)).cumsum(),
+    "toll that stands still for a year": np.where(abs(TIME - 500) < 180, 0, np.exp(X)).cumsum(),
+    "policy dummy": 1.0 * (TIME > 400),
     "saturating": X.clip(-1, 1),
     "dead band": np.where(abs(X) < 0.7, 0.3, X),
     "set point": SET_POINT,
@@ -87,3 +89,16 @@ def test_a_method_that_adjusts_gets_gaps_and_any_other_a_warning(order, way):
     assert list(plain.diagnostics["gaps"]) == [0, 0]
     assert way in plain.warnings[0] and "'X2'" in plain.warnings[0]
     assert not np.isnan(data).any()
+
+
+def disturbed(x):
+    return x + 1e-6 * np.nanstd(x) * np.random.default_rng(1).normal(size=len(x))
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_noise_in_the_last_digits_neither_hides_a_fill_nor_makes_one(order):
+    x = fill(LOST["scattered"], order).round(3)
+    assert (filled_cells(disturbed(x), TIME)[order] == filled_cells(x, TIME)[order]).all()
+    assert not any(
+        filled_cells(disturbed(x), TIME) for name, x in NATURAL.items() if name != "empty"
+    )

@@ -272,3 +272,32 @@ def test_the_checks_do_not_gather_the_lagged_matrix():
 def test_a_feedback_is_not_taken_for_a_hidden_driver(seed):
     run = simulate("five_linear", 250, seed)
     assert discover(run.data, tau_max=3).warnings == ()
+
+
+@pytest.mark.parametrize("method", ["gp_search", "linear_granger", BLIND])
+def test_same_step_pairs_are_listed_with_their_signed_sizes(method):
+    data = np.column_stack([np.ones(500), MIXED * [1, -1, 1]])
+    pairs = discover(data, method, tau_max=1, n_jobs=1).same_step
+    assert pairs[["a", "b"]].values.tolist() == [["X2", "X3"]]
+    assert pairs["size"][0] == pytest.approx(-0.8 / np.hypot(0.8, 1), abs=0.06)
+    assert pairs["p"][0] < 1e-10
+
+
+def test_a_curved_common_cause_that_a_line_misses_makes_no_same_step_pair():
+    def pairs(seed):
+        x = autoregression(seed=seed)
+        x[1:, 1:] += x[:-1, :1] ** 2
+        return len(discover(x, "linear_granger", tau_max=1, n_jobs=1).same_step)
+
+    assert sum(map(pairs, range(10))) <= 1
+
+
+def test_the_default_names_the_reverse_link_of_a_noisy_sensor_beside_a_trend():
+    def named(seed):
+        state, noise = autoregression(0.9, seed=seed, steps=1000).T[0], autoregression(steps=1000)
+        driven = lfilter([0, 1], [1, -0.8], state) + 0.5 * noise[:, 1]
+        data = np.column_stack([state + noise[:, 2], driven]) + 0.03 * np.arange(1000)[:, None]
+        result = discover(data, tau_max=2, n_jobs=1)
+        return not result.summary[1, 0] or "'X2' → 'X1' false" in " ".join(result.warnings)
+
+    assert sum(map(named, range(1, 6))) >= 4

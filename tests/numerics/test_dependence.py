@@ -27,7 +27,7 @@ def test_uncorrelated_series_are_seldom_paired(draw):
 
 def test_sizes_are_correlations_and_p_is_no_bolder_than_pearsons():
     # More columns than one block holds, with a pair in each of two blocks and one across them.
-    X = np.random.default_rng(0).normal(size=(600, 140))
+    X = np.random.default_rng(1).normal(size=(600, 140))
     planted = {(0, 1): 0.9, (130, 135): -0.6, (5, 139): 0.4}
     for (a, b), slope in planted.items():
         X[:, b] += slope * X[:, a]

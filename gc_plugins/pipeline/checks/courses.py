@@ -17,6 +17,7 @@ from gc_plugins.model import clock
 from gc_plugins.model.adjustment import own_design, own_models
 from gc_plugins.model.fitting import Model
 from gc_plugins.model.terms import Term, time_features
+from gc_plugins.numerics.copies import moments
 from gc_plugins.numerics.guards import ratio
 from gc_plugins.numerics.least_squares import regress
 from gc_plugins.numerics.sampling import spread_rows
@@ -123,6 +124,30 @@ def growing_seasons(design: Design, periods: Mapping[str, float]) -> dict[int, C
     return courses
 
 
+def differing_means(design: Design, measured: Series) -> set[int]:
+    """List the series whose means differ much between recordings, for whatever reason.
+
+    Those means act as a hidden driver if left in, and echo in the residuals if taken out.
+    """
+    if len(measured.lengths) == 1:
+        return set()
+    rows = design.rows[_sample(design)]
+    values = measured.visible("xyz")[rows]
+    center, scale = moments(values)
+    recording = measured.recording[rows]
+    found = set()
+    for effect, column in zip(design.effect.tolist(), design.output_columns, strict=True):
+        known = ~np.isnan(values[:, column])
+        y = (values[known, column] - center[column]) / scale[column]
+        if known.any() and _group_means(y, recording[known]).var() > _LEAST_SHARE:
+            found.add(effect)
+    return found
+
+
+def _group_means(y: Floats, groups: Ints) -> Floats:
+    return np.asarray(ratio(np.bincount(groups, y), np.bincount(groups))[groups])
+
+
 def _sample(design: Design) -> Ints:
     """Pick rows from all over the data. Short recordings stay whole, for their baselines' sake."""
     count = len(design.series.lengths)
@@ -161,8 +186,7 @@ def _course(design: Design, model: Model) -> Course:
     target = model.target
     rows = np.flatnonzero(target.known)
     y = target.y[rows]
-    groups = target.groups[rows]
-    means = ratio(np.bincount(groups, y), np.bincount(groups))[groups]
+    means = _group_means(y, target.groups[rows])
     baselines = bool(means.var() > _LEAST_SHARE * y.var())
     y = y - means
 

@@ -15,7 +15,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.special import chdtri
 
-from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.data.series import Series
 from gc_plugins.findings import Findings
@@ -41,8 +41,6 @@ _MARGIN = 4.0
 # Keeps the covariance of noiseless series invertible.
 _RIDGE = 1e-6
 _ROWS_PER_COLUMN = 5
-# A series is not examined if its recordings' means hold this share of its variance.
-_BASELINES = 0.1
 
 # These bound the work.
 _MOST_PAIRS = 50
@@ -79,8 +77,7 @@ def noisy_readings(
     step = steady.step
     rows = design.rows[spread_rows(len(design.rows), _MOST_ROWS)]
     scale = moments(values[rows])[1]
-    usable = ~_has_baselines(values[rows] / scale, steady.recording[rows])
-    usable[[*skipped, *steady.categorical]] = False
+    usable = ~np.isin(np.arange(design.n_series), [*skipped, *steady.categorical])
     strongest_lag: dict[Pair, int] = {}
     for a, b, lag in links[usable[links[:, :2]].all(axis=1)].tolist():
         strongest_lag.setdefault((a, b), lag)
@@ -106,19 +103,6 @@ def _lagged_links(findings: Findings) -> Ints:
     links = links[(links[:, 0] != links[:, 1]) & (links[:, 2] > 0)]
     strength = np.abs(findings.strength[tuple(links.T)])
     return np.asarray(links[np.argsort(-strength, kind="stable")])
-
-
-def _has_baselines(Z: Floats, recording: Ints) -> Bools:
-    """Mark the columns of unit variance whose means differ much between recordings."""
-    marked = np.zeros(Z.shape[1], dtype=bool)
-    if recording.min() == recording.max():
-        return marked
-    for k, z in enumerate(Z.T):
-        known = ~np.isnan(z)
-        group = recording[known]
-        means = ratio(np.bincount(group, z[known]), np.bincount(group))[group]
-        marked[k] = len(means) > 0 and means.var() > _BASELINES
-    return marked
 
 
 def _layout(links: Ints, a: int, b: int, lags: Ints) -> tuple[Ints, Ints]:

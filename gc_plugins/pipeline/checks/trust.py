@@ -13,7 +13,12 @@ from gc_plugins.findings import Findings
 from gc_plugins.numerics.dependence import Pairs
 from gc_plugins.pipeline.checks import drift
 from gc_plugins.pipeline.checks.advice import Advice
-from gc_plugins.pipeline.checks.courses import Course, find_courses, growing_seasons
+from gc_plugins.pipeline.checks.courses import (
+    Course,
+    differing_means,
+    find_courses,
+    growing_seasons,
+)
 from gc_plugins.pipeline.checks.proxies import Pair, noisy_readings
 from gc_plugins.pipeline.checks.residuals import find_patterns
 from gc_plugins.pipeline.checks.unit_roots import find_walks
@@ -80,12 +85,13 @@ def check(
     told = {*wandering, *seasonal, *(k for k, course in courses.items() if course.is_slow)}
     _warn_of_exact(design, exact, set(design.effect[list(told)]), settings.method)
     unsteady = set(design.effect[[*wandering, *courses]].tolist())
-    readings = noisy_readings(design, findings, steady, unsteady | {*exact.predictable}, _LEVEL)
+    unsteady.update(exact.predictable, differing_means(design, measured))
+    readings = noisy_readings(design, findings, steady, unsteady, _LEVEL)
     _warn_of_readings(design, findings, readings, settings.method)
 
     patterns = find_patterns(design, findings, _LEVEL, same_step=not settings.method.lag0)
     # The faults above leave these patterns too, and need other cures.
-    blamed = unsteady.union(exact.predictable, *readings)
+    blamed = unsteady.union(*readings)
     echoes = {k: lag for k, lag in patterns.echoes.items() if design.effect[k] not in blamed}
     _warn_of_short_lag(design, echoes)
     if settings.method.lag0:

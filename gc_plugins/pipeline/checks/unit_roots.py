@@ -14,7 +14,7 @@ from gc_plugins.numerics.copies import moments
 from gc_plugins.numerics.guards import ratio
 from gc_plugins.numerics.least_squares import regress
 from gc_plugins.numerics.sampling import spread_rows
-from gc_plugins.numerics.ties import NEGLIGIBLE
+from gc_plugins.numerics.ties import NEGLIGIBLE, levels
 
 _FEWEST_ROWS = 15
 # The orders of the autoregression, the first of which that the data can bear is used. It needs
@@ -39,6 +39,8 @@ _PULLS = 2.5
 _CORRECTION_ORDER = 3
 # A series counts as adjusted if that changed more than this share of its variance.
 _CHANGED = 0.01
+# A series with no more levels is a switch or a setting, and differencing would lose its effects.
+_MOST_SETTINGS = 10
 # This bounds the work.
 _MOST_ROWS = 4000
 
@@ -128,6 +130,8 @@ def find_walks(
         return Walks([], [])
 
     def wanders(k: int) -> bool:
+        if len(levels(standardised(k)[rows]).values) <= _MOST_SETTINGS:
+            return False
         if is_adjusted(k) and _rejects(_test(standardised(k, after), rows, step).root, "ctt"):
             return False
         if len(measured.lengths) > 1 and _keeps_a_baseline(standardised(k), rows, step):

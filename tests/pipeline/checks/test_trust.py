@@ -301,3 +301,8 @@ def test_the_default_names_the_reverse_link_of_a_noisy_sensor_beside_a_trend():
         return not result.summary[1, 0] or "'X2' → 'X1' false" in " ".join(result.warnings)
 
     assert sum(map(named, range(1, 6))) >= 4
+
+
+def test_a_dummy_is_no_walk_and_baselines_that_were_taken_out_call_for_no_longer_lag():
+    assert doubts(np.hstack([CLEAN, TIME > 200, TIME > 350]), adjust=True) == ()
+    assert doubts(condition("baselines_10"), "gp_search", tau_max=2) == ()

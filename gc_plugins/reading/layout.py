@@ -170,7 +170,7 @@ class _Layout:
             raise InputError(
                 f"The file has no rows of numbers. It begins {' '.join(self.rows[0])[:60]!r}."
             )
-        while start > 0 and self.is_dirty_data(start - 1):
+        while start > 0 and not self.holds_times(start) and self.is_dirty_data(start - 1):
             start -= 1
         if start + 1 < len(self.rows) and self.is_numeric_header(start):
             return start + 1
@@ -231,9 +231,13 @@ class _Layout:
             return values >= words - len(sure)
         return values > words and not labelled and len(row) >= self.width
 
+    def holds_times(self, i: int) -> bool:
+        """Whether a row is a label and then years or dates."""
+        return self.kind(self.rows[i][0]) not in _VALUES and bool(header_times(self.rows[i]))
+
     def is_numeric_header(self, i: int) -> bool:
         """Whether the top row holds times after a label, or a frame's names 0, 1, 2, ..."""
-        if self.kind(self.rows[i][0]) not in _VALUES and header_times(self.rows[i]):
+        if self.holds_times(i):
             return not header_times(self.rows[i + 1])
         if not self.rows[i][0].strip() and self.kinds[0] == "text" and not self.has_header(i):
             return True  # the corner of a table with labelled rows
@@ -274,6 +278,8 @@ class _Layout:
             alone = self.kinds[0] != "date" or self.kind(row[0]) != "date"
             return alone and (not self.grid.aligned or len(row) == 1)
         short = len(_trimmed(row)) < self.width or self.lines[i] > self.lines[i - 1] + 1
+        if self.kinds[0] == "text" and self.kind(row[0]) == "missing" and short and not values:
+            return True  # a legend, as in ": not available"
         if self.kinds[0] == "text" or self.kind(row[0]) != "text":
             return len(row) != self.width and words > values
         labelled = row[0].strip().endswith(":") or ": " in row[0]
@@ -294,7 +300,8 @@ class _Layout:
                 row = spare
             elif not (self.grid.aligned or self.is_terse(i)):
                 continue
-            if not (index or self.spans(row) or (rows and self.is_groups(i))):
+            is_full = self.spans(row) or (len(row) == self.width and self.holds_times(i))
+            if not (index or is_full or (rows and self.is_groups(i))):
                 continue
             if len(row) < self.width and any(cells[-1].strip() for cells in self.typical):
                 row = ["", *row]  # R writes no name over its row names

@@ -20,6 +20,7 @@ _MOST_FLAGS = 10
 # Advice lists the columns to keep only if they are no more than this.
 _MOST_LISTED = 40
 _MOST_EXAMPLES = 1000
+_SIGNS_DROPPED = "signs such as % and $ were dropped, though they differ from cell to cell"
 _CODES_DROPPED = (
     "the character after the comma was taken for a quality code, and dropped (give decimal=',' if "
     "it is a decimal)"
@@ -66,16 +67,17 @@ class NumberReader:
         kept = [self.table.labels[i] for i in others if not self._mixes_text(i)]
         listed = repr(kept) if 0 < len(kept) <= _MOST_LISTED else ""
         cure = f"mend such cells, or leave the column out with columns={listed}"
-        if quantities.is_quantity(cell):
+        if quantities.may_hold_number(cell):
             raise InputError(
                 f"{found}, a number with a unit or a mark whose meaning the column does not show: "
                 f"{cure}."
             )
-        words = set(self.reading.flag_words)
+        unflagged: set[str] = set()
         for i, column in enumerate(self.table.columns):  # one cure should serve all columns
             if i == position or self._mixes_text(i):
-                words.update(word.strip() for word in column[self.measure(i)[1]])
-        if len(words) <= _MOST_FLAGS and not any(map(quantities.is_quantity, words)):
+                unflagged.update(word.strip() for word in column[self.measure(i)[1]])
+        words = unflagged | self.reading.flag_words
+        if len(words) <= _MOST_FLAGS and not any(map(quantities.may_hold_number, unflagged)):
             cure = f"give missing_flag={sorted(words)!r} to read such cells as gaps, or mend them"
         raise InputError(f"{found}, which is not a number: {cure}.")
 
@@ -145,6 +147,8 @@ class NumberReader:
             with suppress(ValueError):
                 values = np.fromiter(map(float, cells), float, len(column))
                 return values, np.zeros(len(column), dtype=bool)
+        if _mixes_signs(sample(column)):
+            self._treatments[position] = [_SIGNS_DROPPED]
         return self._read_each(column, decimal)
 
     def _read_each(self, column: Column, decimal: str) -> tuple[Floats, Bools]:
@@ -176,6 +180,13 @@ class NumberReader:
         columns = (sample(column) for column in self.table.columns)
         plain = (cells for cells in columns if not quantities.has_quality_codes(set(cells)))
         return {mark for cells in plain for mark in _proven_marks(cells)}
+
+
+def _mixes_signs(cells: list[str]) -> bool:
+    """Whether numbers are in several currencies, or only some are in per cent."""
+    amounts = [cell for cell in cells if re.search("[1-9]", cell)]
+    currencies = set(re.findall("[$€£¥]", "".join(amounts)))
+    return len(currencies) > 1 or len({"%" in cell for cell in amounts}) > 1
 
 
 def _proven_marks(cells: Iterable[str]) -> set[str]:

@@ -10,12 +10,16 @@ _QUANTITY = re.compile(
     r"(?:[eE][-+]?\d+)?%?)\s*(?P<suffix>[^\W\d_][^\s\d]{0,7}[23]?|°\s?[CFK]?|[*†‡#@!?]+|"
     r"\(\w[\w.,]{0,7}\)|\[\w{1,3}\]|(?:±|\+/-)\s?[\d.,]+|(?<=\s)\d|)"
 )
+_CURRENCY = re.compile(
+    r"(USD|EUR|GBP|CHF|JPY|CNY|INR|[AC][AU]D|[SND][EOK]K|[A-Z]{1,2}\$|[₹₩₽])\s?(.*\d)"
+)
 # A statistical office's sign for a missing value, with its reason: ": c" is confidential.
 _MARKED_GAP = re.compile(r":\s?@?[a-zA-Z]{1,3}")
 _MARK = re.compile(r"[a-zA-Z]{1,3}|[*†‡#@!?]+|[(\[].*|(?:±|\+/-).*|\d")
 # Units that could pass for marks. Dropping one of several would mix their scales.
 _UNIT = re.compile(
     r"[nμmckMGT](?:m|g|s|[lL]|V|A|W|Wh|Hz|Pa|J|i?B)|hPa|min|sec|hrs?|lbs?|oz|ft|in|mi|mph|pp[mb]"
+    r"|[A-Z]{3}"
 )
 # A reading of fixed width, then a comma and the code for its quality, as in +0123,1.
 _CODED = re.compile(r"[-+]?\d{3,},[1-9A-Z]")
@@ -58,7 +62,13 @@ def split(cell: str) -> Quantity | None:
     >>> split("<0.5 mg"), split("north")
     (Quantity(bound='<', number='0.5', suffix='mg'), None)
     """
-    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", cell).strip())
+    text = unicodedata.normalize("NFKC", cell).strip()
+    if priced := _CURRENCY.fullmatch(text):
+        amount = _QUANTITY.fullmatch(priced[2])
+        return (
+            Quantity("", amount["number"], priced[1]) if amount and not amount["suffix"] else None
+        )
+    match = _QUANTITY.fullmatch(text)
     return Quantity(*match.groups()) if match else None
 
 
@@ -71,8 +81,8 @@ def is_quantity(cell: str) -> bool:
 
 
 def may_hold_number(cell: str) -> bool:
-    """Whether `cell` begins as a number does, as "3 ft 2 in" and "10-20" do."""
-    return bool(re.match(r"[<>≤≥~=\s]*[-+−$€£¥.]*\d", cell) or _MARKED_GAP.fullmatch(cell.strip()))
+    """Whether `cell` begins with a number or holds a fraction, as "3 ft 2 in" and "E1.5" do."""
+    return bool(re.search(r"^[<>≤≥~=\s]*[-+−$€£¥.]*\d|\d[.,]\d", cell)) or is_quantity(cell)
 
 
 def has_quality_codes(cells: Collection[str]) -> bool:
@@ -113,7 +123,7 @@ def interpret(cells: Iterable[str], read: Callable[[str], float | None]) -> Inte
     elif suffixes - {""}:
         if not _can_drop(suffixes, amounts):
             return None
-        treatments.append("the text after a number was dropped")
+        treatments.append("the text beside a number was dropped")
     if bounded := [cell for cell, part in parts.items() if part.bound]:
         below = [cell for cell in bounded if parts[cell].bound[0] in "<≤"]
         if below and min(amounts) < 0:  # half a limit makes sense for amounts only
@@ -140,7 +150,7 @@ def _scales(suffixes: set[str], amounts: list[float]) -> Mapping[str, float] | N
     if set(singular.values()) <= set(_SECONDS):
         return {suffix: _SECONDS[word] for suffix, word in singular.items()}
     shortest = min(suffixes, key=len)
-    for start in range(len(shortest)):
+    for start in reversed(range(len(shortest))):  # MiB and GiB are sizes of B, not of iB
         unit = shortest[start:]
         if all(s.endswith(unit) and s.removesuffix(unit) in _PREFIXES for s in suffixes):
             return {suffix: _PREFIXES[suffix.removesuffix(unit)] for suffix in suffixes}

@@ -45,8 +45,10 @@ def transpose(table: Table, reading: Reading) -> Table | None:
         return None
     others = [i for i in range(len(table.names)) if i not in times]
     words = {i: [cell_text(cell) for cell in table.columns[i]] for i in others}
-    dated = any(is_date(words[i][0]) or is_time_name(table.names[i]) for i in others)
     labels = [i for i in others if numbers.read(i)[1].any()]
+    # Above a column of labels, "TIME" is about the header.
+    timed = [i for i in others if is_time_name(table.names[i]) and i not in labels]
+    dated = bool(timed) or any(is_date(words[i][0]) for i in others)
     if not asked and (dated or not labels):
         if not dated:
             warn(
@@ -61,6 +63,9 @@ def transpose(table: Table, reading: Reading) -> Table | None:
             names, used = joined, [*used, table.labels[i]]
     reading.note("Shape", f"a column per time and a row per series, named by {listing(used)}")
     block = np.column_stack([table.columns[i].astype(object) for i in times]).astype(str)
+    if len(names) > 1 and re.search(r"\((?:Labels|Codes)\)", names[0]):  # the labels' own header
+        names = names[1:]
+        block = block[1:]
     time = "year" if all(map(_YEAR.fullmatch, times.values())) else "time"
     return Table(
         [time, *(name or f"X{k + 1}" for k, name in enumerate(names))],

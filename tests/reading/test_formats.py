@@ -156,3 +156,16 @@ def test_the_sheet_of_data_is_chosen_over_one_of_codes():
     series, doubts = read(workbook({"codes": codes, "data": ROWS}))
     assert_array_equal(series.values, VALUES)
     assert "'data' was read" in doubts
+
+
+def test_a_statistical_offices_sheet_with_flags_beside_each_year():
+    header = ["TIME", *(cell for year in range(2000, 2024) for cell in (str(year), None))]
+    above = [["Dataset: ", "made up"], ["Time frequency", None, "Annual"], [], header]
+    body = [
+        [name, *(cell for v in row for cell in ((":", None) if np.isnan(v) else (v, "b")))]
+        for name, row in zip("ab", VALUES.T, strict=True)
+    ]
+    legend = [[], ["Special value"], [":", "not available"]]
+    series, doubts = read(workbook({"data": [*above, ["GEO (Labels)"], *body, *legend]}))
+    assert (series.names, series.interval, doubts) == (("a", "b"), (1, "year"), "")
+    assert_array_equal(series.values, VALUES)

@@ -69,6 +69,13 @@ def test_weeks_that_could_be_months_go_by_their_name():
     assert series.interval == (1, "week")
 
 
+def test_weeks_after_a_point_or_without_a_year_are_no_series():
+    for weeks in (WEEKS.strftime("%G.%V"), WEEKS.strftime("%V"), WEEKS.strftime("Week %V")):
+        series, doubts = read(timed(week=weeks))
+        assert_array_equal(series.values, VALUES)
+        assert not doubts
+
+
 def test_years_of_52_weeks_have_no_gap():
     series, doubts = read(timed(week=[f"{2020 + k // 52}w{k % 52 + 1}" for k in range(N)]))
     assert (len(series.values), doubts) == (N, [])

@@ -19,9 +19,11 @@ from gc_plugins.reading.table import Reading, Table
 Columns = dict[str, list[Any]]
 _INDEX = ""
 
-_MAY_BE_JSON = re.compile(r"[\ufeff\s]*[\[{]")
+_MAY_BE_JSON = re.compile(r"(?:[\ufeff\s]|(?://|#|```)[^\r\n]*+)*+[\[{]")
+# A line of comment, or the fence around JSON that was pasted.
+_REMARK = re.compile(r"^[ \t]*(?://|#|```).*", re.MULTILINE)
 # A header such as "[s],[V]" opens with a bracket too.
-_IS_JSON = re.compile(r'[\ufeff\s]*(?:[\s\[]*\{\s*"|\[\s*[\[\n])')
+_IS_JSON = re.compile(r'\s*(?:[\s\[]*\{\s*"|\[\s*[\[\n])')
 # How far down a reply the table may lie, and how many items a list that wraps it may have.
 _DEEPEST = 5
 _MOST_WRAPPED = 20
@@ -32,8 +34,9 @@ def read_json(text: str, reading: Reading) -> Table | None:
     """Return the largest table in `text`, or None if it is not JSON."""
     if not _MAY_BE_JSON.match(text):
         return None
+    text = _REMARK.sub("", text.lstrip("\ufeff").replace("\r", "\n"))
     try:
-        document = _parse(text.lstrip("\ufeff"))
+        document = _parse(text)
     except (ValueError, RecursionError) as error:
         if not _IS_JSON.match(text):
             return None

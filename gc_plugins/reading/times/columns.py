@@ -10,7 +10,7 @@ import numpy as np
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins._support.names import listing, locate
 from gc_plugins.errors import collect_warnings, warn
-from gc_plugins.reading.cells import sample
+from gc_plugins.reading.cells import number, sample
 from gc_plugins.reading.numbers import NumberReader
 from gc_plugins.reading.times import clues, dates, parts, periods
 from gc_plugins.reading.times.axis import (
@@ -18,11 +18,13 @@ from gc_plugins.reading.times.axis import (
     advances,
     dated_axis,
     differences,
+    has_fractions,
     monotonicity,
     warn_unreadable,
     weekly_axis,
 )
 from gc_plugins.reading.times.names import COUNTER, LIKELY, SURE, WEEKS, YEARS, normalised
+from gc_plugins.reading.times.order import label_of_recordings
 
 # In a file without a header, the parts of a date lie among so many first columns.
 _CALENDAR_COLUMNS = 8
@@ -30,6 +32,8 @@ _CALENDAR_COLUMNS = 8
 _MOST_REPEATS = 0.2
 # The least number that spells a date, as 202401 does.
 _LEAST_DIGITS = 1e5
+# Excel, Stata and R write dates as days in this range, each from its own origin.
+_DAY_NUMBERS = (1e4, 8e4)
 
 
 class TimeFinder:
@@ -45,6 +49,7 @@ class TimeFinder:
 
     def __init__(self, numbers: NumberReader, run: Ints) -> None:
         self.table, self.reading, self.numbers = numbers.table, numbers.reading, numbers
+        self.run = run
         self.steps = partial(differences, run=run, rows=np.argsort(run, kind="stable"))
         self.keys = [normalised(name) for name in self.table.names]
         self.taken: set[int] = set()
@@ -87,6 +92,8 @@ class TimeFinder:
             *sorted(numbered, key=lambda axis: axis.counts_rows),
             *self._from_index(),
         ]
+        if not ranked and len(calendar) == 1:
+            self._doubt_restarts(*calendar.values())
         # A date that repeats gives way to a finer time axis beside it.
         fine = [a for a in ranked if not a.counts_rows and not self._repeats(a.times)]
         return next(iter(fine + ranked), None)
@@ -109,6 +116,16 @@ class TimeFinder:
             self._set_aside(free)
         self.taken |= {i for i in free if SURE.fullmatch(self.keys[i])}
         self.taken -= {i for i in wanted if not self._is_dated(i)}
+
+    def _doubt_restarts(self, i: int) -> None:
+        """Warn if a lone day or hour starts again just where another column takes a new value."""
+        axis = TimeAxis(parts.read_part(self.numbers, i), i)
+        if label := label_of_recordings(self.table, axis, self.run):
+            warn(
+                f"Column {self.table.labels[i]!r} starts again with each value of {label!r}, but "
+                f"the rows are read as one recording. If they are several, give "
+                f"run_column={label!r}."
+            )
 
     def _from_index(self) -> list[TimeAxis]:
         """Read a frame's unnamed index as dates, if its digits spell them, and as row numbers."""
@@ -162,13 +179,18 @@ class TimeFinder:
             unit = unit or (None if stamps is None else dates.YEAR)
         if day is None and "dat" in self.keys[i]:
             day = 1.0
+            if _DAY_NUMBERS[0] < level < _DAY_NUMBERS[1]:
+                unit = unit or dates.DAY
         return TimeAxis(values, i, day, counts_rows, unit, stamps)
 
     def _spelled(self, values: Floats, i: int | None) -> TimeAxis | None:
         """Read numbers that spell dates or weeks, as 20240131 and 202453 do."""
         weeks = dates.digit_weeks(values)
-        if weeks is not None and i is not None and WEEKS.fullmatch(self.keys[i]):
-            return weekly_axis(*weeks, i)
+        if i is not None and WEEKS.fullmatch(self.keys[i]):
+            if weeks is None and has_fractions(values):  # 2024.53
+                weeks = dates.digit_weeks(np.round(100 * values, 6))
+            if weeks is not None:
+                return weekly_axis(*weeks, i)
         if (stamps := dates.from_digits(values)) is not None:
             return dated_axis(stamps, i)
         if weeks is None:
@@ -297,11 +319,10 @@ class TimeFinder:
 
     def _starts_whole(self, i: int, *, least: float) -> bool:
         """Rule most columns out by their first cells, which spares a pass over all of them."""
-        try:
-            first = [float(cell) for cell in self.table.columns[i][: clues.FEWEST]]
-        except ValueError:
-            return False
-        return all(value.is_integer() and value >= least for value in first)
+        cells = self.table.columns[i][: clues.FEWEST].tolist()
+        if self.table.columns[i].dtype == object:  # 202.401 may be 202401
+            cells = [number(re.sub(r"(?<=^\d{3})\.(?=\d{3}$)", "", cell), ".") for cell in cells]
+        return all(value is not None and value % 1 == 0 and value >= least for value in cells)
 
 
 def _past_midnight(times: Floats) -> Floats:

@@ -30,8 +30,8 @@ PARTS = _by_word(
         "year": "year yr yyyy jahr annee année año ano anno jaar epiyear isoyear mmwryear",
         "quarter": "quarter qtr",
         "month": "month mon mo mnth monat mois mes mese",
-        "week": "week weekofyear epiweek isoweek mmwrweek calendarweek weekno weeknum weeknumber "
-        "woche kalenderwoche semana semaine settimana",
+        "week": "week wk weekofyear epiweek isoweek mmwrweek calendarweek weekno weeknum "
+        "weeknumber woche kalenderwoche semana semaine settimana",
         "day": "day dy dayofmonth tag jour dia día giorno",
         "doy": "doy dayofyear yday yearday jday julianday julian ddd decimalday",
         "weekday": "weekday dayofweek dow",
@@ -46,7 +46,7 @@ SHORT_PARTS = _by_word(
         "year": "yy y",
         "quarter": "q",
         "month": "mm m mn",
-        "week": "wk ww kw cw",
+        "week": "ww kw cw",
         "day": "dd da d",
         "doy": "jd",
         "hour": "hh hr hrs hours h",

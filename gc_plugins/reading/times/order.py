@@ -26,7 +26,7 @@ def in_order(table: Table, axis: TimeAxis, values: Floats, run: Ints, rows: Ints
     turns = _turns(axis.times, run, given)
     if not (len(repeats) or len(turns)):
         return rows
-    label = _label_of_blocks(table, axis, given, turns)
+    label = label_of_recordings(table, axis, run)
     as_runs = f" If {label!r} tells recordings apart, give run_column={label!r}." if label else ""
     found = []
     if len(repeats):
@@ -38,8 +38,9 @@ def in_order(table: Table, axis: TimeAxis, values: Floats, run: Ints, rows: Ints
             raise InputError(found[0] + (as_runs or _cure_for_repeats(table, given, turns)))
         found.append("The first row of each time was kept.")
     rows = np.delete(rows, repeats)
-    if len(turns := _turns(axis.times, run, given[np.isin(given, rows)])):
-        first = int(given[np.isin(given, rows)][turns[0]])
+    kept = given[np.isin(given, rows)]
+    if len(turns := _turns(axis.times, run, kept)):
+        first = int(kept[turns[0]])
         found.append(
             f"The rows were not in time order, first at {moment(table, axis, first)}, and were "
             f"sorted by {source(table, axis)}."
@@ -62,8 +63,11 @@ def _count_differing(values: Floats, rows: Ints, repeats: Ints) -> int:
     return int(((before != again) & ~(np.isnan(before) & np.isnan(again))).any(axis=1).sum())
 
 
-def _label_of_blocks(table: Table, axis: TimeAxis, rows: Ints, turns: Ints) -> str | None:
+def label_of_recordings(table: Table, axis: TimeAxis, run: Ints) -> str | None:
     """Find a column that takes a new value wherever the time starts again, and seldom else."""
+    rows = np.argsort(run, kind="stable")
+    rows = rows[np.isfinite(axis.times[rows])]
+    turns = _turns(axis.times, run, rows)
     for i, column in enumerate(table.columns[:_LABEL_COLUMNS] if len(turns) else ()):
         cells = column[rows]
         changes = 1 + np.flatnonzero(cells[1:] != cells[:-1])

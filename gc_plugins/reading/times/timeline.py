@@ -10,7 +10,7 @@ from gc_plugins.errors import warn
 from gc_plugins.reading.table import Table
 from gc_plugins.reading.times import dates
 from gc_plugins.reading.times.axis import FARTHEST_DATE, TimeAxis, differences, moment, source
-from gc_plugins.reading.times.order import in_order
+from gc_plugins.reading.times.order import in_order, label_of_recordings
 from gc_plugins.reading.times.years import with_mended_years
 
 # How far, in steps, a time may be off the grid: months are up to 8% off, and loggers jitter.
@@ -108,9 +108,15 @@ def _numbers_fit(table: Table, axis: TimeAxis, run: Ints, rows: Ints) -> bool:
         (steps > 0).all() or (axis.column is not None and (steps < 0).all())
     ):
         return True
+    label = label_of_recordings(table, axis, run)
+    if axis.column is not None and (steps == 0).mean() > 0.5:  # they number the recordings
+        label = table.labels[axis.column]
+    cure = (
+        f"run_column={label!r}" if label else "them separately, or label them in a column named run"
+    )
     warn(
         f"The row numbers in {source(table, axis)} do not rise throughout, and the rows are "
-        "taken in the order given. If they are several recordings, give run_column= or a list."
+        f"taken in the order given. If they are several recordings, give {cure}."
     )
     return False
 

@@ -22,16 +22,18 @@ from gc_plugins.findings import Findings
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method, Option
 
-# Each test's module and class in tigramite.independence_tests, and the extra packages it needs.
+_THEIRS = "tigramite.independence_tests"
+# Each test's module and class, and the extra packages it needs.
 _TESTS = {
-    "parcorr": ("parcorr", "ParCorr", ()),
-    "robust_parcorr": ("robust_parcorr", "RobustParCorr", ()),
-    "parcorr_wls": ("parcorr_wls", "ParCorrWLS", ()),
-    "parcorr_mult": ("parcorr_mult", "ParCorrMult", ()),
-    "gpdc": ("gpdc", "GPDC", ("dcor", "numba")),
-    "cmiknn": ("cmiknn", "CMIknn", ("numba",)),
-    "cmisymb": ("cmisymb", "CMIsymb", ("numba",)),
-    "gsquared": ("gsquared", "Gsquared", ()),
+    "parcorr": (f"{_THEIRS}.parcorr", "ParCorr", ()),
+    "kernel": ("gc_plugins.adapters._kernel_ci", "KernelCI", ()),
+    "robust_parcorr": (f"{_THEIRS}.robust_parcorr", "RobustParCorr", ()),
+    "parcorr_wls": (f"{_THEIRS}.parcorr_wls", "ParCorrWLS", ()),
+    "parcorr_mult": (f"{_THEIRS}.parcorr_mult", "ParCorrMult", ()),
+    "gpdc": (f"{_THEIRS}.gpdc", "GPDC", ("dcor", "numba")),
+    "cmiknn": (f"{_THEIRS}.cmiknn", "CMIknn", ("numba",)),
+    "cmisymb": (f"{_THEIRS}.cmisymb", "CMIsymb", ("numba",)),
+    "gsquared": (f"{_THEIRS}.gsquared", "Gsquared", ()),
 }
 _UNIVARIATE = ("par_corr", "par_corr_wls", "robust_par_corr", "regression_ci", "gsquared", "gp_dc")
 
@@ -116,13 +118,13 @@ def _make_test(given: Any, series: Series) -> Any:
     if isinstance(given, str):
         key = "parcorr_mult" if has_vectors and given.lower() == "parcorr" else given.lower()
         module, name, _ = _TESTS[key]
-        test = getattr(import_module(f"tigramite.independence_tests.{module}"), name)()
+        test = getattr(import_module(module), name)()
     else:
         test = copy.deepcopy(given)
     if has_vectors and test.measure in _UNIVARIATE:
         raise InputError(
             f"{type(test).__name__} would compare single columns of the vector_vars, not whole "
-            "vectors. Use cond_ind_test='parcorr_mult' or 'cmiknn'."
+            "vectors. Use cond_ind_test='parcorr_mult', 'kernel' or 'cmiknn'."
         )
     if series.mask_type:
         test.set_mask_type(series.mask_type)

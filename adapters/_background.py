@@ -8,10 +8,9 @@ import numpy as np
 
 from gc_plugins._support.arrays import Bools
 from gc_plugins._support.names import listing, quoted
+from gc_plugins._support.window import lag_suffix, split_lag
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.errors import InputError, warn
-
-from ._window import lag_suffix, split_lag
 
 # A pattern that matches no node within this many lags is taken to be misspelt.
 _DEEPEST_MATCH = 400

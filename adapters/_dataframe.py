@@ -18,10 +18,11 @@ from gc_plugins.errors import InputError, warn
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _FrameSeries(Series):
-    """`Series` with the two settings that only tigramite's own tests read."""
+    """`Series` with the settings that only tigramite's own tests read."""
 
     discrete: tuple[bool, ...] | None = None
     wide_gaps: bool = False
+    bootstrap: Any = None
 
     def select(self, nodes: Sequence[int]) -> Series:
         chosen = super().select(nodes)
@@ -49,6 +50,27 @@ def to_series(frame: Any) -> Series:
     )
 
 
+def with_own_draw(frame: Any) -> Series:
+    """Copy a ``DataFrame`` for tigramite's own methods, which draw its bootstrap themselves."""
+    whole = copy.copy(frame)
+    whole.bootstrap = None
+    series = to_series(whole)
+    assert isinstance(series, _FrameSeries)
+    return replace(series, bootstrap=frame.bootstrap)
+
+
+def with_values(frame: Any, series: Series) -> Any:
+    """Return a copy of a ``DataFrame`` that holds the values of `series`, which came from it."""
+    if series.values.shape != (sum(frame.T.values()), frame.Ndata):  # as after differencing
+        return to_dataframe(series)
+    changed = copy.deepcopy(frame)
+    parts = np.split(series.values.copy(), np.cumsum(series.lengths)[:-1])
+    changed.values = dict(zip(frame.values, parts, strict=True))
+    if changed.missing_flag is None and np.isnan(series.values).any():
+        changed.missing_flag = np.inf  # tigramite looks for gaps only if there is a flag
+    return changed
+
+
 def to_dataframe(series: Series) -> Any:
     """Build the ``DataFrame`` that holds `series`."""
 
@@ -72,7 +94,7 @@ def to_dataframe(series: Series) -> Any:
         settings["reference_points"] = np.flatnonzero(series.target_rows)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*just a single dataset")
-        return DataFrame(
+        frame = DataFrame(
             split(np.where(gaps, np.inf, series.values)),
             mask=split(series.mask),
             var_names=list(series.names),
@@ -81,6 +103,8 @@ def to_dataframe(series: Series) -> Any:
             remove_missing_upto_maxlag=getattr(series, "wide_gaps", False),
             **settings,
         )
+    frame.bootstrap = getattr(series, "bootstrap", None)
+    return frame
 
 
 def _names(frame: Any) -> tuple[str, ...]:

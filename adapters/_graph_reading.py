@@ -9,11 +9,11 @@ from causallearn.graph.GeneralGraph import GeneralGraph
 
 from gc_plugins._support.marks import FORWARD, MIRROR
 from gc_plugins._support.names import listing
+from gc_plugins._support.window import lag_suffix, split_lag, window_names
 from gc_plugins.errors import InputError, warn
 from gc_plugins.result import Result
 
 from ._graphs import OWN_PAG
-from ._window import lag_suffix, split_lag, window_names
 
 _TAIL, _ARROW, _CIRCLE, _TAIL_AND_ARROW, _TWO_ARROWS = -1, 1, 2, 4, 5
 # The marks at a's and b's end of an edge, and what a result makes of it when both are at time t.

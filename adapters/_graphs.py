@@ -10,11 +10,11 @@ from causallearn.graph.GraphNode import GraphNode
 
 from gc_plugins._support.marks import link_cells
 from gc_plugins._support.names import listing, quoted
+from gc_plugins._support.window import lay_out
 from gc_plugins.errors import InputError, warn
 from gc_plugins.result import Result
 
 from ._results import check_result, is_pag
-from ._window import lag_suffix, window_names
 
 # Set in the attributes of a graph whose circles and double arrows came from a result.
 OWN_PAG = "gc-plugins PAG"
@@ -33,10 +33,12 @@ def to_general_graph(result: Result, *, kind: str = "window") -> Any:
     ----------
     result : Result
         From `gc_plugins.discover`.
-    kind : {"window", "summary"}, default "window"
+    kind : {"window", "summary", "unrolled"}, default "window"
         A window has the nodes ``NAME``, ``NAME_lag1`` and so on, with every link into time t; it
         loses nothing. A summary has one node per series: feedback becomes ``<->`` and self-lags
-        are left out, each with a warning. LPCMCI's marks keep their circles and arrowheads.
+        are left out, each with a warning. Only an unrolled graph shows what to adjust for: it
+        repeats every link at every step, down to twice ``tau_max``. LPCMCI's marks keep their
+        circles and arrowheads.
 
     Returns
     -------
@@ -51,7 +53,7 @@ def to_general_graph(result: Result, *, kind: str = "window") -> Any:
     """
     check_result(result)
     check_kind(kind)
-    return _window(result) if kind == "window" else _summary(result)
+    return _summary(result) if kind == "summary" else _window(result, kind == "unrolled")
 
 
 def to_causal_graph(result: Result, *, kind: str = "window") -> Any:
@@ -83,25 +85,29 @@ def to_causal_graph(result: Result, *, kind: str = "window") -> Any:
 
 def check_kind(kind: object) -> None:
     """Raise `InputError` unless `kind` names a kind of graph."""
-    if kind not in ("window", "summary"):
-        raise InputError(f"kind={kind!r} is not valid: give 'window' or 'summary'.")
+    if kind not in ("unrolled", "window", "summary"):
+        raise InputError(f"kind={kind!r} is not valid: give 'unrolled', 'window' or 'summary'.")
 
 
-def _window(result: Result) -> Any:
-    names, pag = result.var_names, is_pag(result)
-    nodes = window_names(names, result.tau_max)
-    links = [
-        (lag * len(names) + i, j, str(result.graph[i, j, lag]))
-        for i, j, lag in link_cells(result.graph)
-    ]
+def _window(result: Result, unrolled: bool) -> Any:
+    names, pag, marks = result.var_names, is_pag(result), result.graph
+    nodes, edges = lay_out(marks, names, unrolled=unrolled)
+    links = [(a, b, str(marks[cell])) for a, b, cell in edges]
     if len(nodes) > _MOST_NODES:
-        kept = sorted({*range(len(names)), *(a for a, _, _ in links), len(nodes) - 1})
+        kept = sorted(
+            {*range(len(names)), *(n for a, b, _ in links for n in (a, b)), len(nodes) - 1}
+        )
+        if unrolled and len(kept) > _MOST_NODES:
+            raise InputError(
+                f"The unrolled graph has {len(kept)} linked nodes, too many for causal-learn's "
+                "dense matrices. Use result.to_networkx(kind='unrolled')."
+            )
         place = {node: k for k, node in enumerate(kept)}
         warn(f"A whole window has {len(nodes)} nodes, so lagged nodes without a link are left out.")
-        nodes, links = [nodes[k] for k in kept], [(place[a], b, mark) for a, b, mark in links]
-    if result.tau_max and (suffix := lag_suffix(names)) != "_lag":
-        warn(f"A series is named like a lagged node, so lagged nodes are named NAME{suffix}1.")
-    if conflicts := [f"{nodes[a]!r} {mark} {nodes[b]!r}" for a, b, mark in links if "x" in mark]:
+        nodes = [nodes[k] for k in kept]
+        links = [(place[a], place[b], mark) for a, b, mark in links]
+    now = [link for link in links if link[1] < len(names)]
+    if conflicts := [f"{nodes[a]!r} {mark} {nodes[b]!r}" for a, b, mark in now if "x" in mark]:
         written = "with circles" if pag else "as <->, which here does not mean a hidden cause"
         warn(
             "causal-learn has no mark for conflicting directions (x-x), so these are written "

@@ -1,14 +1,17 @@
 """What becomes of the keywords of tigramite's ``run_pcmci`` and ``run_pcmciplus``."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from gc_plugins._support.arrays import Bools
+from gc_plugins._support.marks import marks_of
 from gc_plugins._support.names import listing
 from gc_plugins.data.knowledge import resolve_knowledge
+from gc_plugins.data.statements import read_targets
 from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.numerics.multiplicity import benjamini_hochberg
 from gc_plugins.plugin import KEYWORDS, Method
@@ -16,25 +19,40 @@ from gc_plugins.result import Result
 
 _FOR_ALL_METHODS = ("tau_min", "tau_max", "link_assumptions")
 # These select their links by a score, and give p-values for those alone.
-_SELECTING = ("gp_search", "gp_search_plus")
+SELECTING = ("gp_search", "gp_search_plus")
+# tigramite's defaults for the final threshold of run_pcmci and of run_pcmciplus.
+_USUAL_LEVELS = {"alpha_level": 0.05, "pc_alpha": 0.01}
+# The options that hold a method's significance level, in order of preference.
+LEVELS = ("alpha", "alpha_level", "pc_alpha")
 _PRIOR = ("forbid", "require", "link_assumptions", "background_knowledge")
 
 
 @dataclass
 class Call:
-    """One run in `discover`'s terms, and the threshold to apply to its p-values afterwards."""
+    """One run in `discover`'s terms, and the threshold to apply to its p-values afterwards.
+
+    With `tests_all`, every link that the method gives no p-value for is tested first.
+    """
 
     keywords: dict[str, Any]
     level: float | None = None
     fdr_method: str = "none"
+    tests_all: bool = False
 
 
 def translate(
-    method: Method, settings: Mapping[str, Any], passed: Mapping[str, Any], level_name: str
+    method: Method,
+    settings: Mapping[str, Any],
+    passed: Mapping[str, Any],
+    level_name: str,
+    *,
+    link_rule: str,
+    harmless: Collection[str],
 ) -> Call:
     """Join the adapter's settings with the keywords that were passed to a ``run_*`` method.
 
-    `level_name` is the keyword that holds that method's final threshold.
+    `level_name` is the keyword that holds that method's final threshold. If only `harmless`
+    keywords are ignored, nothing is said.
     """
     passed = dict(passed)
     if passed.pop("selected_links", None) is not None:
@@ -43,51 +61,75 @@ def translate(
     # The settings were checked against the adapter's method, and this may be its lag-0 form.
     spare = [name for name in settings if name not in own and name not in KEYWORDS]
     call = Call({"tau_max": 1} | {k: v for k, v in settings.items() if k not in spare})
-    if method.p_values and not own & {"fdr_method", "pc_alpha"}:  # tigramite's own need no help
+    selects = method.name in SELECTING or not method.p_values
+    call.tests_all = selects and link_rule == "tigramite"
+    if call.tests_all and not isinstance(passed.get(level_name), Real):
+        passed[level_name] = passed.get("alpha_level", _USUAL_LEVELS[level_name])
+    if selects and not call.tests_all:
+        _warn_of_loose_level(method, level_name, passed.get(level_name))
+    # tigramite's own methods need no help.
+    if call.tests_all or (method.p_values and not own & {"fdr_method", "pc_alpha"}):
         _take_threshold(call, passed, level_name, own)
     ignored = [name for name in passed if name not in own and name not in _FOR_ALL_METHODS]
-    warn_of_ignored(list(dict.fromkeys(spare + ignored)), method)
+    if spare or not set(ignored) <= set(harmless):
+        warn_of_ignored(list(dict.fromkeys(spare + ignored)), method)
     call.keywords |= {name: value for name, value in passed.items() if name not in ignored}
     return call
+
+
+def tested_cells(result: Result, call: Call) -> Bools:
+    """Mark the links that a run left to the data, shape (N, N, tau_max + 1)."""
+    lags = result.options["tau_max"]
+    lags = lags if isinstance(lags, tuple) else range(result.tau_max + 1)
+    with collect_warnings():  # the run has raised these already
+        knowledge = resolve_knowledge(
+            result.var_names,
+            [lag for lag in sorted({0, *lags}) if lag >= result.options["tau_min"]],
+            **{name: call.keywords.get(name) for name in _PRIOR},
+        )
+    if call.tests_all:  # a method without p-values may give no strength to what it rejects
+        named = read_targets(call.keywords.get("targets"), result.var_names)
+        explained = np.isin(np.arange(len(result.var_names)), named)
+    else:
+        explained = np.asarray(result.val_matrix[:, :, 1:].any(axis=(0, 2)))
+    return np.asarray(knowledge.allowed & explained[:, None])
 
 
 def apply_threshold(result: Result, call: Call) -> Result:
     """Decide the lagged links as tigramite does: adjust the tested cells, then keep p <= level.
 
-    A method that selects its links can only lose some, at lag 0 too.
+    A method that selects its links can only lose some, at lag 0 too, unless all were tested.
     """
     if call.level is None:
         return result
-    lags = result.options["tau_max"]
-    lags = lags if isinstance(lags, tuple) else range(result.tau_max + 1)
-    with collect_warnings():  # the run has raised these already
-        tested = resolve_knowledge(
-            result.var_names,
-            [lag for lag in sorted({0, *lags}) if lag >= result.options["tau_min"]],
-            **{name: call.keywords.get(name) for name in _PRIOR},
-        ).allowed
-    tested[:, :, 0] = False
-    tested[:, ~result.val_matrix[:, :, 1:].any(axis=(0, 2))] = False  # series that were no targets
-    graph, p_matrix = result.graph.copy(), result.p_matrix.copy()
-    if call.fdr_method == "fdr_bh" and tested.any():
-        p_matrix[tested] = benjamini_hochberg(p_matrix[tested])
-    if result.method in _SELECTING:
-        graph[p_matrix > call.level] = ""
+    tested = tested_cells(result, call)
+    lagged = tested & (np.arange(result.tau_max + 1) > 0)
+    graph = result.graph.copy()
+    p_matrix = result.p_matrix.copy()
+    if call.fdr_method == "fdr_bh" and lagged.any():
+        p_matrix[lagged] = benjamini_hochberg(p_matrix[lagged])
+    passes = p_matrix <= call.level
+    if call.tests_all:
+        graph = np.where(graph == "", marks_of(tested & passes), graph)
+    if call.tests_all or result.method in SELECTING:
+        graph[~passes] = ""
     else:
-        graph[tested] = np.where(p_matrix[tested] <= call.level, "-->", "")
+        graph[lagged] = np.where(passes[lagged], "-->", "")
     minor = None if result.minor_graph is None else np.where(graph == "", result.minor_graph, "")
-    gone = (graph == "") & (result.graph != "")
+    changed = (graph == "") != (result.graph == "")
     by_link: dict[str, Any] = {
-        name: {cell: value for cell, value in getattr(result, name).items() if not gone[cell]}
-        for name in ("shapes", "shape_points", "kinds")
+        name: {cell: value for cell, value in getattr(result, name).items() if not changed[cell]}
+        for name in ("shapes", "shape_points", "kinds", "margins", "reasons", "minor_p_values")
     }
+    rule = {"alpha_level": call.level, "fdr_method": call.fdr_method}
+    rule |= {"link_rule": "tigramite"} if call.tests_all else {}
     return replace(
         result,
         graph=graph,
         p_matrix=p_matrix,
         minor_graph=minor,
         **by_link,
-        options={**result.options, "alpha_level": call.level, "fdr_method": call.fdr_method},
+        options={**result.options, **rule},
     )
 
 
@@ -98,6 +140,14 @@ def warn_of_ignored(names: list[str], method: Method) -> None:
         warn(
             f"Ignored, as without meaning for {method.name}: {', '.join(names)}. Remove "
             f"{'it' if len(names) == 1 else 'them'}; the method's own options are {own}."
+        )
+
+
+def _warn_of_loose_level(method: Method, name: str, level: object) -> None:
+    if isinstance(level, Real) and _USUAL_LEVELS["alpha_level"] < float(level) <= 1:
+        warn(
+            f"{name}={level} adds no links: {method.name} chooses them by a score. To keep every "
+            f"link with p <= {name}, as tigramite does, give the constructor link_rule='tigramite'."
         )
 
 

@@ -8,7 +8,7 @@ from gc_plugins.plugin import Method
 from gc_plugins.registry import get_method
 
 from ._graphs import check_kind, to_causal_graph
-from ._keywords import warn_of_ignored
+from ._keywords import LEVELS, warn_of_ignored
 
 # What pc takes after indep_test, in its order.
 _PC_ORDER = (
@@ -21,8 +21,6 @@ _PC_ONLY = (
     *("kernelX", "kernelY", "kernelZ", "kwidthx", "kwidthy", "kwidthz", "est_width", "polyd"),
     *("approx", "null_ss", "nullss", "use_gp"),
 )
-# The option that holds the significance level, in order of preference.
-_LEVELS = ("alpha", "alpha_level", "pc_alpha")
 
 
 def discover_graph(
@@ -51,7 +49,7 @@ def discover_graph(
         The further arguments of ``pc``, in its order.
     method : str, default "gp_search"
         A name from `gc_plugins.methods`.
-    kind : {"summary", "window"}, default "summary"
+    kind : {"summary", "window", "unrolled"}, default "summary"
         One node per series, as ``pc`` gives, or one per series and lag.
     node_names : sequence of str, optional
         By default ``X1`` to ``XN``.
@@ -88,7 +86,7 @@ def discover_graph(
     ignored += [name for name in _PC_ONLY if name in options and name not in own]
     options = {name: value for name, value in options.items() if name not in ignored}
     if alpha is not None:
-        if level := next((name for name in _LEVELS if name in own), None):
+        if level := next((name for name in LEVELS if name in own), None):
             options[level] = alpha
         else:
             ignored.append("alpha")

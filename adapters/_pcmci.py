@@ -4,26 +4,33 @@ import copy
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import wraps
+from functools import cached_property, wraps
+from numbers import Real
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from tigramite.data_processing import DataFrame
 from tigramite.pcmci import PCMCI as Original
 
+from gc_plugins._support.arrays import Floats
+from gc_plugins._support.names import listing
 from gc_plugins.api import DEFAULT_METHOD, discover
 from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.plugin import KEYWORDS, Method
 from gc_plugins.registry import get_method, installed_methods
 from gc_plugins.result import Result
 
-from ._keywords import apply_threshold, translate
-from ._results import empty_sepsets, to_results
+from ._adjusted import AdjustedFrame, adjusted_frame
+from ._dataframe import with_own_draw
+from ._keywords import LEVELS, Call, apply_threshold, tested_cells, translate
+from ._mci import with_all_p_values, with_signs
+from ._replicates import DOUBTS, as_if_whole, lowered_bar, raise_doubts, widen
+from ._results import empty_sepsets, size_intervals, to_results
 
 F = TypeVar("F", bound=Callable[..., Any])
+_ByParent = dict[int, dict[tuple[int, int], float]]
 
-# The key under which a replicate hands its warnings back, from whichever process it ran in.
-_DOUBTS = "warnings"
+_LINK_RULES = ("method", "tigramite")
 _LAG_LIMITS = ("tau_min", "tau_max")
 # The tests that take all values for categories.
 _DISCRETE = ("gsquared", "cmi_symb")
@@ -45,7 +52,8 @@ def _needs_a_test(name: str, instead: str) -> Callable[..., Any]:
                 f"{name} needs a conditional independence test: give {type(self).__name__} "
                 f"cond_ind_test=ParCorr(), say. Use {instead} to do without one."
             )
-        return original(self, *args, **kwargs)
+        with self._on_adjusted_data():
+            return original(self, *args, **kwargs)
 
     run.__doc__ = f"Run tigramite's own ``{name}``, with the `cond_ind_test` that was given."
     return run
@@ -83,6 +91,9 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
     cond_ind_test : optional
         The test for tigramite's methods. With other methods it gives its
         ``mask_type``, and serves what needs a test, such as `get_lagged_dependencies`.
+    link_rule : {"method", "tigramite"}, default "method"
+        Under a method that chooses its links by a score, ``alpha_level`` cannot add one. With
+        "tigramite", every link gets a p-value, and is kept if that is within the level.
     **options
         The method's own options, and any keyword of `gc_plugins.discover`.
 
@@ -101,6 +112,7 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
     array(['', '-->'], dtype='<U3')
     """
 
+    dataframe: Any
     _signed = False
 
     def __init__(
@@ -111,6 +123,7 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
         *,
         mask_type: str | None = None,
         cond_ind_test: Any = None,
+        link_rule: str = "method",
         **options: Any,
     ) -> None:
         if not isinstance(dataframe, DataFrame):
@@ -122,6 +135,9 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
         if hasattr(method, "run_test") and cond_ind_test is None:  # in PCMCI's second place
             method, cond_ind_test = DEFAULT_METHOD, method
         self.method = get_method(method)
+        if not isinstance(link_rule, str) or link_rule not in _LINK_RULES:
+            raise InputError(f"link_rule={link_rule!r} is not valid: give 'method' or 'tigramite'.")
+        self.link_rule = link_rule
         if isinstance(cond_ind_test, type):
             raise InputError(f"cond_ind_test must be an instance: give {cond_ind_test.__name__}().")
         if cond_ind_test is not None and _takes_a_test(self.method):
@@ -135,12 +151,34 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
         # A one-shot iterator of links would be empty from the second run on.
         self.options = {k: list(v) if isinstance(v, Iterator) else v for k, v in options.items()}
         self.result: Result | None = None
-        self._replicating = False
+        self._replicating = self._has_told = self._is_adjusted = False
+        self._adjusted: AdjustedFrame | None = None
         if not hasattr(cond_ind_test, "run_test"):
             cond_ind_test = _NoTest(self.method.name)
         super().__init__(dataframe, cond_ind_test, verbosity)  # which copies the test
         if mask_type:
             self.cond_ind_test.mask_type = mask_type
+
+    @property
+    def adjusted_dataframe(self) -> Any:
+        """The data, less the seasons, trends, shifts and baselines that the last run allowed for.
+
+        The graph holds for this ``DataFrame``, so give it to ``CausalEffects``, ``LinearMediation``
+        and the like. It is a copy, with the same units, gaps and mask.
+        """
+        if self._adjusted is None:
+            raise AttributeError("adjusted_dataframe is set by run_pcmci and run_pcmciplus.")
+        return self._adjusted.frame
+
+    @cached_property
+    def val_min(self) -> _ByParent:
+        """For each series, the absolute value of each lagged ``(cause, -lag)``."""
+        return _by_parent(np.abs(self.val_matrix))
+
+    @cached_property
+    def pval_max(self) -> _ByParent:
+        """For each series, the p-value of each lagged ``(cause, -lag)``."""
+        return _by_parent(self.p_matrix)
 
     @_signature_of(Original.run_pcmci)
     def run_pcmci(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
@@ -155,7 +193,7 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
         method = self.method
         if not method.lag0 and 0 in (np.asarray(passed.get(k)).tolist() for k in _LAG_LIMITS):
             method = get_method(method.lag0_form or method)
-        self.results = self._run(method, passed, "alpha_level")
+        self.results = self._run(method, passed, "alpha_level", Original.run_pcmci)
         self.all_parents = self.return_parents_dict(self.results["graph"], self.val_matrix)
         return self.results
 
@@ -169,7 +207,8 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
             The keys of `run_pcmci`, with ``sepsets`` and ``ambiguous_triples``.
         """
         passed = _bind(Original.run_pcmciplus, args, kwargs)
-        self.results = results = self._run(_lag0_form(self.method), passed, "pc_alpha")
+        method = _lag0_form(self.method)
+        self.results = results = self._run(method, passed, "pc_alpha", Original.run_pcmciplus)
         assert self.result is not None
         results.setdefault("sepsets", empty_sepsets(self.result))
         results.setdefault("ambiguous_triples", [])
@@ -181,15 +220,26 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
 
     @_signature_of(Original.run_bootstrap_of)
     def run_bootstrap_of(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        """Run tigramite's bootstrap. A time step that is drawn several times counts once."""
+        """Run tigramite's bootstrap.
+
+        Our methods count a time step once however often it is drawn. Their thresholds, and the
+        spread of their values, are corrected for the steps that a replicate so loses.
+        """
+        passed = _bind(Original.run_bootstrap_of, args, kwargs)
         with self._replicates():
-            return _raise_doubts(super().run_bootstrap_of(*args, **kwargs), "boot_results")
+            output = raise_doubts(super().run_bootstrap_of(*args, **kwargs), "boot_results")
+        if passed["method"] in ("run_pcmci", "run_pcmciplus") and not _takes_a_test(self.method):
+            replicates = output["boot_results"]
+            replicates["val_matrix"] = widen(replicates["val_matrix"])
+            how = {name: passed[name] for name in ("conf_lev", "aggregation") if name in passed}
+            output["summary_results"] = self.return_summary_results(replicates, **how)
+        return output
 
     @_signature_of(Original.run_sliding_window_of)
     def run_sliding_window_of(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
         """Run tigramite's sliding windows."""
         with self._replicates():
-            return _raise_doubts(super().run_sliding_window_of(*args, **kwargs), "window_results")
+            return raise_doubts(super().run_sliding_window_of(*args, **kwargs), "window_results")
 
     run_pc_stable = _needs_a_test("run_pc_stable", "run_pcmci and then .all_parents")
     run_mci = _needs_a_test("run_mci", "run_pcmci")
@@ -203,37 +253,127 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
         "run_pcalg_non_timeseries_data", "run_pcmciplus(tau_max=0)"
     )
 
-    def _run(self, method: Method, passed: Mapping[str, Any], level_name: str) -> dict[str, Any]:
-        settings = {"mask_type": self.cond_ind_test.mask_type, **self.options}
-        if self._replicating:
-            settings.setdefault("progress", False)
-        if self.dataframe.bootstrap is not None:  # tigramite spreads the replicates over the cores
-            settings.setdefault("n_jobs", 1)
+    def _run(
+        self, method: Method, passed: Mapping[str, Any], level_name: str, original: Any
+    ) -> dict[str, Any]:
+        """Stand in for tigramite's method `original`, whose threshold is called `level_name`."""
         with collect_warnings() as doubts:
-            call = translate(method, settings, passed, level_name)
-            if passed.get("tau_min") == 0 and not method.lag0:
-                warn(
-                    f"tau_min=0 asks for lag 0, which {method.name} does not search. Give "
-                    "tau_min=1, or use method='gp_search_plus'."
-                )
-            if self._replicating and str(call.keywords["tau_max"]) == "auto":
-                raise InputError(
-                    "tau_max='auto' could give each run a graph of another shape. Choose the lag "
-                    "once with run_pcmci(tau_max='auto'), and pass its .result.tau_max."
-                )
-            self.result = apply_threshold(discover(self._frame(), method, **call.keywords), call)
-        results = to_results(self.result, signed=self._signed)
-        self.val_matrix, self.p_matrix = results["val_matrix"], results["p_matrix"]
+            call = self._translate(method, passed, level_name, original)
+            self.result, adjusted = self._discover(method, call)
+            results = to_results(self.result, signed=self._signed)
+            if self.cond_ind_test.confidence and not _takes_a_test(method):
+                results["conf_matrix"] = self._intervals(self.result)
+            if not self._replicating:
+                self._adjusted = adjusted
+                self._tell_of_adjustment(self.result, adjusted)
+        self.val_matrix = results["val_matrix"]
+        self.p_matrix = results["p_matrix"]
+        for stale in ("val_min", "pval_max"):
+            self.__dict__.pop(stale, None)
         if self._replicating:
-            results[_DOUBTS] = doubts
+            results[DOUBTS] = doubts
         else:
             for doubt in doubts:
                 warn(doubt)
         if self.verbosity > 0:
             options = self.result.options
-            levels = [options[k] for k in ("alpha_level", "alpha", "pc_alpha") if k in options]
+            levels = [options[k] for k in ("alpha_level", *LEVELS) if k in options]
             self.print_results(results, alpha_level=levels[0] if levels else "none (a score)")
         return results
+
+    def _translate(
+        self, method: Method, passed: Mapping[str, Any], level_name: str, original: Any
+    ) -> Call:
+        settings = self._settings()
+        if self._replicating:
+            settings.setdefault("progress", False)
+        if self.dataframe.bootstrap is not None:  # tigramite spreads the replicates over the cores
+            settings.setdefault("n_jobs", 1)
+        harmless = self._harmless(passed, original)
+        call = translate(
+            method, settings, passed, level_name, link_rule=self.link_rule, harmless=harmless
+        )
+        if passed.get("tau_min") == 0 and not method.lag0:
+            warn(
+                f"tau_min=0 asks for lag 0, which {method.name} does not search. Give "
+                "tau_min=1, or use method='gp_search_plus'."
+            )
+        if self._replicating and str(call.keywords["tau_max"]) == "auto":
+            raise InputError(
+                "tau_max='auto' could give each run a graph of another shape. Choose the lag "
+                "once with run_pcmci(tau_max='auto'), and pass its .result.tau_max."
+            )
+        return call
+
+    def _settings(self) -> dict[str, Any]:
+        return {"mask_type": self.cond_ind_test.mask_type, **self.options}
+
+    def _harmless(self, passed: Mapping[str, Any], original: Any) -> set[str]:
+        """Name the keywords that may be ignored in silence.
+
+        ``pc_alpha=None`` asks a method to choose for itself, which ours do. A script whose import
+        was swapped also keeps its level for choosing conditions, and what merely repeats a default.
+        """
+        if not self._signed:
+            return set() if isinstance(passed.get("pc_alpha"), Real) else {"pc_alpha"}
+        defaults = inspect.signature(original).parameters
+        return {"pc_alpha", *(k for k, v in passed.items() if repr(v) == repr(defaults[k].default))}
+
+    def _discover(self, method: Method, call: Call) -> tuple[Result, AdjustedFrame]:
+        """Run the method, and bring its result under tigramite's rules."""
+        frame = self._frame()
+        drawn = frame.bootstrap is not None
+        subsampled = drawn and not _takes_a_test(method)
+        data = with_own_draw(frame) if drawn and not subsampled else frame
+        keywords = lowered_bar(method, call.keywords) if subsampled else call.keywords
+        result = discover(data, method, **keywords)
+        adjusted = AdjustedFrame(frame, method, result, call.keywords)
+        if call.tests_all:
+            result = with_all_p_values(result, adjusted.series, tested_cells(result, call))
+        if subsampled:
+            result = as_if_whole(result)
+        result = apply_threshold(result, call)
+        if method.takes_categories and self.dataframe.data_type is not None:
+            result = with_signs(result, adjusted.series)
+        return result, adjusted
+
+    def _intervals(self, result: Result) -> Floats | None:
+        if self._signed and result.effect_matrix is not None:
+            return size_intervals(result, self.cond_ind_test.conf_lev)
+        warn(
+            "The test asks for confidence intervals, but conf_matrix stays None: they are given "
+            "for effect sizes, which val_matrix holds in the class PCMCI with one of our methods."
+        )
+        return None
+
+    def _tell_of_adjustment(self, result: Result, adjusted: AdjustedFrame) -> None:
+        """Say once that the steps after the graph need the adjusted data, if they do."""
+        if not self._has_told and (names := adjusted.much_changed(result)):
+            self._has_told = True
+            warn(
+                f"The graph holds once seasons, trends, shifts or baselines are taken out of "
+                f"{listing(names)}. CausalEffects, LinearMediation and the like would misjudge "
+                "the effects on the original data: give them this object's .adjusted_dataframe."
+            )
+
+    @contextmanager
+    def _on_adjusted_data(self) -> Iterator[None]:
+        """Under an explicit ``adjust=True``, have tigramite's own code see the adjusted data."""
+        # A plugin's own option of that name may mean anything.
+        foreign = self.method.adjusts is None and _has_option(self.method, "adjust")
+        if self._is_adjusted or foreign or not self.options.get("adjust"):
+            yield
+            return
+        frame = self.dataframe
+        self.dataframe = adjusted_frame(frame, self._settings())
+        self.cond_ind_test.set_dataframe(self.dataframe)
+        self._is_adjusted = True  # its methods call each other
+        try:
+            yield
+        finally:
+            self._is_adjusted = False
+            self.dataframe = frame
+            self.cond_ind_test.set_dataframe(frame)
 
     def _frame(self) -> Any:
         """Return the data, marked as categories if the choice of test says that they are."""
@@ -254,7 +394,7 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
         finally:
             self._replicating = False
             frame.bootstrap, frame.reference_points, test.recycle_residuals = before
-            getattr(self, "results", {}).pop(_DOUBTS, None)
+            getattr(self, "results", {}).pop(DOUBTS, None)
 
 
 class PCMCI(PCMCIAdapter):
@@ -273,7 +413,8 @@ class PCMCI(PCMCIAdapter):
     method : str, default "gp_search"
         What `run_pcmci` and `run_pcmciplus` find the graph with.
     **options
-        The method's own options, and any keyword of `gc_plugins.discover`.
+        The method's own options, `PCMCIAdapter`'s ``link_rule``, and any keyword of
+        `gc_plugins.discover`.
 
     Examples
     --------
@@ -307,7 +448,11 @@ class PCMCI(PCMCIAdapter):
 
 
 def _takes_a_test(method: Method) -> bool:
-    return any(option.name == "cond_ind_test" for option in method.options)
+    return _has_option(method, "cond_ind_test")
+
+
+def _has_option(method: Method, name: str) -> bool:
+    return any(option.name == name for option in method.options)
 
 
 def _bind(original: Any, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> dict[str, Any]:
@@ -322,6 +467,13 @@ def _bind(original: Any, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> di
     return dict(list(arguments.items())[1:])
 
 
+def _by_parent(matrix: Floats) -> _ByParent:
+    """Key the lagged cells of a matrix as tigramite keys parents: by effect, then (cause, -lag)."""
+    n, _, depth = matrix.shape
+    parents = [(cause, -lag) for cause in range(n) for lag in range(1, depth)]
+    return {j: dict(zip(parents, matrix[:, j, 1:].ravel().tolist(), strict=True)) for j in range(n)}
+
+
 def _lag0_form(method: Method) -> Method:
     if method.lag0_form is not None:
         return get_method(method.lag0_form)
@@ -332,16 +484,3 @@ def _lag0_form(method: Method) -> Method:
         f"{method.name} finds lagged links only and has no lag-0 form. Use run_pcmci, or for "
         f"run_pcmciplus one of the methods {able}."
     )
-
-
-def _raise_doubts(output: dict[str, Any], key: str) -> dict[str, Any]:
-    """Raise once what every replicate warned of, and sum up the rest in one warning."""
-    runs: list[list[str]] = list(output[key].pop(_DOUBTS, {0: []}).values())
-    shared = [doubt for doubt in runs[0] if all(doubt in run for run in runs)]
-    for doubt in shared:
-        warn(doubt)
-    if others := [rest for run in runs if (rest := [d for d in run if d not in shared])]:
-        warn(
-            f"{len(others)} of {len(runs)} runs drew warnings of their own, such as: {others[0][0]}"
-        )
-    return output

@@ -6,8 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from gc_plugins._support.marks import FORWARD, MIRROR, Marks, as_floats, link_cells, marks_of
+from gc_plugins._support.arrays import Floats
+from gc_plugins._support.marks import (
+    FORWARD,
+    MIRROR,
+    Marks,
+    as_floats,
+    link_cells,
+    marks_of,
+    may_cause,
+)
 from gc_plugins.errors import InputError, warn
+from gc_plugins.numerics.intervals import fisher_interval
 from gc_plugins.result import Result
 
 # The plain marks that are nearest to those of a partial ancestral graph (PAG), at lag 0.
@@ -178,6 +188,21 @@ def extras_by_name(results: Mapping[str, Any], names: Sequence[str]) -> dict[str
     if "optimal_alpha" in results:
         extras["optimal_alpha"] = float(results["optimal_alpha"])
     return diagnostics if extras else {}
+
+
+def size_intervals(result: Result, level: float) -> Floats:
+    """Return an interval for each effect size, as for a partial correlation; (N, N, lags, 2).
+
+    As in tigramite, a cell that was not tested holds zeros.
+    """
+    sizes = result.effect_matrix
+    assert sizes is not None
+    used = result.diagnostics["rows_used"]
+    rows = np.array([used.get(name, 0) for name in result.var_names])
+    degrees = rows - may_cause(result.graph).sum(axis=(0, 2)) - 2  # (N,), by effect
+    degrees = np.broadcast_to(degrees[:, None], sizes.shape).copy()
+    degrees[:, :, 0] = np.minimum(degrees[:, :, 0], degrees[:, :, 0].T)
+    return np.asarray(fisher_interval(sizes, degrees, level) * (sizes != 0)[..., None])
 
 
 def empty_sepsets(result: Result) -> dict[tuple[tuple[int, int], int], list[Any]]:

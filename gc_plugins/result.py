@@ -293,6 +293,19 @@ class Result:
 
         write_result(self, path)
 
+    def to_networkx(self, kind: str = "summary") -> Any:
+        """Return the graph as a ``networkx.DiGraph``, with the columns of `links` on its edges.
+
+        Parameters
+        ----------
+        kind : {"summary", "unrolled"}, default "summary"
+            A node per series, or the nodes ``NAME``, ``NAME_lag1`` and so on down to twice
+            `tau_max`, with every link at every step. Only the latter shows what to adjust for.
+        """
+        from gc_plugins.report.networks import to_networkx
+
+        return to_networkx(self, kind)
+
     def __repr__(self) -> str:
         from gc_plugins.report.text import describe
 

@@ -20,4 +20,4 @@ def fisher_interval(size: ArrayLike, degrees: ArrayLike, level: float) -> Floats
     with np.errstate(divide="ignore"):  # a size of 1 is infinite here, and comes back as 1
         centre = np.arctanh(size)
     half = ndtri((1 + level) / 2) / np.sqrt(np.maximum(np.subtract(degrees, 1), 1))
-    return np.tanh(np.stack([centre - half, centre + half], axis=-1))
+    return np.asarray(np.tanh(np.stack([centre - half, centre + half], axis=-1)))

@@ -49,7 +49,7 @@ def test_lpcmci():
 def test_jpcmci_plus_with_a_dummy_for_the_data_sets():
     panels = {}
     for k in range(4):
-        levels = [k % 2 * 3, 0, k % 2 * 3]  # a context that moves two of the series
+        levels = [0, 0, k]  # a context that moves the last series
         panels[k] = np.hstack([squared(80, k) + levels, np.tile(np.eye(4)[k], (80, 1))])
     vectors = {0: [(0, 0)], 1: [(1, 0)], 2: [(2, 0)], 3: [(c, 0) for c in range(3, 7)]}
     frame = DataFrame(panels, vector_vars=vectors, analysis_mode="multiple")
@@ -57,7 +57,7 @@ def test_jpcmci_plus_with_a_dummy_for_the_data_sets():
     search = JPCMCIplus(node_classification=kinds, dataframe=frame, cond_ind_test=KernelCI())
     graph = search.run_jpcmciplus(tau_max=1, pc_alpha=0.01)["graph"]
     assert linked(graph[:3, :3]) == LINKS
-    assert graph[3, 0, 0] == graph[3, 2, 0] == "-->"
+    assert graph[3, :3, 0].tolist() == ["", "", "-->"]
 
 
 def test_a_mask_chooses_the_regime():

@@ -10,7 +10,7 @@ from tigramite.data_processing import DataFrame
 from tigramite.independence_tests.gsquared import Gsquared
 from tigramite.independence_tests.parcorr import ParCorr
 
-from gc_plugins import InputError
+from gc_plugins import DiscoveryWarning, InputError
 from gc_plugins.adapters.tigramite import PCMCI, PCMCIAdapter
 
 
@@ -54,7 +54,8 @@ def test_the_test_serves_whatever_needs_one(kind):
 def test_a_level_can_only_remove_links_of_the_default_method():
     pcmci = PCMCI(DataFrame(chain()), ParCorr())
     p = pcmci.run_pcmci(tau_max=2)["p_matrix"]
-    assert arrows(pcmci.run_pcmci(tau_max=2, alpha_level=1)["graph"]) == CHAIN
+    with pytest.warns(DiscoveryWarning, match="alpha_level=1 adds no links.*link_rule='tigramite'"):
+        assert arrows(pcmci.run_pcmci(tau_max=2, alpha_level=1)["graph"]) == CHAIN
     weakest = max(CHAIN, key=lambda cell: p[cell])
     assert arrows(pcmci.run_pcmci(tau_max=2, alpha_level=p[weakest])["graph"]) == CHAIN
     adjusted = pcmci.run_pcmci(tau_max=2, alpha_level=p[weakest], fdr_method="fdr_bh")

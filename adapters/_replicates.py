@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from gc_plugins._support.arrays import Floats
+from gc_plugins.discoverers.sic.tuning import DEFAULT as SIC_TUNING
 from gc_plugins.errors import warn
 from gc_plugins.plugin import Method
 from gc_plugins.result import Result
@@ -33,6 +34,9 @@ def lowered_bar(method: Method, keywords: Mapping[str, Any]) -> dict[str, Any]:
     lowered = dict(keywords)
     if method.name in SELECTING:
         lowered["penalty"] = given["penalty"] * _SHARE
+    elif method.name in ("gp_sic", "gp_sic_plus") and isinstance(given["tuning"] or {}, Mapping):
+        tuning = {"penalty": SIC_TUNING.penalty, **(given["tuning"] or {})}
+        lowered["tuning"] = tuning | {"penalty": tuning["penalty"] * _SHARE}
     elif method.p_values and isinstance(given.get("alpha"), Real):
         lowered["alpha"] = min(given["alpha"] ** _SHARE, np.nextafter(1, 0))
     return lowered

@@ -16,9 +16,7 @@ from gc_plugins.model.target import Target
 from gc_plugins.model.terms import Term, features
 from gc_plugins.numerics.sampling import spread_rows
 
-# Curves are followed this share of a column's range beyond it, at their slope over a stretch that
-# is so many times shorter than the way out.
-_REACH = 0.25
+# A curve's slope at an edge is taken over a stretch this many times shorter than the way out.
 _LEVER = 2.0
 # In standard deviations: of the columns, and of what the curved terms then add to the target.
 _NUDGE = 0.5
@@ -174,16 +172,16 @@ class Equation:
             mean += np.einsum("ij,ij->j", draws[:-1] - fitted[:, None], F) + draws[-1]
         return np.asarray(mean)
 
-    def features(self, inputs: Inputs, terms: Sequence[Term]) -> Floats:
+    def features(self, inputs: Inputs, terms: Sequence[Term], reach: float = 0.0) -> Floats:
         """Return the features of some terms at P points, shape (k, P).
 
-        A curved term goes on along its slope for a short way beyond the range of the data. Further
-        out the data says nothing of it, and only the straight terms go on.
+        Beyond a column's range the data says nothing of a curve, and only straight terms go on.
+        With `reach`, curved terms too go on along their slope, for that share of the range.
         """
         low, high = (end[:, None] for end in self.range)
         count = len(inputs.rows)
         edge = inputs.raw.clip(low, high)
-        beyond = (inputs.raw - edge).clip(_REACH * (low - high), _REACH * (high - low))
+        beyond = (inputs.raw - edge).clip(reach * (low - high), reach * (high - low))
         outside = np.flatnonzero(beyond.any(axis=0))
         # For each point outside, one a little inside its edge is added, which gives that slope.
         inner = edge[:, outside] - beyond[:, outside] / _LEVER

@@ -1,6 +1,6 @@
 """Fitting each series on given causes, with the terms that `model/` finds worth their penalty."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -36,6 +36,11 @@ _ENOUGH_COMPLETE = 1 / 3
 # A longer own past is offered if it costs at most one row in so many.
 _ROWS_PER_OWN_LAG = 20
 _DEEPEST_ORDER = 10
+# A shift counts once it has lasted this many steps, or this share of the recording.
+_SETTLING_STEPS = 20
+_SETTLING_SHARE = 0.1
+# Periods within this share of each other are one season.
+_SAME_PERIOD = 0.01
 # A logarithm is taken of no less than this share of the least value in the data.
 _LOG_FLOOR = 0.01
 # These bound the work. Only the links' forms are sought, and many rows show them in one round.
@@ -102,6 +107,8 @@ class Estimator:
         See `order_of`.
     adjust : bool
         Whether to allow for seasons, trends, shifts, baselines and growth.
+    without : collection of str, optional
+        Kinds of function of time that no equation is to have.
 
     Attributes
     ----------
@@ -113,7 +120,10 @@ class Estimator:
         Each series' own lags up to `order`.
     """
 
-    def __init__(self, series: Series, links: Bools, order: int, adjust: bool) -> None:
+    def __init__(
+        self, series: Series, links: Bools, order: int, adjust: bool, without: Collection[str] = ()
+    ) -> None:
+        self._without = without
         self.live = _live(series, order)
         self.own_past = np.zeros((*links.shape[:2], max(links.shape[2], order + 1)), dtype=bool)
         self.own_past[..., 1 : order + 1] = np.diag(self.live)[..., None]
@@ -173,7 +183,8 @@ class Estimator:
                 time_terms=self._time_terms(outcome, causes),
             )
             rounds = _ROUNDS if target.n < _MANY_ROWS else 1
-            model = fit_target([candidates], target, outcome.start, rounds)
+            start = [term for term in outcome.start if term in target.time_terms]
+            model = fit_target([candidates], target, start, rounds)
             equations.append(self._equation(candidates, model, outcome))
         return equations
 
@@ -185,7 +196,8 @@ class Estimator:
         plain = [each for target in plain for each in _with_complement(design, plain, target)]
         targets = with_baselines(candidates, plain) if self._adjust else plain
         models = [clock.own_model(candidates, target) for target in targets if self._adjust]
-        starts = [tuple(model.time_gains) for model in models] or [()] * len(targets)
+        starts = [_lasting(model.time_gains, candidates.duration) for model in models]
+        starts = starts or [()] * len(targets)
         self._outcomes = [
             _Outcome(target, start, *_unstandardised(design, before))
             for before, target, start in zip(plain, targets, starts, strict=True)
@@ -197,7 +209,9 @@ class Estimator:
         if not self._adjust:
             return {}
         theirs = [t for o in self._outcomes if causes[o.target.effect].any() for t in o.start]
-        return clock.offered(outcome.target, outcome.start, [*theirs, *self._shared])
+        offer = clock.offered(outcome.target, outcome.start, [*theirs, *self._shared])
+        lasting = _lasting(offer, self._candidates.duration)
+        return {term: offer[term] for term in lasting if term.kind not in self._without}
 
     def _equation(self, candidates: Candidates, model: Model, outcome: _Outcome) -> Equation:
         """Keep those of a model's terms that pay when all rows weigh the same, and are not wild."""
@@ -212,7 +226,7 @@ class Estimator:
         lines = [target.line(candidates, column) for column in model.ranked]
         terms = dict(model.terms)
         while True:
-            pool = Pool(candidates, target, terms, known.astype(float))
+            pool = Pool(candidates, target, [*terms, *lines], known.astype(float))
             fit = Stepwise(pool).climb({pool.index[term]: v for term, v in terms.items()})
             variances = pool.variances(fit)
             variances |= {line: max(variances[line], _FREE) for line in lines if line in variances}
@@ -236,6 +250,28 @@ def _live(series: Series, order: int) -> Bools:
             f"{order} of each recording. Give more data."
         )
     return np.asarray(enough & varies)
+
+
+def _lasting(terms: Iterable[Term], duration: int) -> tuple[Term, ...]:
+    """Keep the functions of time that can be carried on beyond the data.
+
+    A shift in the last few steps may be a passing swing. Two nearly equal periods describe one
+    season whose size varied, and would go on beating; the rounder period is kept.
+    """
+    terms = list(terms)
+    periods: list[float] = []
+    seasonal = {term.at for term in terms if term.kind in clock.SEASONAL}
+    for period in sorted(seasonal, key=lambda period: (abs(period - round(period)), period)):
+        if all(abs(period / kept - 1) > _SAME_PERIOD for kept in periods):
+            periods.append(period)
+    latest = duration - min(_SETTLING_STEPS, _SETTLING_SHARE * duration)
+
+    def lasts(term: Term) -> bool:
+        if term.kind in clock.SEASONAL:
+            return term.at in periods
+        return term.kind != "shift" or term.at <= latest
+
+    return tuple(filter(lasts, terms))
 
 
 def _with_complement(design: Design, targets: Sequence[Target], target: Target) -> list[Target]:

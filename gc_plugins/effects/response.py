@@ -20,6 +20,9 @@ from gc_plugins.numerics.guards import ratio
 
 # Paths start only where the data goes on for all their steps, if this share of the rows does.
 _MOSTLY = 0.8
+# Any push takes the highest values out of their range. A curve that stopped there would bias the
+# mean, so it goes on for this share of the range.
+_REACH = 0.25
 # These bound the work. Each draw of the coefficients is followed along a few paths of its own.
 _MOST_DRAWS = 800
 _FEWEST_DRAWS = 200
@@ -156,7 +159,7 @@ class Response:
             return np.zeros((2, count))
         places = equation.places(terms)
         base, fitted, drawn = (
-            equation.features(paths.inputs(equation, t), terms)
+            equation.features(paths.inputs(equation, t), terms, _REACH)
             for paths in (self._base, self._fitted, self._drawn)
         )
         by_draw = (drawn - base).reshape(len(places), -1, _PATHS_PER_DRAW)

@@ -18,6 +18,10 @@ from gc_plugins.errors import InputError
 from gc_plugins.numerics.guards import ratio
 from gc_plugins.result import Result
 
+# A level that has wandered will do so again, which a series' own past can follow and these cannot.
+_UNFORESEEN = ("shift", "drift")
+# Errors below this share of a series' variance are those of the bases, and no graph's merit.
+_EXACT = 1e-7
 # These only bound the work and the memory.
 _NOISE_POINTS = 64
 _CHUNK = 8192
@@ -78,7 +82,8 @@ class Trial:
         depth = max(result.tau_max for result in results)
         links = np.any([_lagged_links(result, depth) for result in results], axis=0)
         self._depth = depth
-        self._estimator = estimator = Estimator(earlier, links, order_of(results, earlier), True)
+        order = order_of(results, earlier)
+        self._estimator = estimator = Estimator(earlier, links, order, True, _UNFORESEEN)
         self._own = estimator.own_past | estimator.usable(links)
         self._own &= np.eye(len(links), dtype=bool)[..., None]
         fitted_rows = np.flatnonzero(~hidden)[estimator.design.rows]
@@ -95,9 +100,9 @@ class Trial:
         saved = {}
         influences = []
         for effect in effects:
-            own = np.nan_to_num(self.squared_errors(None, effect))
+            own = _counted(self.squared_errors(None, effect))
             if own.any():
-                graph = np.nan_to_num(self.squared_errors(result, effect))
+                graph = _counted(self.squared_errors(result, effect))
                 share = graph.sum() / own.sum()
                 saved[series.names[effect]] = float(1 - share)
                 # How far each cluster of rows moves that ratio, to the first order.
@@ -153,6 +158,13 @@ class Trial:
         return np.asarray(
             ((seen[rows] - predicted) / size / np.nanstd(seen[dynamics.rows] / size)) ** 2
         )
+
+
+def _counted(squares: Floats) -> Floats:
+    """Return squared errors with 0 in gaps, and with a mean of at least `_EXACT` elsewhere."""
+    known = ~np.isnan(squares)
+    shortfall = max(_EXACT - float(ratio(squares[known].sum(), known.sum())), 0.0)
+    return np.where(known, squares + shortfall, 0.0)
 
 
 def _lagged_links(result: Result, depth: int) -> Bools:

@@ -232,3 +232,30 @@ def test_with_targets_only_the_links_into_them_are_scored():
     target = int(np.flatnonzero((run.summary & ~np.eye(3, dtype=bool)).sum(axis=0) == 1)[0])
     table = gc_plugins.compare(run, "kpcr", tau_max=1, targets=[run.var_names[target]]).table
     assert list(table.loc["kpcr", ["links", "f1", "auroc", "f1_lagged", "fpr"]]) == [1, 1, 1, 1, 0]
+
+
+def test_each_method_chooses_its_lags_and_reads_as_discover_does():
+    data = simulate("conditions", 400, 4, condition="upsampled").data[:, :3]
+    keywords = {"n_jobs": 1, "missing_flag": 99}
+    comparison = compare(data, ["gp_search", FAST], **keywords)
+    for name, result in comparison.results.items():
+        assert result == gc_plugins.discover(data, name, **keywords)
+
+
+def test_imports_are_not_counted_in_the_seconds(tmp_path, monkeypatch):
+    import time
+
+    clock = [0.0]
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(time, "test_clock", clock, raising=False)
+    (tmp_path / "slow_to_import.py").write_text("import time\ntime.test_clock[0] += 100\n")
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def run(design, context):
+        import slow_to_import  # noqa: F401
+
+        clock[0] += 2
+        return Findings(np.zeros_like(design.allowed), np.zeros(design.allowed.shape))
+
+    assert compare(RUN, [Method("lazy", "", run)], tau_max=1).table.seconds.item() == 2
+    assert clock == [102]

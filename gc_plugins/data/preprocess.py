@@ -37,10 +37,7 @@ def preprocess(
         return series
     size = np.nan_to_num(np.abs(series.values)).max(axis=0, initial=0.0)
     series = _difference(series, differenced) if differenced else series
-    values = series.values.copy()
-    for column in {*detrended, *periods}:
-        period = periods.get(column, 1.0)
-        values[:, column] -= _fit_column(series, column, period, column in detrended)
+    values = series.values - _courses(series, detrended, periods)
     for column in {*differenced, *detrended, *periods}:
         left = values[:, column]
         if np.fmax.reduce(left, initial=-np.inf) - np.fmin.reduce(left, initial=np.inf) <= (
@@ -48,6 +45,19 @@ def preprocess(
         ):
             values[:, column] = left * 0.0
     return replace(series, values=values)
+
+
+def courses(series: Series, *, detrend: object = False, season: object = None) -> Floats:
+    """Return the trends and seasons that `preprocess` takes out, in gaps too; shape (T, C)."""
+    return _courses(series, _chosen_columns(series, detrend, "detrend"), _periods(series, season))
+
+
+def _courses(series: Series, detrended: list[int], periods: Mapping[int, float]) -> Floats:
+    fitted = np.zeros_like(series.values)
+    for column in {*detrended, *periods}:
+        period = periods.get(column, 1.0)
+        fitted[:, column] = _fit_column(series, column, period, column in detrended)
+    return fitted
 
 
 def _fit_column(series: Series, column: int, period: float, line: bool) -> Floats:

@@ -301,7 +301,7 @@ def _independent(candidates: Candidates, causes: Bools, offered: Bools) -> Bools
     columns = np.flatnonzero(offered[cells])
     columns = columns[np.argsort(~causes[cells][columns], kind="stable")]
     X = candidates.sample.straight[columns]
-    left = np.abs(np.linalg.qr(X.T, mode="r").diagonal()) / np.sqrt(X.shape[1])
+    left = np.abs(np.diagonal(np.linalg.qr(X.T, mode="r"))) / np.sqrt(X.shape[1])
     return np.isin(np.arange(len(candidates.lag)), columns[: len(left)][left > _DEPENDENT])
 
 

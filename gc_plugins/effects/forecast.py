@@ -47,13 +47,13 @@ class Forecast:
         measured = record.measured
         # From here on, a row is one of this recording, followed by those to come.
         self._levels = np.vstack([measured.visible("xz")[measured.recording == recording], known])
-        self._removed = record.removed_ahead(recording, steps)
 
         dropped = int(record.differenced.any())
         number = int(np.count_nonzero(np.array(measured.lengths[:recording]) > dropped))
         length = measured.lengths[recording] - dropped
         if length < 1:
             raise InputError(f"Recording {recording} has no change to go on from. Choose another.")
+        self._courses = record.courses_ahead(number, steps)
         # Series need not end together. Those that end early are simulated beside the others.
         seen = ~np.isnan(dynamics.data[:, dynamics.series.recording == number])
         lateness = np.where(seen.any(axis=1), seen[:, ::-1].argmax(axis=1), length)
@@ -103,7 +103,7 @@ class Forecast:
                 f"known= gives {names} after a gap, and its changes are needed, since it was "
                 "differenced. Give its values at every step from the data's last."
             )
-        standardised = self._dynamics.units.standardise_all(values - self._removed[-steps:])
+        standardised = self._dynamics.units.standardise_all(values - self._courses[-steps:])
         paths.values[:, -steps:] = standardised[..., None]
 
     def _in_units(self, paths: Paths, series: int) -> Floats:
@@ -117,7 +117,7 @@ class Forecast:
             values = np.full(
                 paths.values.shape[1:], np.fmax.reduce(treated) if constant else np.nan
             )
-        values = values + self._removed[-len(values) :, series, None]
+        values = values + self._courses[-len(values) :, series, None]
         if self._record.differenced[series]:
             earlier = levels[: -len(values)]
             earlier = earlier[~np.isnan(earlier)]

@@ -11,7 +11,7 @@ from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins._support.names import listing, locate_all
 from gc_plugins.data.categories import MOST_CATEGORIES
 from gc_plugins.data.masks import with_mask_type
-from gc_plugins.data.preprocess import preprocess
+from gc_plugins.data.preprocess import courses, preprocess
 from gc_plugins.data.series import Series
 from gc_plugins.errors import InputError, collect_warnings
 from gc_plugins.pipeline.checks.filled import unfill
@@ -73,34 +73,33 @@ class Record:
 
     def treated_blind(self, hidden: Bools) -> Series:
         """Treat all rows with the trends and seasons of those that are not `hidden`, shape (T,)."""
-        series = self.measured
-        unseen = np.isnan(series.visible("xyz")) | hidden[:, None]
-        blind = preprocess(replace(series, mask=unseen, mask_type="xyz"), **self.treatment)
-        return replace(self.treated, values=blind.values)
-
-    def removed_ahead(self, recording: int, steps: int) -> Floats:
-        """Return what the treatment takes from a recording, and would from `steps` more rows.
-
-        The shape is (length + steps, N), where a row that differencing drops holds NaN.
-        """
-        series = self.measured
-        values = series.visible("xyz")[series.recording == recording]
-        padded = np.pad(values, ((0, steps), (0, 0)))
-        unseen = np.isnan(padded)
-        unseen[len(values) :] = True
-        # Zeros under a mask do not enter the fit, and come back as its negative.
-        longer = Series(
-            np.where(unseen, 0.0, padded),
-            series.names,
-            (len(padded),),
-            mask=unseen,
-            mask_type="xyz",
-            categorical=series.categorical,
+        changes = self._changes
+        seen = np.where(hidden[self.origin, None], np.nan, changes.values)
+        return replace(
+            changes, values=changes.values - self._courses(replace(changes, values=seen))
         )
-        plain = preprocess(longer, difference=self.treatment.get("difference", False))
-        removed = plain.values - preprocess(longer, **self.treatment).values
-        dropped = len(padded) - len(removed)
-        return np.pad(np.nan_to_num(removed), ((dropped, 0), (0, 0)), constant_values=np.nan)
+
+    def courses_ahead(self, recording: int, steps: int) -> Floats:
+        """Return the trends and seasons of a treated recording and `steps` more rows; (rows, N)."""
+        changes = self._changes
+        rows = changes.recording == recording
+        ahead = ((0, steps), (0, 0))
+        longer = replace(
+            changes,
+            values=np.pad(changes.values[rows], ahead, constant_values=np.nan),
+            lengths=(int(rows.sum()) + steps,),
+            mask=None if changes.mask is None else np.pad(changes.mask[rows], ahead),
+        )
+        return self._courses(longer)
+
+    @cached_property
+    def _changes(self) -> Series:
+        return preprocess(self.measured, difference=self.treatment.get("difference", False))
+
+    def _courses(self, series: Series) -> Floats:
+        return courses(
+            series, detrend=self.treatment.get("detrend"), season=self.treatment.get("season")
+        )
 
 
 def read_record(data: Any, result: Result, reading: Mapping[str, Any]) -> Record:

@@ -47,7 +47,7 @@ def slope_table(
     """Tabulate the `links`' slopes. `groups` marks the rows of the design under each label."""
     names = dynamics.series.names
     records: list[dict[str, Any]] = []
-    parts: Mapping[Any, Bools | None] = groups or {None: None}
+    parts: dict[Any, Bools | None] = {None: None} if groups is None else dict(groups)
     for effect, equations in dynamics.equations.items():
         cells = np.argwhere(links[:, effect]).tolist()
         for equation in equations if cells else ():

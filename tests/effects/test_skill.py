@@ -19,7 +19,7 @@ def fixed(name, *links):
     return Method(name, "", run, lag0=True)
 
 
-TRUE = fixed("true", (0, 1, 1))
+TRUE = fixed("right", (0, 1, 1))
 
 
 def test_skill_is_the_mean_share_of_squared_error_saved():
@@ -27,13 +27,13 @@ def test_skill_is_the_mean_share_of_squared_error_saved():
     methods = [TRUE, fixed("none"), fixed("same step", (0, 1, 0)), fixed("reverse", (1, 0, 1))]
     comparison = compare(data, methods, tau_max=1, holdout=0.25)
     table = comparison.table
-    assert table.skill["true"] == pytest.approx(0.25, abs=3 * table.skill_se["true"])
-    assert 0.01 < table.skill_se["true"] < 0.05
+    assert table.skill["right"] == pytest.approx(0.25, abs=3 * table.skill_se["right"])
+    assert 0.01 < table.skill_se["right"] < 0.05
     assert table.skill["none"] == table.skill["same step"] == 0
     assert abs(table.skill["reverse"]) < 0.01
-    assert comparison.skill_by_series["true"].tolist() == [0, 2 * table.skill["true"]]
+    assert comparison.skill_by_series["right"].tolist() == [0, 2 * table.skill["right"]]
     alone = compare(data, [TRUE], tau_max=1, holdout=0.25, targets=["y"]).table
-    assert alone.skill["true"] == pytest.approx(2 * table.skill["true"])
+    assert alone.skill["right"] == pytest.approx(2 * table.skill["right"])
 
 
 @pytest.mark.parametrize("treatment", [{}, {"detrend": True, "season": 5, "difference": ["x"]}])

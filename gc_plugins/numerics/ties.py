@@ -32,7 +32,7 @@ class Levels(NamedTuple):
     """
 
     values: Floats
-    index: Ints
+    index: Ints  # type: ignore[assignment]  # a tuple has a method of this name
     counts: Ints
 
 

@@ -1,16 +1,19 @@
 """Warnings about series that are not stationary, each with the remedy that suits it."""
 
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins._support.names import listing
 from gc_plugins.data.design import Design
+from gc_plugins.data.series import Series
 from gc_plugins.errors import warn
+from gc_plugins.findings import Findings
 from gc_plugins.pipeline.checks.advice import Advice
-from gc_plugins.pipeline.checks.courses import FEWEST_CYCLES, Course
-from gc_plugins.pipeline.checks.unit_roots import Walks
+from gc_plugins.pipeline.checks.courses import FEWEST_CYCLES, Course, find_courses, growing_seasons
+from gc_plugins.pipeline.checks.unit_roots import Walks, find_walks
 
 # Nonlinear maps alternate by themselves, so only longer periods are taken for seasons.
 _SHORTEST_PERIOD = 3.8
@@ -25,12 +28,62 @@ _ADJUST = "Allow for it with adjust=True, as gp_search does by default."
 Courses = Mapping[int, Course]
 
 
+class Drift(NamedTuple):
+    """What keeps the series of a run from being stationary.
+
+    Attributes
+    ----------
+    named : set of int
+        The series that a warning has named.
+    timed : set of int
+        The series in which a trend, shift, season or baseline was left.
+    steady : Series
+        All series, less their functions of time.
+    """
+
+    named: set[int]
+    timed: set[int]
+    steady: Series
+
+
+def check_drift(
+    design: Design,
+    findings: Findings,
+    measured: Series,
+    adjusted: bool,
+    advice: Advice,
+    level: float,
+) -> Drift:
+    """Warn of unit roots and, unless the run `adjusted` for them, of terms in time and baselines.
+
+    `measured` holds the design's series before any adjustment.
+    """
+    courses: dict[int, Course] = {}
+    if adjusted:
+        steady = findings.steady or design.series
+    else:
+        courses, steady = find_courses(design)
+    courses |= growing_seasons(design, advice.periods())
+    walks = find_walks(design, findings, measured, steady, level)
+    wandering = {*walks.free, *walks.cointegrated}
+    for k in wandering & courses.keys():
+        courses[k] = courses[k].fast_seasons(max(measured.lengths))
+
+    _warn_of_walks(design, walks, advice)
+    _warn_of_levels(design, courses, advice)
+    seasonal = _warn_of_seasons(design, courses, advice)
+    slow = [k for k, course in courses.items() if course.is_slow]
+    timed = [k for k, course in courses.items() if course != Course()]
+    named = design.effect[[*wandering, *seasonal, *slow]]
+    return Drift(set(named.tolist()), set(design.effect[timed].tolist()), steady)
+
+
 def names_of(design: Design, outputs: Iterable[int]) -> list[str]:
     """List the series that these columns of ``design.Y`` belong to."""
     return list(dict.fromkeys(design.names[design.effect[k]] for k in sorted(outputs)))
 
 
-def warn_of_walks(design: Design, walks: Walks, advice: Advice) -> None:
+def _warn_of_walks(design: Design, walks: Walks, advice: Advice) -> None:
     """Warn of cointegrated series, and of those that wander alone."""
     if walks.cointegrated:
         warn(
@@ -51,7 +104,7 @@ def warn_of_walks(design: Design, walks: Walks, advice: Advice) -> None:
         )
 
 
-def warn_of_levels(design: Design, courses: Courses, advice: Advice) -> None:
+def _warn_of_levels(design: Design, courses: Courses, advice: Advice) -> None:
     """Warn once of all trends, shifts and baselines."""
     shifted = [k for k, course in courses.items() if course.at("shift")]
     trending = [k for k, course in courses.items() if course.at("trend", "drift")]
@@ -72,7 +125,7 @@ def warn_of_levels(design: Design, courses: Courses, advice: Advice) -> None:
     warn(f"There is {', and '.join(found)}, which can make unrelated series look linked. {remedy}")
 
 
-def warn_of_seasons(design: Design, courses: Courses, advice: Advice) -> set[int]:
+def _warn_of_seasons(design: Design, courses: Courses, advice: Advice) -> set[int]:
     """Warn of the seasons that two series or more share, and return those outputs."""
     shared = _shared_periods(design, courses)
     if not shared:

@@ -79,7 +79,7 @@ def unfill(series: Series, adjust: bool) -> tuple[Series, list[str]]:
     if phrases:
         warn(
             f"There seem to be {', and '.join(phrases)}. Taken for measurements, they hide links "
-            "and shift lags. Treat them as gaps with adjust=True."
+            "and shift lags. Treat them as gaps with method='gp_search' and adjust=True."
         )
     return series, []
 

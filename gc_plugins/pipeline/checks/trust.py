@@ -11,17 +11,11 @@ from gc_plugins.data.series import Series
 from gc_plugins.errors import warn
 from gc_plugins.findings import Findings
 from gc_plugins.numerics.dependence import Pairs
-from gc_plugins.pipeline.checks import drift
 from gc_plugins.pipeline.checks.advice import Advice
-from gc_plugins.pipeline.checks.courses import (
-    Course,
-    differing_means,
-    find_courses,
-    growing_seasons,
-)
+from gc_plugins.pipeline.checks.courses import differing_means
+from gc_plugins.pipeline.checks.drift import check_drift, names_of
 from gc_plugins.pipeline.checks.proxies import Pair, noisy_readings
 from gc_plugins.pipeline.checks.residuals import find_patterns
-from gc_plugins.pipeline.checks.unit_roots import find_walks
 from gc_plugins.pipeline.exact import Exact
 from gc_plugins.pipeline.screened import SameStep, Screened
 from gc_plugins.pipeline.settings import Settings
@@ -67,26 +61,12 @@ def check(
         return findings
     _warn_of_repeated_recordings(measured)
 
-    courses: dict[int, Course] = {}
-    if settings.method_adjusts or settings.pipeline_adjusts:
-        steady = findings.steady or design.series
-    else:
-        courses, steady = find_courses(design)
-    courses |= growing_seasons(design, advice.periods())
-    walks = find_walks(design, findings, measured, steady, _LEVEL)
-    wandering = {*walks.free, *walks.cointegrated}
-    for k in wandering & courses.keys():
-        courses[k] = courses[k].fast_seasons(max(measured.lengths))
-    courses = {k: course for k, course in courses.items() if course != Course()}
-    drift.warn_of_walks(design, walks, advice)
-    drift.warn_of_levels(design, courses, advice)
-    seasonal = drift.warn_of_seasons(design, courses, advice)
+    adjusted = settings.method_adjusts or settings.pipeline_adjusts
+    drift = check_drift(design, findings, measured, adjusted, advice, _LEVEL)
+    _warn_of_exact(design, exact, drift.named, settings.method)
 
-    told = {*wandering, *seasonal, *(k for k, course in courses.items() if course.is_slow)}
-    _warn_of_exact(design, exact, set(design.effect[list(told)]), settings.method)
-    unsteady = set(design.effect[[*wandering, *courses]].tolist())
-    unsteady.update(exact.predictable, differing_means(design, measured))
-    readings = noisy_readings(design, findings, steady, unsteady, _LEVEL)
+    unsteady = {*drift.named, *drift.timed, *exact.predictable, *differing_means(design, measured)}
+    readings = noisy_readings(design, findings, drift.steady, unsteady, _LEVEL)
     _warn_of_readings(design, findings, readings, settings.method)
 
     patterns = find_patterns(design, findings, _LEVEL, same_step=not settings.method.lag0)
@@ -97,7 +77,7 @@ def check(
     if settings.method.lag0:
         return findings
     same_step = findings.same_step or _by_series(design, patterns.pairs)
-    explained = [set(design.effect[list(courses)]), *map(set, exact.sums), *map(set, readings)]
+    explained = [drift.timed, *map(set, exact.sums), *map(set, readings)]
     _warn_of_same_step(design, same_step, explained, settings.method)
     return replace(findings, same_step=same_step)
 
@@ -176,7 +156,7 @@ def _warn_of_short_lag(design: Design, peaks: dict[int, int]) -> None:
         # A few far lags may be in play beyond the unbroken run of near ones.
         first_unused = min(set(range(1, design.tau_max + 2)) - set(design.lag.tolist()))
         warn(
-            f"The residuals of {listing(drift.names_of(design, peaks))} are autocorrelated (most "
+            f"The residuals of {listing(names_of(design, peaks))} are autocorrelated (most "
             f"at lag {max(peaks.values())}), so the lag may be too short and other series may be "
             f"credited with the missing past. Try tau_max={max(first_unused, *peaks.values())}."
         )

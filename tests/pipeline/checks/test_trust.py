@@ -229,7 +229,7 @@ def test_short_trending_series_are_checked(steps):
 def test_what_a_run_allowed_for_is_neither_sought_again_nor_taken_for_a_walk(method, monkeypatch):
     data = SEASONAL + 12 * (TIME > 300)
     assert len(doubts(data, method, adjust=False)) == 2
-    monkeypatch.delattr("gc_plugins.pipeline.checks.trust.find_courses")
+    monkeypatch.delattr("gc_plugins.pipeline.checks.drift.find_courses")
     assert doubts(data, method, adjust=True) == ()
 
 

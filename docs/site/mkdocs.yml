@@ -36,6 +36,7 @@ nav:
       - Other GP methods: methods/gp_baselines.md
       - Peers: methods/peers.md
   - Comparing:
+      - Effects and forecasts: effects.md
       - Comparing methods: compare.md
       - Simulated systems: systems.md
       - Running a benchmark: benchmarking.md

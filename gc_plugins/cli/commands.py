@@ -20,10 +20,11 @@ from gc_plugins.cli.options import (
     run_options,
 )
 from gc_plugins.cli.output import check_outputs, emit
-from gc_plugins.errors import InputError
+from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.pipeline.stability import DEFAULT_REPLICATES
 
 if TYPE_CHECKING:
+    from gc_plugins.effects import FittedSystem
     from gc_plugins.result import Result
 
 _CAPABILITIES = {"lag0": "lag 0", "p_values": "p-values", "lag_resolution": "tells lags apart"}
@@ -90,9 +91,10 @@ def discover(
     check_outputs([output, save, report], files, pictures=[plot])
     with data_from(files) as data, cluster(scheduler):
         result = gc_plugins.discover(data, **keywords, **options)
+        page = result if report is None else _with_slopes(data, result, keywords)
     form = output_form(form, output)
     try:
-        for write, path in ((result.save, save), (result.plot, plot), (result.report, report)):
+        for write, path in ((result.save, save), (result.plot, plot), (page.report, report)):
             if path is not None:
                 write(path)
     finally:  # neither a file that fails nor a pipe that closes may cost the other output
@@ -122,6 +124,19 @@ def methods(name: str | None, form: str | None, output: str | None) -> None:
     else:
         text = _method_list(listed) if name is None else _method_page(name, listed[name])
     emit(text, output, form)
+
+
+def _with_slopes(
+    data: Any, result: "Result", keywords: Mapping[str, Any]
+) -> "FittedSystem | Result":
+    """Fit the graph for its report. If that cannot be done, the report goes without slopes."""
+    names = {"var_names": keywords["var_names"]} if "var_names" in keywords else {}
+    try:
+        with collect_warnings():  # the run has named the series that have no slopes
+            return gc_plugins.fit(data, result, **names)
+    except InputError as error:
+        warn(f"The report has no slopes. {error}")
+        return result
 
 
 def _result_text(result: "Result", form: str) -> str:

@@ -20,7 +20,7 @@ from gc_plugins.effects.record import Record, read_record
 from gc_plugins.effects.response import Push, Response
 from gc_plugins.effects.slopes import read_groups, slope_table
 from gc_plugins.effects.structure import Structure
-from gc_plugins.errors import InputError, warn
+from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.parallel import one_thread
 from gc_plugins.plugin import Option
 from gc_plugins.result import Result
@@ -314,6 +314,20 @@ class FittedSystem:
         from gc_plugins.effects.picture import plot_table
 
         return plot_table(table, path)
+
+    def report(self, path: PathLike) -> None:
+        """Write the result's HTML page, with the slopes in it.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file. It is replaced only once the new one is complete.
+        """
+        from gc_plugins.report.page import write_result
+
+        with collect_warnings() as doubts:
+            slopes = self.slopes()
+        write_result(self.result, path, slopes, doubts)
 
     def __repr__(self) -> str:
         return (

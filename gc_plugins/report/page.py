@@ -34,6 +34,9 @@ _CRITERIA = {
 _COLUMNS = {
     "links": "The number of ordered pairs of different series that are linked at some lag.",
     "votes": "How many methods found the pair, at any lag.",
+    "skill": "The mean share of held-out squared error saved over each series' own past. "
+    "Better prediction does not prove a cause.",
+    "skill_se": "The standard error of skill.",
     "precision": "The share of the pairs found that are true.",
     "recall": "The share of the true pairs that were found.",
     "f1": "The harmonic mean of precision and recall; 1 is perfect.",
@@ -54,8 +57,10 @@ class _Image(NamedTuple):
     alt: str
 
 
-def write_result(result: Result, path: PathLike) -> None:
-    """Write the page for a result: see `Result.report`."""
+def write_result(
+    result: Result, path: PathLike, slopes: "pd.DataFrame | None" = None, doubts: Sequence[str] = ()
+) -> None:
+    """Write the page for a result, with its fitted system's `slopes` and `doubts` if given."""
     check_writable(path)
     lettering = Lettering([*result.var_names, result.method])
     # Large graphs are too wide to be read side by side.
@@ -71,6 +76,8 @@ def write_result(result: Result, path: PathLike) -> None:
         graphs=[_image(result_rows(result, parts, lettering), lettering, alt) for parts in views],
         run=_details(result, lettering),
         result=result,
+        slopes=None if slopes is None else _slope_table(slopes),
+        slope_doubts=doubts,
     )
 
 
@@ -179,6 +186,20 @@ def _words(value: Any, *, outermost: bool = False) -> str:
     return (text or "none") if outermost else f"({text})"
 
 
+def _slope_table(slopes: "pd.DataFrame") -> list[list[str]]:
+    def named(name: str, category: Any) -> str:
+        return printable(name if category is None else f"{name}: {category}")
+
+    rows = [["cause", "effect", "lag", "slope", "95% interval"]]
+    for link in slopes.astype(object).where(slopes.notna(), None).to_dict("records"):
+        ends = [named(link[end], link.get(f"{end}_category")) for end in ("cause", "effect")]
+        numbers = ["–", "–"]
+        if link["slope"] is not None:
+            numbers = [f"{link['slope']:+.3g}", f"{link['low']:.3g} to {link['high']:.3g}"]
+        rows.append([*ends, str(link["lag"]), *numbers])
+    return rows
+
+
 def _table(frame: "pd.DataFrame") -> list[list[str]]:
     columns = [_column(name, frame[name].tolist()) for name in frame.columns]
     return [list(map(str, frame.columns)), *map(list, zip(*columns, strict=True))]
@@ -189,5 +210,5 @@ def _column(name: str, values: Sequence[Any]) -> list[str]:
         return ["✓" if value else "" for value in values]
     if not all(isinstance(value, Real) for value in values):
         return [printable(str(value)) for value in values]
-    digits = 0 if name in ("links", "shd", "votes") else 2
+    digits = 0 if name in ("links", "shd", "votes") else 3 if name.startswith("skill") else 2
     return ["–" if np.isnan(value) else f"{value:.{digits}f}" for value in values]

@@ -129,3 +129,12 @@ def test_the_command_prints_the_table_and_draws_it(system, tmp_path, monkeypatch
     for words in ("--cause d", "--cause a --result graph.json --tau-max 2"):
         refused = call(words)
         assert refused.exit_code == 2 and not refused.stdout
+
+
+def test_the_report_gives_the_slopes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = pair(lambda x, e: 250 * x + e, 100).rename(columns={"x": "<x>"})
+    data.to_csv("data.csv", index=False)
+    CliRunner().invoke(main, ["discover", "data.csv", "--tau-max", "1", "--report", "page.html"])
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert ">+250<" in page.partition("<h2>Slopes</h2>")[2] and "<x>" not in page

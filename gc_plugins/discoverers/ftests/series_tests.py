@@ -13,7 +13,7 @@ from gc_plugins.discoverers.verdicts import Lags, adjust, conclude, lag_factor
 from gc_plugins.errors import warn
 from gc_plugins.findings import Findings
 from gc_plugins.numerics.regression.nested import Smoother
-from gc_plugins.numerics.regression.stepwise import Stepwise
+from gc_plugins.numerics.regression.stepwise import LinkTests
 from gc_plugins.parallel import Context
 
 _DRIVERS_PER_TASK = 6
@@ -126,7 +126,7 @@ class SeriesTests:
         retests = np.zeros(len(linked))
         if not len(causes):
             return Lags(np.empty(0), np.empty(0), regression.y), retests
-        search = Stepwise(self.smoother, regression.X, regression.y, regression.link)
+        search = LinkTests(self.smoother, regression.X, regression.y, regression.link)
         threshold = level / lag_factor(regression)
         pool = (linked | (p_values <= _PLAUSIBLE))[causes]
         chosen = search.grow(required, required, pool, threshold)
@@ -148,7 +148,7 @@ class SeriesTests:
         return Lags(own, strength, residuals), retests
 
 
-def _retest(search: Stepwise, links: Bools, chosen: Bools) -> float:
+def _retest(search: LinkTests, links: Bools, chosen: Bools) -> float:
     """Test a driver given the other drivers' chosen links: by its best lag, or all together."""
     if (links & chosen).any():
         return float(min(search.test_each(links & chosen, chosen).p_values.min() * links.sum(), 1))

@@ -9,7 +9,7 @@ from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design, Regression
 from gc_plugins.discoverers.gp_common import ENGINE, link_strength
 from gc_plugins.discoverers.sic.model import fit_memory
-from gc_plugins.discoverers.sic.unpenalised import Comparison, compare_models
+from gc_plugins.discoverers.sic.unpenalised import Losses, compare_models
 from gc_plugins.discoverers.verdicts import Lags, conclude, level_options
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
@@ -37,7 +37,7 @@ def _run(
     return replace(findings, shapes=shapes)
 
 
-def _test(regression: Regression, comparison: Comparison) -> tuple[Floats, Lags]:
+def _test(regression: Regression, comparison: Losses) -> tuple[Floats, Lags]:
     """Return the p-values of the whole series, and the tests of the single links."""
     link, by_link = regression.link, comparison.by_link
     owners = regression.causes[link][~regression.required[link]]

@@ -6,7 +6,7 @@ from gc_plugins.data.design import Design
 from gc_plugins.discoverers.gp_common import ENGINE, TUNING, VARIANT
 from gc_plugins.discoverers.sic.model import fit_memory
 from gc_plugins.discoverers.sic.selection import (
-    Settings,
+    SicOptions,
     check_options,
     find_parents,
     warn_if_cut_short,
@@ -18,7 +18,7 @@ from gc_plugins.plugin import Method
 
 
 def _run(design: Design, context: Context, **options: Any) -> Findings:
-    settings, regressions = Settings.of(options), design.regressions()
+    settings, regressions = SicOptions.of(options), design.regressions()
     return warn_if_cut_short(find_parents(design, context, settings, regressions, label="gp_sic"))
 
 

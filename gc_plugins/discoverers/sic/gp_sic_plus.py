@@ -12,7 +12,7 @@ from gc_plugins.discoverers.gp_common import ENGINE, TUNING, VARIANT, link_stren
 from gc_plugins.discoverers.sic.model import fit_memory
 from gc_plugins.discoverers.sic.orientation import orient
 from gc_plugins.discoverers.sic.selection import (
-    Settings,
+    SicOptions,
     check_options,
     find_parents,
     warn_if_cut_short,
@@ -24,7 +24,7 @@ from gc_plugins.plugin import Method
 
 
 def _run(design: Design, context: Context, **options: Any) -> Findings:
-    settings = Settings.of(options)
+    settings = SicOptions.of(options)
     find, tuning = partial(find_parents, design, context, settings), settings.tuning
     regressions = design.regressions()
     tested, known = _candidates(design, regressions), _known_directions(design)

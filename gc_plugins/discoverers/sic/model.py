@@ -20,14 +20,14 @@ _FEW_ROWS, _THINNING = 300, 5
 _START_NOISE = 0.2
 
 
-class Fit(NamedTuple):
+class ArdFit(NamedTuple):
     """The model at one setting of its hyperparameters."""
 
     gp: GaussianProcess
     posterior: Posterior
 
     @classmethod
-    def at(cls, gp: GaussianProcess, relevance: Floats, noise: float) -> "Fit":
+    def at(cls, gp: GaussianProcess, relevance: Floats, noise: float) -> "ArdFit":
         """Evaluate the model."""
         return cls(gp, gp.posterior(Hyper(relevance, 1.0, noise)))
 
@@ -62,10 +62,10 @@ def fit_from(
     min_noise: float = DEFAULT.min_noise,
     goal: float = -np.inf,
     max_steps: int = 40,
-) -> Fit:
+) -> ArdFit:
     """Climb from the given start to a local maximum of the likelihood, as `maximise` does."""
     start = Hyper(relevance, 1.0, noise)
-    return Fit(gp, maximise(gp, start, min_noise=min_noise, max_steps=max_steps, goal=goal))
+    return ArdFit(gp, maximise(gp, start, min_noise=min_noise, max_steps=max_steps, goal=goal))
 
 
 def smooth_start(columns: Bools) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
-from gc_plugins.discoverers.sic.model import Fit
+from gc_plugins.discoverers.sic.model import ArdFit
 from gc_plugins.numerics.gp_lowrank import FeatureModel
 from gc_plugins.numerics.gp_posterior import Gaussian
 from gc_plugins.numerics.products import rank_products
@@ -25,7 +25,7 @@ class Estimates(NamedTuple):
     relevance: Floats
 
 
-def estimate_gains(fit: Fit, columns: Bools) -> Estimates:
+def estimate_gains(fit: ArdFit, columns: Bools) -> Estimates:
     """Estimate what a few curves of each marked column would add to `fit`; the others get −∞."""
     X = fit.gp.X
     gain, relevance = np.full(X.shape[1], -np.inf), np.zeros(X.shape[1])
@@ -36,7 +36,7 @@ def estimate_gains(fit: Fit, columns: Bools) -> Estimates:
     return Estimates(gain, np.clip(relevance, fit.noise / len(X), _MAX_START))
 
 
-def best_product(fit: Fit) -> tuple[Ints, float, float]:
+def best_product(fit: ArdFit) -> tuple[Ints, float, float]:
     """Find the two columns whose product best explains the residuals of `fit`.
 
     Returns

@@ -12,7 +12,7 @@ from gc_plugins.discoverers.gp_common import link_strength
 from gc_plugins.discoverers.sic.screening import largest_by_link
 from gc_plugins.discoverers.sic.stepwise import link_penalties, optimise
 from gc_plugins.discoverers.sic.telescope import telescope
-from gc_plugins.discoverers.sic.tuning import DEFAULT, Tuning
+from gc_plugins.discoverers.sic.tuning import DEFAULT, SicTuning
 from gc_plugins.discoverers.sic.unpenalised import by_lengthscale
 from gc_plugins.errors import InputError, warn
 from gc_plugins.findings import Findings, Selection
@@ -21,15 +21,15 @@ from gc_plugins.model.shapes import link_shapes
 from gc_plugins.parallel import Context
 
 
-class Settings(NamedTuple):
+class SicOptions(NamedTuple):
     """The options of gp_sic and gp_sic_plus, checked."""
 
     paper: bool
     engine: str
-    tuning: Tuning
+    tuning: SicTuning
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Settings":
+    def of(cls, options: Mapping[str, Any]) -> "SicOptions":
         """Read the options, or raise `InputError`."""
         if options["variant"] != "paper":
             return cls(False, options["engine"], retuned(DEFAULT, options["tuning"]))
@@ -40,13 +40,13 @@ class Settings(NamedTuple):
 
 def check_options(options: Mapping[str, Any]) -> None:
     """Refuse a bad ``tuning`` before any work, as `Method.check` asks."""
-    Settings.of(options)
+    SicOptions.of(options)
 
 
 def find_parents(
     design: Design,
     context: Context,
-    settings: Settings,
+    settings: SicOptions,
     regressions: list[Regression],
     *,
     label: str,
@@ -58,7 +58,7 @@ def find_parents(
     ----------
     design : Design
     context : Context
-    settings : Settings
+    settings : SicOptions
     regressions : list of Regression
         The targets with their candidates.
     label : str
@@ -84,7 +84,7 @@ def warn_if_cut_short(findings: Findings) -> Findings:
     return findings
 
 
-def _select(settings: Settings, keep_all: bool, regression: Regression) -> tuple[Selection, bool]:
+def _select(settings: SicOptions, keep_all: bool, regression: Regression) -> tuple[Selection, bool]:
     X, y, link, tuning = regression.X, regression.y, regression.link, settings.tuning
     required, penalty = regression.required | keep_all, link_penalties(link, len(y), tuning)
     if settings.paper and not keep_all:

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
-from gc_plugins.discoverers.sic.model import Fit, fit_from, smooth_start, starting_rows
+from gc_plugins.discoverers.sic.model import ArdFit, fit_from, smooth_start, starting_rows
 from gc_plugins.discoverers.sic.screening import (
     best_product,
     estimate_gains,
     largest_by_link,
     shortlist,
 )
-from gc_plugins.discoverers.sic.tuning import DEFAULT, Tuning
+from gc_plugins.discoverers.sic.tuning import DEFAULT, SicTuning
 from gc_plugins.numerics.gp import MAX_RANK, GaussianProcess
 
 # These only save time, by sparing refits that would not be accepted.
@@ -22,17 +22,17 @@ _WORTH_TRYING = 0.5  # the share of its penalty that a link's estimated gain mus
 _MAX_FAILURES = 3  # additions tried in vain before the rest are taken to fail too
 _LEAST_RISE = 0.01
 
-# These may pass `Tuning.max_work`, so that all rows count however many they are.
+# These may pass `SicTuning.max_work`, so that all rows count however many they are.
 _MIN_REFITS, _MIN_STEPS = 2, 2
 
 
-def link_penalties(link: Ints, n_rows: int, tuning: Tuning = DEFAULT) -> Floats:
+def link_penalties(link: Ints, n_rows: int, tuning: SicTuning = DEFAULT) -> Floats:
     """Return each link's penalty: log(n) / 2 for each of its columns."""
     return np.asarray(tuning.penalty * np.log(n_rows) * np.bincount(link))
 
 
 def optimise(
-    X: Floats, y: Floats, link: Ints, required: Bools, engine: str, tuning: Tuning = DEFAULT
+    X: Floats, y: Floats, link: Ints, required: Bools, engine: str, tuning: SicTuning = DEFAULT
 ) -> "Search":
     """Maximise the penalised likelihood, on ever more rows, and return the finished search."""
     gp = GaussianProcess(X, y, engine=engine)
@@ -55,12 +55,12 @@ def optimise(
     return search
 
 
-def _work(n_rows: int, fit: Fit) -> float:
-    """Count the work of one refit, as `Tuning.max_work` does."""
+def _work(n_rows: int, fit: ArdFit) -> float:
+    """Count the work of one refit, as `SicTuning.max_work` does."""
     return float(n_rows * min(fit.posterior.rank, MAX_RANK) ** 2)
 
 
-def _max_steps(work: float, tuning: Tuning) -> int:
+def _max_steps(work: float, tuning: SicTuning) -> int:
     return int(np.clip(tuning.max_work / max(work, 1), _MIN_STEPS, 40))
 
 
@@ -69,21 +69,23 @@ class Search:
 
     Parameters
     ----------
-    fit : Fit
+    fit : ArdFit
         The start, at a local maximum. A link is in the model if its relevances are not 0.
     link : ndarray of shape (d,)
         The number of each column's link.
     penalty : ndarray of shape (k,)
         That of each link. One with no penalty is never removed.
-    tuning : Tuning, optional
+    tuning : SicTuning, optional
 
     Attributes
     ----------
     cut_short : bool
-        Whether a refit was left undone because of `Tuning.max_work`.
+        Whether a refit was left undone because of `SicTuning.max_work`.
     """
 
-    def __init__(self, fit: Fit, link: Ints, penalty: Floats, tuning: Tuning = DEFAULT) -> None:
+    def __init__(
+        self, fit: ArdFit, link: Ints, penalty: Floats, tuning: SicTuning = DEFAULT
+    ) -> None:
         self.fit, self.link, self.penalty, self._tuning = fit, link, penalty, tuning
         self.cut_short = False
         self._work_left, self._refits_owed = tuning.max_work, _MIN_REFITS
@@ -107,7 +109,7 @@ class Search:
                 self._settled[:] = False
             self.fit, self._likelihoods[members.tobytes()] = better, better.log_likelihood
 
-    def objective(self, fit: Fit) -> float:
+    def objective(self, fit: ArdFit) -> float:
         """Return the log likelihood less the penalties of the links in `fit`."""
         return fit.log_likelihood - float(self.penalty @ self._members(fit.relevance))
 
@@ -132,10 +134,10 @@ class Search:
     def _members(self, relevance: Floats) -> Bools:
         return largest_by_link(relevance, self.link) > 0
 
-    def _improves(self, rival: Fit) -> bool:
+    def _improves(self, rival: ArdFit) -> bool:
         return self.objective(rival) > self.objective(self.fit) + _LEAST_RISE
 
-    def _neighbours(self) -> Iterator[Fit]:
+    def _neighbours(self) -> Iterator[ArdFit]:
         relevance, link, tuning = self.fit.relevance, self.link, self._tuning
         size = largest_by_link(relevance, link)
         outside = (size == 0)[link]
@@ -152,7 +154,7 @@ class Search:
         for k in sorted(np.flatnonzero(removable), key=lambda k: size[k]):
             yield from self._refit(relevance * (link != k))
 
-    def _refit(self, relevance: Floats) -> Iterator[Fit]:
+    def _refit(self, relevance: Floats) -> Iterator[ArdFit]:
         """Yield the best fit with these links, unless they have been tried or work has run out."""
         members, tuning = self._members(relevance), self._tuning
         if members.tobytes() in self._likelihoods:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
-from gc_plugins.discoverers.sic.model import Fit
+from gc_plugins.discoverers.sic.model import ArdFit
 from gc_plugins.numerics.gp import GaussianProcess
 
 # All from Murphy and Benavoli (2026). The bounds hold for lengthscales and the noise variance.
@@ -40,7 +40,7 @@ class SmoothL0(NamedTuple):
         return float(self.weight @ (size / total)), slope[self.link]
 
 
-def telescope(X: Floats, y: Floats, link: Ints, penalty: Floats, engine: str) -> Fit:
+def telescope(X: Floats, y: Floats, link: Ints, penalty: Floats, engine: str) -> ArdFit:
     """Follow the maximum of the penalised likelihood from ω = 100 to 10⁻⁵.
 
     All parameters start at 1. Which local maximum is reached depends on the optimiser, and
@@ -56,7 +56,7 @@ def telescope(X: Floats, y: Floats, link: Ints, penalty: Floats, engine: str) ->
 
     @lru_cache(maxsize=1)  # each stage starts where the last one ended
     def likelihood(*theta: float) -> tuple[float, Floats, float]:
-        posterior = Fit.at(gp, np.exp(-2 * np.array(theta[:-1])), np.exp(theta[-1])).posterior
+        posterior = ArdFit.at(gp, np.exp(-2 * np.array(theta[:-1])), np.exp(theta[-1])).posterior
         gradient = posterior.gradient()
         return posterior.log_likelihood, gradient.relevance, gradient.log_noise
 
@@ -71,4 +71,4 @@ def telescope(X: Floats, y: Floats, link: Ints, penalty: Floats, engine: str) ->
         norm = SmoothL0(link, penalty, omega)
         theta = minimize(loss, theta, (norm,), "L-BFGS-B", jac=True, bounds=bounds).x
     live = theta[:-1] < LOG_BOUNDS[1] - 1
-    return Fit.at(gp, np.exp(-2 * theta[:-1]) * live, float(np.exp(theta[-1])))
+    return ArdFit.at(gp, np.exp(-2 * theta[:-1]) * live, float(np.exp(theta[-1])))

@@ -9,7 +9,7 @@ from gc_plugins.model.ablation import ablations
 
 
 @dataclass(frozen=True)
-class Tuning:
+class SicTuning:
     """What the option ``tuning`` can change.
 
     "Cited" is from Murphy and Benavoli (2026). "Tuned" is on the simulations of the ablation
@@ -41,6 +41,6 @@ class Tuning:
     near_misses: bool = True
 
 
-DEFAULT = Tuning()
+DEFAULT = SicTuning()
 
 ABLATIONS = ablations(DEFAULT, ("min_noise", "max_work"))

@@ -7,7 +7,7 @@ import numpy as np
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Regression
 from gc_plugins.discoverers.gp_common import link_strength
-from gc_plugins.discoverers.sic.model import Fit, fit_from, smooth_start, starting_rows
+from gc_plugins.discoverers.sic.model import ArdFit, fit_from, smooth_start, starting_rows
 from gc_plugins.discoverers.sic.screening import estimate_gains, largest_by_link
 from gc_plugins.discoverers.sic.tuning import DEFAULT
 from gc_plugins.findings import Selection, Shape
@@ -18,7 +18,7 @@ _WORTH_REVIVING = 1.0  # in log likelihood
 _MOSTLY_NOISE = 0.8  # above this noise variance, a second start has long lengthscales
 
 
-class Comparison(NamedTuple):
+class Losses(NamedTuple):
     """What one target's log likelihood loses without each series, and without each link.
 
     Attributes
@@ -38,7 +38,7 @@ class Comparison(NamedTuple):
     residuals: Floats
 
 
-def fit_all(X: Floats, y: Floats, engine: str) -> Fit:
+def fit_all(X: Floats, y: Floats, engine: str) -> ArdFit:
     """Maximise the likelihood over the lengthscales of all columns, and the noise."""
     gp, everything = GaussianProcess(X, y, engine=engine), np.ones(X.shape[1], dtype=bool)
     rows = starting_rows(len(y))
@@ -53,13 +53,13 @@ def fit_all(X: Floats, y: Floats, engine: str) -> Fit:
     return _revive(fit, everything)
 
 
-def faded_scores(fit: Fit, link: Ints) -> Floats:
+def faded_scores(fit: ArdFit, link: Ints) -> Floats:
     """Rank the links that faded from `fit`, below 0, by what they are estimated to add."""
     estimates = largest_by_link(estimate_gains(fit, fit.relevance == 0).gain, link)
     return np.asarray(-np.logaddexp(0.0, -estimates))
 
 
-def by_lengthscale(fit: Fit, regression: Regression) -> Selection:
+def by_lengthscale(fit: ArdFit, regression: Regression) -> Selection:
     """Choose the links with a lengthscale below 50, and grade them by it."""
     link = regression.link
     size = largest_by_link(fit.relevance, link) * DEFAULT.max_lengthscale**2
@@ -72,8 +72,8 @@ def by_lengthscale(fit: Fit, regression: Regression) -> Selection:
     )
 
 
-def compare_models(regression: Regression, engine: str) -> Comparison:
-    """Fit one target's unrestricted model, and the restricted ones that differ from it."""
+def compare_models(regression: Regression, engine: str) -> Losses:
+    """ArdFit one target's unrestricted model, and the restricted ones that differ from it."""
     X, link, causes = regression.X, regression.link, regression.causes
     full = fit_all(X, regression.y, engine)
     live = largest_by_link(full.relevance, link) > 0
@@ -86,10 +86,10 @@ def compare_models(regression: Regression, engine: str) -> Comparison:
         for k in in_model:
             by_link[k] = by_series[series] if len(in_model) == 1 else _loss(full, link == k)
     shapes = link_shapes(full.posterior.predict, X, link, live | regression.required)
-    return Comparison(by_series, by_link, shapes, full.posterior.residuals)
+    return Losses(by_series, by_link, shapes, full.posterior.residuals)
 
 
-def _loss(full: Fit, dropped: Bools) -> float:
+def _loss(full: ArdFit, dropped: Bools) -> float:
     """Return the log likelihood lost by a refit without the marked columns."""
     if not full.relevance[dropped].any():
         return 0.0
@@ -99,7 +99,7 @@ def _loss(full: Fit, dropped: Bools) -> float:
     return full.log_likelihood - fit.log_likelihood
 
 
-def _revive(fit: Fit, allowed: Bools) -> Fit:
+def _revive(fit: ArdFit, allowed: Bools) -> ArdFit:
     """Bring back the allowed columns that faded too early, or that can replace others."""
     untried = allowed.copy()
     while True:

@@ -41,10 +41,10 @@ _RIDGE = 1e-12
 _BATCH_CELLS, _BATCH_DIRECTIONS = 2**16, 96
 
 # Directions that are tested together, in parts of shape (g, q, n).
-Block = list[Floats]
+Directions = list[Floats]
 
 
-class Evidence(NamedTuple):
+class GroupTests(NamedTuple):
     """The tests of g groups of columns against k effects.
 
     Attributes
@@ -117,7 +117,7 @@ class Smoother:
         """The smallest noise variance that tests assume."""
         return ROUNDING_FLOOR if self.kernel is None else TRUNCATION_FLOOR
 
-    def fit(self, X: Floats, Y: Floats) -> "Fit":
+    def fit(self, X: Floats, Y: Floats) -> "Restricted":
         """Regress each standardised column of `Y`, shape (n, k), on `X`, shape (n, d)."""
         (n, d), Y = X.shape, centre(Y)
         lines = principal_components(centre(X)).U
@@ -125,7 +125,9 @@ class Smoother:
         lines = lines if self.kernel is None else lines[:, : n // 2]
         linear = lines.shape[1]
         if self.kernel is None or not 0 < linear < n // 2:
-            return Fit(self, lines, Y, np.full(Y.shape[1], linear), linear if self.kernel else 0)
+            return Restricted(
+                self, lines, Y, np.full(Y.shape[1], linear), linear if self.kernel else 0
+            )
         known = lines
         if (
             self.economical
@@ -146,7 +148,7 @@ class Smoother:
         U = np.empty((n, min(max(ranks.max(), _MIN_PARTNERS), fixed + len(reach))), order="F")
         U[:, :fixed] = known
         curves.fill(U[:, fixed:])
-        return Fit(self, U, Y, ranks, max(linear, _MIN_PARTNERS))
+        return Restricted(self, U, Y, ranks, max(linear, _MIN_PARTNERS))
 
     def _ranks_to_try(self, n: int, d: int) -> list[int]:
         most = min(max(n // 8, 64), max_rank(n)) if self.economical else max_rank(n)
@@ -171,7 +173,7 @@ def max_rank(n_rows: int) -> int:
     return 128 if n_rows <= 1000 else 192
 
 
-class Fit:
+class Restricted:
     """Restricted models for k effects, against which further columns are tested.
 
     Parameters
@@ -196,7 +198,7 @@ class Fit:
         used = np.arange(U.shape[1])[:, None] < ranks
         self.residuals: Floats = Y - U @ (used * (U.T @ Y))
 
-    def test(self, X: Floats, groups: Sequence[Ints]) -> Evidence:
+    def test(self, X: Floats, groups: Sequence[Ints]) -> GroupTests:
         """Test what each group of columns of `X` would add to the fit."""
         evidence = np.empty((2, len(groups), len(self._ranks)))
         for size in {len(group) for group in groups}:
@@ -207,9 +209,9 @@ class Fit:
                 batch = alike[start : start + step]
                 columns = X.T[np.array([groups[g] for g in batch])]
                 evidence[:, batch] = self._test_blocks(self._directions(columns))
-        return Evidence(*evidence)
+        return GroupTests(*evidence)
 
-    def _test_blocks(self, blocks: Sequence[Block]) -> Evidence:
+    def _test_blocks(self, blocks: Sequence[Directions]) -> GroupTests:
         """Test blocks of directions, one on top of the other.
 
         Successive F-tests are independent under the null, so Šidák's rule combines them exactly.
@@ -225,9 +227,9 @@ class Fit:
         p_values = -np.expm1(np.maximum((tests >= 0).sum(axis=1), 1) * np.log1p(-smallest))
         chance = np.minimum(np.maximum(used - 1, 0) / np.maximum(free, 1), 0.999)
         share = np.maximum(1 - after / before / (1 - chance), 0)
-        return Evidence(p_values, np.sqrt(share.max(axis=1)))
+        return GroupTests(p_values, np.sqrt(share.max(axis=1)))
 
-    def _explain(self, blocks: Sequence[Block]) -> tuple[Floats, Ints, Floats | float]:
+    def _explain(self, blocks: Sequence[Directions]) -> tuple[Floats, Ints, Floats | float]:
         """Return each block's sum of squares, degrees of freedom and noise inflation (g, b, k)."""
         sizes = [sum(part.shape[1] for part in block) for block in blocks]
         member = np.eye(len(blocks)).repeat(sizes, axis=1)
@@ -256,7 +258,7 @@ class Fit:
             inflation = _inflation(whiten @ A, weights, member, self.residuals[:, 0])
         return member @ weights**2, added, inflation
 
-    def _directions(self, x: Floats) -> list[Block]:
+    def _directions(self, x: Floats) -> list[Directions]:
         """Expand columns of shape (g, m, n) into the leading terms that they add to the kernel.
 
         The squared exponential is a product over columns, with features xᵖ·exp(−x²/2ℓ²) in each.

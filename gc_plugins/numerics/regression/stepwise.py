@@ -1,4 +1,4 @@
-"""Stepwise choice of the links that predict one effect, by nested F-tests."""
+"""LinkTests choice of the links that predict one effect, by nested F-tests."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ import numpy as np
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.numerics.products import rank_products
 from gc_plugins.numerics.regression.components import centre
-from gc_plugins.numerics.regression.nested import LONG, Evidence, Fit, Smoother
+from gc_plugins.numerics.regression.nested import LONG, GroupTests, Restricted, Smoother
 from gc_plugins.numerics.sampling import spread_rows
 
 _KEPT_FITS = 8
@@ -22,7 +22,7 @@ _MAX_WORK, _FEWEST_LINKS = 2e5, 10
 _MAX_UNSETTLED = 4  # the links that all rows may add to those that the sample has settled
 
 
-class Stepwise:
+class LinkTests:
     """Tests of candidate links for one effect, each given some of the others.
 
     With a kernel, long data is screened on a sample. That may accept a link, if the evidence
@@ -60,9 +60,9 @@ class Stepwise:
         self._sample = None
         if not linear and len(y) >= LONG:
             rows = spread_rows(len(y), _SAMPLE)
-            self._sample = Stepwise(smoother, X[rows], y[rows], link)
+            self._sample = LinkTests(smoother, X[rows], y[rows], link)
 
-    def fit(self, given: Bools) -> Fit:
+    def fit(self, given: Bools) -> Restricted:
         """Regress the effect on the marked links."""
         return self._fit(tuple(given.tolist()))
 
@@ -73,7 +73,7 @@ class Stepwise:
         group = np.flatnonzero(links[self._link])
         return float(self.fit(given & ~links).test(self._X, [group]).p_values.item())
 
-    def test_each(self, links: Bools, given: Bools) -> Evidence:
+    def test_each(self, links: Bools, given: Bools) -> GroupTests:
         """Test each marked link given the rest of `given`. Other links get p = 1, strength 0."""
         evidence = np.zeros((2, len(links)))
         evidence[0] = 1.0
@@ -85,7 +85,7 @@ class Stepwise:
             evidence[:, outside] = self._added(outside.nonzero()[0], given)
         for link in inside.nonzero()[0].tolist():
             evidence[:, [link]] = self._added([link], given & (np.arange(len(given)) != link))
-        return Evidence(*evidence)
+        return GroupTests(*evidence)
 
     def grow(self, chosen: Bools, fixed: Bools, pool: Bools, threshold: float) -> Bools:
         """Add the best link from `pool` for as long as its p-value is within `threshold`."""

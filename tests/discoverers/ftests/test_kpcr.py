@@ -12,7 +12,7 @@ from gc_plugins.evaluation import simulate, summary_f1
 from gc_plugins.numerics.kernels import matern, squared_exponential
 from gc_plugins.numerics.regression.components import kernel_spectrum
 from gc_plugins.numerics.regression.nested import Smoother
-from gc_plugins.numerics.regression.stepwise import Stepwise
+from gc_plugins.numerics.regression.stepwise import LinkTests
 
 REFERENCE = Path(__file__).parents[2] / "samples" / "reference"
 
@@ -152,7 +152,7 @@ def test_screening_on_a_sample_keeps_weak_links_and_drops_proxies(monkeypatch):
     for long in (10**9, 4000):
         monkeypatch.setattr("gc_plugins.numerics.regression.stepwise.LONG", long)
         smoother = Smoother(squared_exponential, robust=True)
-        search = Stepwise(smoother, X, y / y.std(), np.arange(5))
+        search = LinkTests(smoother, X, y / y.std(), np.arange(5))
         chosen = search.prune(search.grow(~every, ~every, every, 1e-4), ~every, 1e-4)
         assert np.flatnonzero(chosen).tolist() == [0, 1, 2]
         evidence.append(search.test_each(every, chosen))
@@ -166,7 +166,7 @@ def test_pruning_ends_with_every_link_significant_given_the_others(seed):
     rng = np.random.default_rng(seed)
     X = rng.standard_normal((300, 12)) + rng.standard_normal((300, 1))
     y = X @ np.linspace(0, 0.3, 12) + rng.standard_normal(300)
-    search = Stepwise(Smoother(None), X, y / y.std(), np.arange(12))
+    search = LinkTests(Smoother(None), X, y / y.std(), np.arange(12))
     every = np.ones(12, dtype=bool)
     chosen = search.prune(every, ~every, 1e-3)
     assert 2 < chosen.sum() < 10

@@ -9,7 +9,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF
 
 from gc_plugins.discoverers.gp_common import link_strength
-from gc_plugins.discoverers.sic.model import Fit, fit_from, smooth_start, starting_rows
+from gc_plugins.discoverers.sic.model import ArdFit, fit_from, smooth_start, starting_rows
 from gc_plugins.discoverers.sic.stepwise import Search, link_penalties, optimise
 from gc_plugins.discoverers.sic.tuning import DEFAULT
 from gc_plugins.model.shapes import link_shapes
@@ -29,7 +29,7 @@ def best_likelihood(gp, columns):
     def loss(theta):
         relevance = np.zeros(len(columns))
         relevance[columns] = np.exp(theta[:-1])
-        return -Fit.at(gp, relevance, np.exp(theta[-1])).log_likelihood
+        return -ArdFit.at(gp, relevance, np.exp(theta[-1])).log_likelihood
 
     bounds = [*[(-18, 9)] * columns.sum(), (np.log(DEFAULT.min_noise), 9)]
     starts = (np.full(len(bounds), start) for start in (0.0, -3.0))
@@ -40,7 +40,7 @@ def test_likelihood_agrees_with_scikit_learn():
     gp, lengthscales = problem(0), np.array([0.8, 3.0, 20.0])
     reference = GaussianProcessRegressor(RBF(lengthscales), alpha=0.3, optimizer=None)
     expected = reference.fit(gp.X, gp.y).log_marginal_likelihood_value_
-    assert Fit.at(gp, lengthscales**-2, 0.3).log_likelihood == pytest.approx(expected)
+    assert ArdFit.at(gp, lengthscales**-2, 0.3).log_likelihood == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -14,7 +14,10 @@ MAX_RANK = 256
 
 _ALWAYS_EXACT = 100  # below this many rows, finding a factor takes longer than solving exactly
 _ERROR_BUDGET = 0.05  # the trace of the kernel's error, in units of the noise variance
+_COARSE_BUDGET = 2.0  # the same for a coarse factor,
+_COARSE_SLACK = 0.25  # which may also leave this much for each of its columns
 _RETRY_AFTER = 8
+_ROUNDING = 1e-13
 
 
 class GaussianProcess:
@@ -29,6 +32,9 @@ class GaussianProcess:
         `max_rank`. ``"auto"`` does the same, but up to `EXACT_LIMIT` rows it solves exactly where
         the factor would need more than a third of them.
     max_rank : int, default 256
+    coarse : bool, default False
+        Whether the factor may leave out all directions whose variance is below the noise's. The
+        data say little about those, so models still compare as they should, at a far lower rank.
     """
 
     def __init__(
@@ -38,8 +44,13 @@ class GaussianProcess:
         *,
         engine: str = "auto",
         max_rank: int = MAX_RANK,
+        coarse: bool = False,
     ) -> None:
-        self.X, self.y, self.engine, self.max_rank = X, y, engine, max_rank
+        self.X = X
+        self.y = y
+        self.engine = engine
+        self.max_rank = max_rank
+        self.coarse = coarse
         self._pivots: Ints | None = None
         self._exact_turns = 0
 
@@ -59,7 +70,9 @@ class GaussianProcess:
             self._exact_turns -= 1
             return None
         live = hyper.relevance > 0
-        tolerance = max(_ERROR_BUDGET * hyper.noise / (n * hyper.variance), 1e-13)
+        unit = hyper.noise / (n * hyper.variance)  # the mean error whose trace equals the noise
+        tolerance = max((_COARSE_BUDGET if self.coarse else _ERROR_BUDGET) * unit, _ROUNDING)
+        slack = _COARSE_SLACK * unit if self.coarse else 0.0
         max_rank = n // 3 if has_choice else self.max_rank
         # Keeping the last pivots makes the likelihood smooth in the hyperparameters.
         factor = pivoted_cholesky(
@@ -68,8 +81,10 @@ class GaussianProcess:
             tolerance=tolerance,
             max_rank=max_rank,
             start=self._pivots,
+            slack=slack,
         )
-        if has_choice and len(factor.pivots) == max_rank and factor.error > tolerance:
+        exhausted = len(factor.pivots) == max_rank
+        if has_choice and exhausted and factor.error > max(tolerance, slack * max_rank):
             self._pivots, self._exact_turns = None, _RETRY_AFTER
             return None
         self._pivots = factor.pivots

@@ -57,11 +57,11 @@ class ExactPosterior(Posterior):
         by_noise = -0.5 * float(M.diagonal() @ self._diagonal)
         M *= self._K
         # Σᵢⱼ Mᵢⱼ (xᵢ − xⱼ)² = 2 Σᵢ xᵢ² (M1)ᵢ − 2 xᵀMx, for all columns x in one product.
-        X = self.X
+        X = self.live_columns
         product = blas.dsymm(self.hyper.variance, M, np.column_stack([X, np.ones(len(X))]), lower=1)
         row_sums = product[:, -1]
         by_relevance = 0.5 * (row_sums @ (X * X) - np.einsum("ij,ij->j", X, product[:, :-1]))
-        return Gradient(by_relevance, by_noise)
+        return self._gradient_of(by_relevance, by_noise)
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         """Return the function's mean and standard deviation at new inputs."""

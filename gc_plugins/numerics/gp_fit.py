@@ -11,6 +11,7 @@ from gc_plugins.numerics.gp_posterior import Hyper, Posterior
 _LONGEST_STEP = 0.85  # before stretching; it changes a parameter about sevenfold
 _FADED = 0.2  # within this share of its offset, a falling parameter goes to its lower bound
 _TOLERANCE = 0.03  # the least log likelihood for which a step is taken
+_TOLERANCE_ROWS = 300  # beyond these, the tolerance of a coarse GP grows in step with the rows
 _MAX_RELEVANCE, _MAX_NOISE = 0.01**-2, 1e4  # the bounds of Murphy and Benavoli (2026)
 
 
@@ -21,6 +22,7 @@ def maximise(
     min_noise: float,
     max_steps: int = 40,
     goal: float = -np.inf,
+    enough: float = np.inf,
 ) -> Posterior:
     """Climb from `start` to a local maximum of the marginal likelihood, at a fixed variance.
 
@@ -38,6 +40,8 @@ def maximise(
     max_steps : int, default 40
     goal : float, optional
         Give up once this log likelihood is out of reach.
+    enough : float, optional
+        Take no step at all if the start has a higher log likelihood than this.
 
     Examples
     --------
@@ -52,20 +56,23 @@ def maximise(
         relevance[live] = values[:-1]
         return gp.posterior(Hyper(relevance, start.variance, float(values[-1])))
 
+    tolerance = _TOLERANCE * (max(len(gp.y) / _TOLERANCE_ROWS, 1) if gp.coarse else 1)
     at = _Point.of(start, min_noise, len(gp.y))
     best = evaluate(start.relevance > 0, at.values)
+    if best.log_likelihood > enough:
+        return best
     for _ in range(max_steps):
         at = _Point.of(best.hyper, min_noise, len(gp.y))
         step, predicted = _newton_step(best, at)
         within_reach = best.log_likelihood + 4 * predicted + 0.5
-        if predicted < _TOLERANCE or within_reach < goal:
+        if predicted < tolerance or within_reach < goal:
             break
         for length in (1.0, 0.4, 0.1):
             trial = evaluate(best.hyper.relevance > 0, at.moved(length * step))
             if (gain := trial.log_likelihood - best.log_likelihood) > 0:
                 best = trial
                 break
-        if gain < _TOLERANCE:
+        if gain < tolerance:
             break
     return best
 

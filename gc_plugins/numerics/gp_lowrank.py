@@ -62,7 +62,7 @@ class LowRankPosterior(FeatureModel, Posterior):
 
     def gradient(self) -> Gradient:
         """Differentiate through K ≈ Kₙₘ Kₘₘ⁻¹ Kₘₙ with the pivots held fixed."""
-        L, pivots, X, mean = self._F, self._pivots, self.X, self._mean
+        L, pivots, X, mean = self._F, self._pivots, self.live_columns, self._mean
         R, variance = L[pivots], self.hyper.variance
         half = lapack.dtrtri(self._root, lower=1)[0]
         inverse = half.T @ half
@@ -83,7 +83,7 @@ class LowRankPosterior(FeatureModel, Posterior):
             T.sum(axis=1) @ (X * X) + T.sum(axis=0) @ (inducing * inducing)
         )
         by_noise = 0.5 * (self.residuals @ self.alpha - len(X) + determined.trace())
-        return Gradient(by_relevance, float(by_noise))
+        return self._gradient_of(by_relevance, float(by_noise))
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         """Return the function's mean and standard deviation at new inputs."""

@@ -32,7 +32,8 @@ class Gradient(NamedTuple):
     Attributes
     ----------
     relevance : ndarray of shape (d,)
-        By each relevance. Multiply by 2w for the derivative by an inverse lengthscale w.
+        By each relevance that is not 0, and 0 for the others. Multiply by 2w for the derivative by
+        an inverse lengthscale w.
     log_noise : float
         By the logarithm of the noise variance.
     """
@@ -96,6 +97,17 @@ class Posterior(Gaussian):
         """Return the live columns of `X`, divided by their lengthscales."""
         live = self.hyper.relevance > 0
         return X[:, live] * np.sqrt(self.hyper.relevance[live])
+
+    @property
+    def live_columns(self) -> Floats:
+        """The columns of `X` that are in the model, unscaled."""
+        live = self.hyper.relevance > 0
+        return self.X if live.all() else self.X[:, live]
+
+    def _gradient_of(self, by_live_relevance: Floats, by_noise: float) -> Gradient:
+        by_relevance = np.zeros(len(self.hyper.relevance))
+        by_relevance[self.hyper.relevance > 0] = by_live_relevance
+        return Gradient(by_relevance, by_noise)
 
     @abstractmethod
     def gradient(self) -> Gradient:

@@ -33,7 +33,13 @@ class Factor(NamedTuple):
 
 
 def pivoted_cholesky(
-    Z: Floats, kernel: Kernel, *, tolerance: float, max_rank: int, start: Ints | None = None
+    Z: Floats,
+    kernel: Kernel,
+    *,
+    tolerance: float,
+    max_rank: int,
+    start: Ints | None = None,
+    slack: float = 0.0,
 ) -> Factor:
     """Factor the kernel matrix of `Z` without building it, in O(n·r²) time and O(n·r) memory.
 
@@ -52,6 +58,8 @@ def pivoted_cholesky(
         Stop at this rank in any case.
     start : ndarray of int, optional
         Rows to try first, such as the pivots of a similar kernel.
+    slack : float, default 0
+        Also stop when the mean error is below this times the rank so far.
 
     Examples
     --------
@@ -67,7 +75,7 @@ def pivoted_cholesky(
     pivots = np.empty(max_rank, dtype=np.intp)
     remaining = np.ones(n)
     rank = 0
-    while rank < max_rank and remaining.sum() / n > tolerance:
+    while rank < max_rank and remaining.sum() / n > max(tolerance, slack * rank):
         proposed = start if start is not None and rank == 0 else _propose(remaining)
         known = L[proposed, :rank]
         block = kernel(Z[proposed], Z[proposed])

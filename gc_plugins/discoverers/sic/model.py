@@ -36,7 +36,7 @@ class ArdFit(NamedTuple):
         if isinstance(self.posterior, LowRankPosterior):
             # With the same pivots, the errors of the two approximations largely cancel.
             return copy(self.gp)
-        return GaussianProcess(self.gp.X, self.gp.y, engine=self.gp.engine)
+        return GaussianProcess(self.gp.X, self.gp.y, engine=self.gp.engine, coarse=self.gp.coarse)
 
     @property
     def relevance(self) -> Floats:
@@ -61,11 +61,13 @@ def fit_from(
     *,
     min_noise: float = DEFAULT.min_noise,
     goal: float = -np.inf,
+    enough: float = np.inf,
     max_steps: int = 40,
 ) -> ArdFit:
     """Climb from the given start to a local maximum of the likelihood, as `maximise` does."""
     start = Hyper(relevance, 1.0, noise)
-    return ArdFit(gp, maximise(gp, start, min_noise=min_noise, max_steps=max_steps, goal=goal))
+    best = maximise(gp, start, min_noise=min_noise, max_steps=max_steps, goal=goal, enough=enough)
+    return ArdFit(gp, best)
 
 
 def smooth_start(columns: Bools) -> Floats:

@@ -32,7 +32,7 @@ def estimate_gains(fit: ArdFit, columns: Bools) -> Estimates:
     marked, width = np.flatnonzero(columns), max(_BLOCK_CELLS // len(X), 1)
     for start in range(0, len(marked), width):
         block = marked[start : start + width]
-        gain[block], relevance[block] = _by_curves(fit.posterior, _curves(X[:, block]))
+        gain[block], relevance[block] = _by_curves(fit.posterior, _curves(X.take(block, axis=1)))
     return Estimates(gain, np.clip(relevance, fit.noise / len(X), _MAX_START))
 
 
@@ -76,7 +76,13 @@ def _curves(X: Floats) -> Floats:
     """Return ever wigglier functions of each column, shape (n, d, 4)."""
     u = np.tanh(_SQUASH * X)
     square = u * u
-    return np.stack([X, 2 * square - 1, u * (4 * square - 3), 8 * square * (square - 1) + 1], -1)
+    curves = np.empty((*X.shape, 4))
+    curves[..., 0] = X
+    # Chebyshev's polynomials of degree 2, 3 and 4.
+    curves[..., 1] = 2 * square - 1
+    curves[..., 2] = u * (4 * square - 3)
+    curves[..., 3] = 8 * square * (square - 1) + 1
+    return curves
 
 
 def _by_curves(model: Gaussian, curves: Floats) -> Estimates:

@@ -7,18 +7,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gc_plugins._support.arrays import Floats
 from gc_plugins.data.design import Design, Regression
 from gc_plugins.discoverers.gp_common import link_strength
+from gc_plugins.discoverers.sic.scales import Scaled
 from gc_plugins.discoverers.sic.screening import largest_by_link
 from gc_plugins.discoverers.sic.stepwise import link_penalties, optimise
 from gc_plugins.discoverers.sic.telescope import telescope
-from gc_plugins.discoverers.sic.tuning import DEFAULT, SicTuning
+from gc_plugins.discoverers.sic.tuning import DEFAULT, PUBLISHED, SicTuning
 from gc_plugins.discoverers.sic.unpenalised import by_lengthscale
 from gc_plugins.errors import InputError, warn
 from gc_plugins.findings import Findings, Selection
 from gc_plugins.model.ablation import retuned
 from gc_plugins.model.shapes import link_shapes
 from gc_plugins.parallel import Context
+
+_JUST_BELOW = 0.01  # of the penalty
 
 
 class SicOptions(NamedTuple):
@@ -35,7 +39,7 @@ class SicOptions(NamedTuple):
             return cls(False, options["engine"], retuned(DEFAULT, options["tuning"]))
         if options["tuning"]:
             raise InputError('variant="paper" has the published constants. Leave tuning out.')
-        return cls(True, options["engine"], replace(DEFAULT, mean_gain=False, near_misses=False))
+        return cls(True, options["engine"], PUBLISHED)
 
 
 def check_options(options: Mapping[str, Any]) -> None:
@@ -85,21 +89,48 @@ def warn_if_cut_short(findings: Findings) -> Findings:
 
 
 def _select(settings: SicOptions, keep_all: bool, regression: Regression) -> tuple[Selection, bool]:
-    X, y, link, tuning = regression.X, regression.y, regression.link, settings.tuning
-    required, penalty = regression.required | keep_all, link_penalties(link, len(y), tuning)
+    """Choose one target's links; also tell whether the search ran out of work."""
+    tuning = settings.tuning
+    link = regression.link
+    required = regression.required | keep_all
     if settings.paper and not keep_all:
-        fit = telescope(X, y, link, penalty * ~required, settings.engine)
+        penalty = link_penalties(link, len(regression.rows), tuning) * ~required
+        fit = telescope(regression.X, regression.y, link, penalty, settings.engine)
         return by_lengthscale(fit, regression), False
-    search = optimise(X, y, link, required, settings.engine, tuning)
-    size = largest_by_link(search.fit.relevance, link) * tuning.max_lengthscale**2
+
+    scaled = Scaled(regression, tuning.warp)
+    # The paper's bounds are shares of the target's variance, and here of what there is to explain.
+    unit = scaled.surprise if tuning.own_scale else 1.0
+    tuning = replace(tuning, min_noise=tuning.min_noise * unit)
+    least = _least_penalty(regression, tuning)
+    search = optimise(scaled.X, scaled.y, link, required, settings.engine, tuning, least)
+    posterior = search.fit.posterior
+
+    penalty = np.maximum(link_penalties(link, len(scaled.y), tuning), least)
+    size = largest_by_link(search.fit.relevance, link) * tuning.max_lengthscale**2 / unit
     chosen = required | (size > 1)
     # A link can outweigh its penalty and still be too flat; it then ranks just below the chosen.
-    gain, ceiling = search.gains(), penalty * (0.99 + 0.01 * size)
+    ceiling = penalty * (1 - _JUST_BELOW * (1 - size))
+    gain = search.gains()
     gain = np.where(chosen, np.maximum(gain, penalty), np.minimum(gain, ceiling))
     selection = Selection(
         chosen,
         link_strength(gain, penalty),
-        shapes=link_shapes(search.fit.posterior.predict, X, link, chosen),
-        residuals=search.fit.posterior.residuals,
+        shapes=link_shapes(scaled.in_units(posterior.predict), regression.X, link, chosen),
+        residuals=scaled.residuals(posterior.residuals),
     )
     return selection, search.cut_short
+
+
+def _least_penalty(regression: Regression, tuning: SicTuning) -> Floats:
+    """Return what each link must gain for being picked from many; shape (k,).
+
+    The best of d chance links gains about log d, as in the risk inflation criterion of Foster and
+    George (1994). The count is the design's, so that a second search among fewer links is no more
+    lenient. The target's own past is exempt, or other series would act as its proxies.
+    """
+    effect = regression.effect
+    allowed = regression.design.allowed[:, effect]
+    rivals = max(int(allowed.sum() - allowed[effect].sum()), 1)
+    least = np.log1p(tuning.odds * rivals) * tuning.penalty / DEFAULT.penalty
+    return np.asarray(least * (regression.causes != effect) * tuning.multiplicity)

@@ -17,9 +17,12 @@ from gc_plugins.numerics.gp import MAX_RANK, GaussianProcess
 
 # These only save time, by sparing refits that would not be accepted.
 _SHORTLIST = 6  # with more columns than this, the first fit takes those that forward selection does
-_BEYOND_DOUBT = 10  # a link that gains this many penalties on fewer rows is not retested
+_BEYOND_DOUBT = 3  # a link that has gained this many penalties is not retested,
+_FADING = 0.5  # unless its relevance has since fallen to this share
 _WORTH_TRYING = 0.5  # the share of its penalty that a link's estimated gain must reach
+_CLEAR = 2.0  # a link whose estimated gain exceeds its penalty by this is added in haste
 _MAX_FAILURES = 3  # additions tried in vain before the rest are taken to fail too
+_HASTY_SHARE = 0.5  # of a refit's work
 _LEAST_RISE = 0.01
 
 # These may pass `SicTuning.max_work`, so that all rows count however many they are.
@@ -32,11 +35,20 @@ def link_penalties(link: Ints, n_rows: int, tuning: SicTuning = DEFAULT) -> Floa
 
 
 def optimise(
-    X: Floats, y: Floats, link: Ints, required: Bools, engine: str, tuning: SicTuning = DEFAULT
+    X: Floats,
+    y: Floats,
+    link: Ints,
+    required: Bools,
+    engine: str,
+    tuning: SicTuning = DEFAULT,
+    least_penalty: Floats | float = 0.0,
 ) -> "Search":
-    """Maximise the penalised likelihood, on ever more rows, and return the finished search."""
-    gp = GaussianProcess(X, y, engine=engine)
-    penalty = np.where(required, 0.0, link_penalties(link, len(y), tuning))
+    """Maximise the penalised likelihood, on ever more rows, and return the finished search.
+
+    Each link pays the larger of `link_penalties` and `least_penalty`.
+    """
+    gp = GaussianProcess(X, y, engine=engine, coarse=tuning.coarse)
+    penalty = np.maximum(link_penalties(link, len(y), tuning), least_penalty) * ~required
     rows = starting_rows(len(y))
     if len(rows) == len(y):
         first = np.ones(len(link), dtype=bool)
@@ -45,11 +57,8 @@ def optimise(
         fit = fit_from(gp, smooth_start(first), min_noise=tuning.min_noise)
         search = Search(fit, link, penalty, tuning)
     else:
-        rough = optimise(X[rows], y[rows], link, required, engine, tuning)
-        steps = 2 * _max_steps(_work(len(y), rough.fit), tuning)
-        start = rough.fit.relevance, rough.fit.noise
-        fit = fit_from(gp, *start, min_noise=tuning.min_noise, max_steps=steps)
-        search = Search(fit, link, penalty, tuning)
+        rough = optimise(X[rows], y[rows], link, required, engine, tuning, least_penalty)
+        search = Search(ArdFit.at(gp, rough.fit.relevance, rough.fit.noise), link, penalty, tuning)
         search.inherit(rough)
     search.run()
     return search
@@ -86,28 +95,34 @@ class Search:
     def __init__(
         self, fit: ArdFit, link: Ints, penalty: Floats, tuning: SicTuning = DEFAULT
     ) -> None:
-        self.fit, self.link, self.penalty, self._tuning = fit, link, penalty, tuning
+        self.fit = fit
+        self.link = link
+        self.penalty = penalty
         self.cut_short = False
-        self._work_left, self._refits_owed = tuning.max_work, _MIN_REFITS
-        self._settled = np.zeros(len(penalty), dtype=bool)  # untested until another link joins
-        self._rough, self._estimates = np.zeros((2, len(penalty)))
+        self._tuning = tuning
+        self._converged = True
+        self._work_left = tuning.max_work
+        self._refits_owed = _MIN_REFITS
+        # Each link's gain when it was last put to the test, and the relevance that it had then.
+        self._proven = np.zeros(len(penalty))
+        self._proven_at = np.zeros(len(penalty))
+        # The screen's gain for each link outside the model.
+        self._estimates = np.zeros(len(penalty))
         self._likelihoods = {self._members(fit.relevance).tobytes(): fit.log_likelihood}
 
     def inherit(self, rough: "Search") -> None:
         """Take over what a finished search on fewer rows has learnt."""
-        gains = rough.gains()
-        self._rough = gains * len(self.fit.gp.y) / len(rough.fit.gp.y)
-        self._settled = gains > _BEYOND_DOUBT * self.penalty
-        if rough.cut_short:  # two more refits would not finish it
+        self._proven = rough.gains() * len(self.fit.gp.y) / len(rough.fit.gp.y)
+        self._proven_at = largest_by_link(rough.fit.relevance, self.link)
+        self._converged = False
+        if rough.cut_short:  # more rows would only give it more to do
             self._refits_owed = 0
+            self._work_left = 0.0
 
     def run(self) -> None:
         """Move to better models until no neighbour is one."""
         while better := next(filter(self._improves, self._neighbours()), None):
-            members = self._members(better.relevance)
-            if (members > self._members(self.fit.relevance)).any():
-                self._settled[:] = False
-            self.fit, self._likelihoods[members.tobytes()] = better, better.log_likelihood
+            self._move_to(better)
 
     def objective(self, fit: ArdFit) -> float:
         """Return the log likelihood less the penalties of the links in `fit`."""
@@ -118,7 +133,7 @@ class Search:
         fit, members = self.fit, self._members(self.fit.relevance)
         # The gain of a straight line whose squared slope is the relevance.
         linear = len(fit.gp.y) / 2 * np.log1p(largest_by_link(fit.relevance, self.link) / fit.noise)
-        inside = np.where(self._rough > self.penalty, self._rough, linear)
+        inside = np.where(self._proven > self.penalty, self._proven, linear)
         gains = np.where(members, inside, self._estimates)
         for key, other in self._likelihoods.items():
             toggled = np.flatnonzero(np.frombuffer(key, dtype=bool) ^ members)
@@ -137,41 +152,93 @@ class Search:
     def _improves(self, rival: ArdFit) -> bool:
         return self.objective(rival) > self.objective(self.fit) + _LEAST_RISE
 
+    def _move_to(self, fit: ArdFit) -> None:
+        self.fit = fit
+        self._likelihoods[self._members(fit.relevance).tobytes()] = fit.log_likelihood
+
     def _neighbours(self) -> Iterator[ArdFit]:
-        relevance, link, tuning = self.fit.relevance, self.link, self._tuning
+        """Yield fits with a link or two more, and then with one less; the likeliest first."""
+        link = self.link
+        tuning = self._tuning
+        found = estimate_gains(self.fit, ~self._members(self.fit.relevance)[link])
+        self._estimates = largest_by_link(found.gain, link)
+        excess = self._estimates - self.penalty
+        promising = (self._estimates > _WORTH_TRYING * self.penalty) & tuning.additions
+        additions = [k for k in np.argsort(-excess)[:_MAX_FAILURES] if promising[k]]
+
+        def with_link(k: int) -> Floats:
+            return np.where(link == k, found.relevance, self.fit.relevance)
+
+        if additions and excess[additions[0]] > _CLEAR:
+            yield from self._refit(with_link(additions[0]), hasty=True)
+        self._converge()
+        for k in additions:
+            yield from self._refit(with_link(k))
+        relevance = self.fit.relevance
         size = largest_by_link(relevance, link)
         outside = (size == 0)[link]
-        found = estimate_gains(self.fit, outside)
-        self._estimates = largest_by_link(found.gain, link)
-        for k in np.argsort(self.penalty - self._estimates)[:_MAX_FAILURES]:
-            if tuning.additions and self._estimates[k] > _WORTH_TRYING * self.penalty[k]:
-                yield from self._refit(np.where(link == k, found.relevance, relevance))
         if tuning.products and outside.any() and len(link) > 1:
             pair, gain, start = best_product(self.fit)
             if gain > self.penalty[np.unique(link[pair])].sum():
                 yield from self._refit(relevance + start * (outside & np.isin(link, link[pair])))
-        removable = (size > 0) & (self.penalty > 0) & ~self._settled & tuning.removals
+        # A link whose place another has taken loses relevance, and only that casts doubt on it.
+        settled = (self._proven > _BEYOND_DOUBT * self.penalty) & (size > _FADING * self._proven_at)
+        removable = (size > 0) & (self.penalty > 0) & ~settled & tuning.removals
         for k in sorted(np.flatnonzero(removable), key=lambda k: size[k]):
             yield from self._refit(relevance * (link != k))
 
-    def _refit(self, relevance: Floats) -> Iterator[ArdFit]:
-        """Yield the best fit with these links, unless they have been tried or work has run out."""
-        members, tuning = self._members(relevance), self._tuning
+    def _converge(self) -> None:
+        """Climb to the maximum that hasty additions have skipped, so that close calls are fair."""
+        fit = self.fit
+        work = _work(len(fit.gp.y), fit)
+        if not self._converged and self._affords(work):
+            steps = _max_steps(work, self._tuning)
+            least = self._tuning.min_noise
+            self._move_to(
+                fit_from(fit.gp, fit.relevance, fit.noise, min_noise=least, max_steps=steps)
+            )
+            self._converged = True
+
+    def _affords(self, work: float) -> bool:
+        return work <= self._work_left or self._refits_owed > 0
+
+    def _refit(self, relevance: Floats, hasty: bool = False) -> Iterator[ArdFit]:
+        """Yield the best fit with these links, unless they have been tried or work has run out.
+
+        A `hasty` one takes no step if its start is better than the present fit already.
+        """
+        members = self._members(relevance)
         if members.tobytes() in self._likelihoods:
             return
         work = _work(len(self.fit.gp.y), self.fit)
-        if work > self._work_left and self._refits_owed <= 0:
+        if not self._affords(work):
             self.cut_short = True
             return
-        self._work_left -= work
-        self._refits_owed -= 1
+        goal = self.objective(self.fit) + float(self.penalty @ members)
         fit = fit_from(
             self.fit.rival_gp(),
             relevance,
             self.fit.noise,
-            min_noise=tuning.min_noise,
-            goal=self.objective(self.fit) + float(self.penalty @ members),
-            max_steps=_max_steps(work, tuning),
+            min_noise=self._tuning.min_noise,
+            goal=goal,
+            enough=goal + _LEAST_RISE if hasty else np.inf,
+            max_steps=_max_steps(work, self._tuning),
         )
+        unpolished = hasty and self._improves(fit)
+        self._converged &= not unpolished
+        self._work_left -= work * (_HASTY_SHARE if unpolished else 1)
+        self._refits_owed -= 1
         self._likelihoods[members.tobytes()] = fit.log_likelihood
+        self._note_gain(fit)
         yield fit
+
+    def _note_gain(self, rival: ArdFit) -> None:
+        """Record a link's gain, if it is all that `rival` and the present fit differ in."""
+        ours = largest_by_link(self.fit.relevance, self.link)
+        theirs = largest_by_link(rival.relevance, self.link)
+        toggled = np.flatnonzero((ours > 0) != (theirs > 0))
+        if len(toggled) == 1:
+            k = toggled[0]
+            rise = rival.log_likelihood - self.fit.log_likelihood
+            self._proven[k] = rise if theirs[k] else -rise
+            self._proven_at[k] = max(ours[k], theirs[k])

@@ -19,6 +19,9 @@ class SicTuning:
     ----------
     penalty : float
         Cited. A column's penalty, as a multiple of log n.
+    odds : float
+        Tuned on independent series. One of d links from other series pays at least
+        log(1 + odds · d), times `penalty` as a multiple of its default.
     max_lengthscale : float
         Cited. A link needs a lengthscale below this.
     min_noise : float
@@ -26,12 +29,25 @@ class SicTuning:
     max_work : float
         Tuned for time, on sensor data. The most that a target's refits on one set of rows may
         add up to, each counting rows · rank².
+    coarse : bool
+        Whether low-rank factors leave out what is smaller than the noise.
+    warp : bool
+        Whether heavy tails are compressed.
+    own_scale : bool
+        Whether `max_lengthscale` and `min_noise` are measured against the target's innovations.
+    multiplicity : bool
+        Whether `odds` applies.
     """
 
     penalty: float = 0.5
+    odds: float = 4.0
     max_lengthscale: float = 50.0
     min_noise: float = 1e-4
-    max_work: float = 7e8
+    max_work: float = 3e8
+    coarse: bool = True
+    warp: bool = True
+    own_scale: bool = True
+    multiplicity: bool = True
     shortlist: bool = True
     additions: bool = True
     products: bool = True
@@ -42,5 +58,13 @@ class SicTuning:
 
 
 DEFAULT = SicTuning()
+PUBLISHED = SicTuning(
+    coarse=False,
+    warp=False,
+    own_scale=False,
+    multiplicity=False,
+    mean_gain=False,
+    near_misses=False,
+)
 
-ABLATIONS = ablations(DEFAULT, ("min_noise", "max_work"))
+ABLATIONS = ablations(DEFAULT, ("odds", "min_noise", "max_work"))

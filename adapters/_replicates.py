@@ -34,7 +34,7 @@ def lowered_bar(method: Method, keywords: Mapping[str, Any]) -> dict[str, Any]:
     lowered = dict(keywords)
     if method.name in SELECTING:
         lowered["penalty"] = given["penalty"] * _SHARE
-    elif method.name in ("gp_sic", "gp_sic_plus") and isinstance(given["tuning"] or {}, Mapping):
+    elif method.name in ("gp_sic", "gp_sic_plus") and given["variant"] != "paper":
         tuning = {"penalty": SIC_TUNING.penalty, **(given["tuning"] or {})}
         lowered["tuning"] = tuning | {"penalty": tuning["penalty"] * _SHARE}
     elif method.p_values and isinstance(given.get("alpha"), Real):

@@ -135,6 +135,12 @@ def test_bagging_keeps_links_that_the_whole_data_only_just_shows():
     assert np.mean(kept) > 0.5
 
 
+def test_the_published_variant_is_bagged_as_it_is():
+    pcmci = PCMCI(DataFrame(chain(50)), method="gp_sic", variant="paper")
+    assert len(bootstrap(pcmci, 2, tau_max=1)["boot_results"]["graph"]) == 2
+    assert not pcmci.result.options["tuning"]
+
+
 def result_of(links):
     graph = np.full((3, 3, 2), "", dtype="<U3")
     for cell, mark in links.items():

@@ -30,7 +30,11 @@ def columns_that(names: Sequence[str], verb: str) -> str:
     >>> columns_that(["a"], "hold"), columns_that(["a", "b"], "hold")
     ("Column 'a' holds", "Columns 'a' and 'b' hold")
     """
-    return f"Column {names[0]!r} {verb}s" if len(names) == 1 else f"Columns {listing(names)} {verb}"
+    return (
+        f"Column {quoted(names[0])} {verb}s"
+        if len(names) == 1
+        else f"Columns {listing(names)} {verb}"
+    )
 
 
 def locate(key: object, names: Sequence[str], option: str, *, noun: str = "column") -> int:

@@ -9,7 +9,7 @@ from typing import Any
 
 from gc_plugins.plugin import KEYWORDS
 
-_FLAGGED = {*KEYWORDS, "method", "min_effect", "variant", "adjust"}
+_FLAGGED = {*KEYWORDS, "method", "min_effect", "variant", "adjust", "holdout", "steps", "level"}
 _PYTHON_ONLY = {"link_assumptions", "background_knowledge", "mask_type"}
 # These flags split their value at commas.
 _NAME_LISTS = {"columns", "var_names", "name_column", "targets", "difference", "detrend"}

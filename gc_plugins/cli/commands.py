@@ -79,9 +79,9 @@ def discover(
 ) -> None:
     """Find the causal graph of the series in FILE, which has a row per time step.
 
-    FILE is CSV, TSV, a whitespace table, xlsx, Parquet, NetCDF, .npy, .npz or .mat, or - for
-    standard input. Several files are recordings of one system. `gc-plugins inspect FILE` shows how
-    it is read.
+    FILE is a text table, JSON, Excel, Parquet, NetCDF, Stata, SPSS, SAS, R data, .npy, .npz or
+    .mat, or - for standard input. Several files are recordings of one system. `gc-plugins inspect
+    FILE` shows how it is read.
     """
     from gc_plugins.parallel import cluster
 

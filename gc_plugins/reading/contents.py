@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gc_plugins._support.arrays import Floats
-from gc_plugins._support.names import columns_that
+from gc_plugins._support.names import columns_that, quoted
 from gc_plugins.data.categories import MOST_CATEGORIES
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.cells import categories, is_number
@@ -37,7 +37,7 @@ def read_series(
         label = table.labels[i]
         if table.columns[i].dtype.kind in "Mm":
             raise InputError(
-                f"Column {label!r} holds dates. Give time_column={label!r}, or leave it out."
+                f"Column {quoted(label)} holds dates. Give time_column={label!r}, or leave it out."
             )
         if not _holds_words(numbers, i):
             values[i] = numbers.require(i, chosen)
@@ -107,6 +107,6 @@ def _unread_number(words: Words) -> str | None:
 def _doubt_blocks(label: str, codes: Floats, words: Words) -> None:
     if np.count_nonzero(np.diff(codes)) < len(words):
         warn(
-            f"Column {label!r} holds text that cuts the rows into {len(words)} blocks, which "
+            f"Column {quoted(label)} holds text that cuts the rows into {len(words)} blocks, which "
             f"are read as one recording. If they are several, give run_column={label!r}."
         )

@@ -10,7 +10,7 @@ from gc_plugins.reading.times.names import is_time_name
 MAX_SERIES = 2_000
 MAX_ROWS = 20_000_000
 MAX_CELLS = 100_000_000
-# Both are for a file as it is once unpacked. Workbooks and JSON are parsed value by value, which
+# Both are for a file as it is once unpacked. Workbooks, JSON and R data are parsed whole, which
 # takes many times the time and memory that their bytes would in another format.
 MAX_BYTES = 2_000_000_000
 MAX_PARSED_BYTES = 500_000_000

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gc_plugins._support.arrays import Ints
-from gc_plugins._support.names import as_list
+from gc_plugins._support.names import as_list, quoted
 from gc_plugins.errors import InputError
 
 Column: TypeAlias = NDArray[Any]
@@ -109,4 +109,4 @@ class Table:
     def cell(self, column: int, row: int) -> str:
         """Open a message about one cell."""
         value = str(self.columns[column][row]).strip()[:60]
-        return f"Column {self.labels[column]!r} holds {value!r} in {self.place(row)}"
+        return f"Column {quoted(self.labels[column])} holds {value!r} in {self.place(row)}"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gc_plugins._support.names import as_list, listing
+from gc_plugins._support.names import as_list, listing, quoted
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.cells import cell_text
 from gc_plugins.reading.numbers import NumberReader
@@ -83,8 +83,9 @@ def unfold_months(table: Table, reading: Reading) -> Table | None:
         return None
     if len(days := [name for name in table.names if _DAY_OR_HOUR.fullmatch(name)]) in (24, 31):
         warn(
-            f"The columns {days[0]!r} to {days[-1]!r} look like the days or hours of one series, "
-            "but are read as separate series. To read them in turn, stack them (pandas.melt)."
+            f"The columns {quoted(days[0])} to {quoted(days[-1])} look like the days or hours "
+            "of one series, but are read as separate series. To read them in turn, stack them "
+            "(pandas.melt)."
         )
     year, first = _year_and_january(table, asked=asked)
     years = np.zeros(1) if year is None else NumberReader(table, reading).read(year)[0]

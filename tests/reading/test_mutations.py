@@ -26,6 +26,8 @@ TABLES = [
     FRAME.set_axis(STEP + 1990).T.to_csv(),
     pd.DataFrame(np.resize(FRAME, (5, 12)), range(1990, 1995)).to_string(header=False)
     + "\n-99\nEnd",
+    FRAME.assign(c=["<1", "900 ms", "1.2 s"] * 8, week=[f"2020-W{k + 1}" for k in STEP]).to_csv(),
+    FRAME.set_axis(DAYS.astype(str)).to_json(orient="split", indent=1),
 ]
 PIECES = [*',;\t \n"#-.:/e0', "", "NA", "inf", "1e308", "-1e308", "9" * 30, "1e-320", "-999", "\0"]
 PIECES += ["2020-13-45", "9999-12-31", "0000", "24:00", "2020-W99", "Q9", "year", "date", "é", "²"]

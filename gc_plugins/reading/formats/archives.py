@@ -20,6 +20,8 @@ _PACKED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh[1-9]1AY&SY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+# JSON and R data, which cannot be converted in bulk.
+_PARSED = re.compile(rb'[\s\[]*\{\s*"|\s*\[\s*[\[\d]|RD[XA]\d\n|X\n\0')
 _MOST_LAYERS = 3
 _CHUNK = 1 << 22
 _SAMPLE = 1 << 14
@@ -72,9 +74,11 @@ def _measured(file: IO[bytes]) -> bytes:
     """Read `file` to its end, or refuse it at the first chunk that takes it past a limit."""
     chunk = file.read(_CHUNK)
     is_text = 0 not in chunk or chunk.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # JSON, or a table of endless lines, cannot be converted in bulk.
-    is_slow = is_text and (re.match(rb"[\s\[]*[{[]", chunk) or not re.search(rb"[\r\n]", chunk))
-    most_bytes = limits.MAX_PARSED_BYTES if is_slow else limits.MAX_BYTES
+    if not chunk.strip(b"\0"):  # no format begins so
+        return chunk
+    has_endless_lines = is_text and not re.search(rb"[\r\n]", chunk)
+    is_parsed = has_endless_lines or _PARSED.match(chunk)
+    most_bytes = limits.MAX_PARSED_BYTES if is_parsed else limits.MAX_BYTES
     kept = []
     size = 0
     rows = 0.0

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from gc_plugins._support.names import listing, locate
+from gc_plugins._support.names import listing, locate, quoted
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading import limits
 from gc_plugins.reading.cells import is_number
@@ -114,9 +114,10 @@ def _choose(sheets: Mapping[str, Sheet], reading: Reading) -> str:
         counts = {title: _count_numbers(sheet) for title, sheet in sheets.items()}
         chosen = next(title for title in titles if counts[title] >= max(counts.values()) / 2)
         if others := [title for title in titles if counts[title] and title != chosen]:
+            fullest = max(others, key=counts.__getitem__)
             warn(
-                f"The sheet {chosen!r} was read, and not {listing(others)}. To read another, give "
-                f"its name, as in sheet={max(others, key=counts.__getitem__)!r}."
+                f"The sheet {quoted(chosen)} was read, and not {listing(others)}. To read "
+                f"another, give its name, as in sheet={fullest!r}."
             )
     reading.note("Sheet", repr(chosen))
     return chosen

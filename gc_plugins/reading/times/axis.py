@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins._support.names import quoted
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.cells import cell_text
 from gc_plugins.reading.table import Table
@@ -88,7 +89,7 @@ def source(table: Table, axis: TimeAxis) -> str:
     """Say where the times come from."""
     if axis.column is None or not table.names[axis.column]:
         return "the index" if axis.column != 0 else "the first column"
-    return f"column {table.names[axis.column]!r}"
+    return f"column {quoted(table.names[axis.column])}"
 
 
 def moment(table: Table, axis: TimeAxis, row: int, *, with_place: bool = True) -> str:
@@ -115,6 +116,6 @@ def unknown_time(table: Table, axis: TimeAxis, row: int) -> InputError:
 def warn_unreadable(label: str) -> None:
     """Warn that a column is about time, but cannot order the rows."""
     warn(
-        f"The times in column {label!r} cannot be read, and the rows are taken in the order given. "
-        "To have them checked, write them as numbers, or as in 2024-01-31 23:59."
+        f"The times in column {quoted(label)} cannot be read, and the rows are taken in the "
+        "order given. To have them checked, write them as numbers, or as in 2024-01-31 23:59."
     )

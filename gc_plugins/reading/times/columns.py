@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
-from gc_plugins._support.names import listing, locate
+from gc_plugins._support.names import listing, locate, quoted
 from gc_plugins.errors import collect_warnings, warn
 from gc_plugins.reading.cells import number, sample
 from gc_plugins.reading.numbers import NumberReader
@@ -122,9 +122,9 @@ class TimeFinder:
         axis = TimeAxis(parts.read_part(self.numbers, i), i)
         if label := label_of_recordings(self.table, axis, self.run):
             warn(
-                f"Column {self.table.labels[i]!r} starts again with each value of {label!r}, but "
-                f"the rows are read as one recording. If they are several, give "
-                f"run_column={label!r}."
+                f"Column {quoted(self.table.labels[i])} starts again with each value of "
+                f"{quoted(label)}, but the rows are read as one recording. If they are several, "
+                f"give run_column={label!r}."
             )
 
     def _from_index(self) -> list[TimeAxis]:
@@ -262,8 +262,8 @@ class TimeFinder:
             return axis
         if is_sure:
             warn(
-                f"Column {label!r} does not advance as time does, and is analysed as a series. "
-                f"If it is the time, give time_column={label!r}."
+                f"Column {quoted(label)} does not advance as time does, and is analysed as a "
+                f"series. If it is the time, give time_column={label!r}."
             )
         return None
 
@@ -302,8 +302,8 @@ class TimeFinder:
         if self.table.names[i]:
             cure = "give time_column=False" if clues.is_ramp(steps) else "list it in columns="
             warn(
-                f"Column {self.table.names[i]!r} advances in equal steps, and was taken for the "
-                f"time. To analyse it as a series, {cure}."
+                f"Column {quoted(self.table.names[i])} advances in equal steps, and was taken "
+                f"for the time. To analyse it as a series, {cure}."
             )
         self.taken.add(i)
         return replace(axis, counts_rows=not leads)

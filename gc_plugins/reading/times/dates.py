@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins._support.names import quoted
 from gc_plugins.errors import InputError
 from gc_plugins.reading.times.periods import is_period
 
@@ -160,8 +161,8 @@ def read_dates(cells: Sequence[str], name: str, day_first: bool | None) -> Float
     if _sparseness(best) < max(1.1, _sparseness(other) / 2):
         return best
     raise InputError(
-        f"The dates in column {name!r}, such as {example[0]!r}, may have the day or the month "
-        "first. Say which with day_first=True or day_first=False."
+        f"The dates in column {quoted(name)}, such as {example[0]!r}, may have the day or the "
+        "month first. Say which with day_first=True or day_first=False."
     )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins._support.names import quoted
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.table import Table
 from gc_plugins.reading.times.axis import TimeAxis, differences, moment, source, unknown_time
@@ -27,7 +28,9 @@ def in_order(table: Table, axis: TimeAxis, values: Floats, run: Ints, rows: Ints
     if not (len(repeats) or len(turns)):
         return rows
     label = label_of_recordings(table, axis, run)
-    as_runs = f" If {label!r} tells recordings apart, give run_column={label!r}." if label else ""
+    as_runs = (
+        f" If {quoted(label)} tells recordings apart, give run_column={label!r}." if label else ""
+    )
     found = []
     if len(repeats):
         found.append(

@@ -88,5 +88,7 @@ def _draw(
             axes.set_xlabel("steps after the push" if is_response else "steps ahead", labelpad=2)
         if is_response:
             axes.axhline(0, color=GREY, linewidth=0.8, zorder=0)
+        elif "category" in rows and rows["category"].notna().all():
+            axes.set_ylim(0, 1)
         for axis in (axes.xaxis, axes.yaxis):
             axis.get_offset_text().set(size=8, color=MUTED)

@@ -72,7 +72,7 @@ class Structure:
                 "you know the direction, run discover again with it, as in "
                 f"require={[(self.names[i], self.names[j], lag)]} or the reverse."
             )
-        if assumed := [cell for cell in cells if self.links[cell]]:
+        if assumed := [cell for cell in cells if self.links[cell] and cell[0] != cell[1]]:
             i, j, lag = assumed[0]
             warn(
                 f"{self._named(assumed)} may be the work of a hidden driver. Such links are taken "

@@ -291,6 +291,12 @@ class FittedSystem:
             rng = np.random.default_rng(self._seed)
             forecast = Forecast(dynamics, self._record, recording, coming, rng)
         table = self._table("series", range(1, steps + 1), lambda s: forecast.rows(s, level))
+        if len(missing := table["series"][table["mean"].isna()].unique()):
+            warn(
+                f"Some forecasts of {listing(missing.tolist())} are missing: the recording has too "
+                "few known values of these, or of their season at that time. Choose another "
+                "recording=, or leave out season=."
+            )
         if (dates := coming_dates(measured, recording, steps)) is not None:
             table["date"] = dates[table["step"] - 1]
         table.attrs["title"] = "Forecast"

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -186,20 +186,29 @@ class Equation:
         # For each point outside, one a little inside its edge is added, which gives that slope.
         inner = edge[:, outside] - beyond[:, outside] / _LEVER
         points = np.concatenate([np.arange(count), outside])
-        free = Block(self.candidates, inputs.raw, inputs.rows, None)
-        within = Block(self.candidates, np.hstack([edge, inner]), inputs.rows[points], None)
+        last = self.candidates.duration - 1
+        is_future = inputs.steps.max(initial=0) > last
+
+        @cache
+        def block(curved: bool, cycle: float) -> Block:
+            steps = _wound_back(inputs.steps, last, cycle)
+            if curved:
+                made = Block(self.candidates, np.hstack([edge, inner]), inputs.rows[points], None)
+                made.step = steps[points]
+            else:
+                made = Block(self.candidates, inputs.raw, inputs.rows, None)
+                made.step = steps
+            return made
+
         parts = [np.empty((0, count))]
         for term in terms:
-            steps = _carried_on(term, inputs.steps, self.candidates.duration - 1)
-            if term in self.straight or not term.columns:
-                free.step = steps
-                parts.append(features(term, free))
-            else:
-                within.step = steps[points]
-                both = features(term, within)
-                F = both[:, :count].copy()
-                F[:, outside] += _LEVER * (F[:, outside] - both[:, count:])
-                parts.append(F)
+            curved = bool(term.columns) and term not in self.straight
+            F = features(term, block(curved, _cycle_of(term) if is_future else 0))
+            if curved:
+                rise = _LEVER * (F[:, outside] - F[:, count:])
+                F = F[:, :count].copy()
+                F[:, outside] += rise
+            parts.append(F)
         return np.concatenate(parts)
 
     def wildest_term(self) -> Term | None:
@@ -258,15 +267,20 @@ class Equation:
         return dict(zip(self.variances, places, strict=False))
 
 
-def _carried_on(term: Term, steps: Ints, last: int) -> Ints:
-    """Return the steps at which to evaluate a term, for steps that may lie beyond the `last`.
+def _cycle_of(term: Term) -> float:
+    """Return how many of the data's last steps a term repeats from there on, or 0 if it goes on.
 
-    A trend goes on, and a season repeats its last cycle. A smooth drift, which has no period or
-    step of its own, says nothing of what comes next, and stays where it ended.
+    A trend goes on, and a season repeats its last cycle. A smooth drift, of a level or a slope, has
+    no period or step of its own. It says nothing of what comes next, and stays where it ended.
     """
-    if term.kind == "trend" or steps.max(initial=0) <= last:
-        return steps
     if term.kind in SEASONAL:
-        cycles = np.ceil(np.maximum(steps - last, 0) / term.at)
-        return np.asarray(steps - cycles * term.at)
-    return steps if term.at else np.minimum(steps, last)
+        return term.at
+    return 0 if term.kind == "trend" or term.at else 1
+
+
+def _wound_back(steps: Ints, last: int, cycle: float) -> Ints:
+    """Move the steps beyond the `last` back by whole cycles. A cycle may be fractional."""
+    if not cycle:
+        return steps
+    earlier = steps - cycle * np.ceil(np.maximum(steps - last, 0) / cycle)
+    return np.asarray(earlier if cycle % 1 else earlier.astype(np.intp))

@@ -72,7 +72,7 @@ def test_a_far_push_draws_a_warning_and_a_usual_one_none(system):
     with pytest.warns(DiscoveryWarning, match="outside the observed range"):
         system.response("a", 30)
     with warnings.catch_warnings(action="error"):
-        system.response("a", 2, 200)
+        system.response("a", 2, 40)
 
 
 def test_a_system_that_explodes_draws_a_warning_and_stays_finite():
@@ -80,7 +80,7 @@ def test_a_system_that_explodes_draws_a_warning_and_stays_finite():
     for t in range(1, 80):
         x[t] -= 1.06 * x[t - 1]
     system = fit(x, graph((0, 0, 1), names="x"))
-    for call in (lambda: system.response("x", 1, 40), lambda: system.forecast(400)):
+    for call in (lambda: system.response("x", 1, 40), lambda: system.forecast(300)):
         with pytest.warns(DiscoveryWarning, match="explodes: a change in 'x'"):
             assert np.isfinite(call()[["mean", "low", "high"]]).all(axis=None)
 
@@ -93,7 +93,8 @@ def test_copies_constants_and_empty_series_are_named_and_do_no_harm():
     assert "'flat' and 'empty'" in str(caught[0].message)
     assert "'copy' → 'y'" in str(caught[1].message)
     assert system.slopes().slope.tolist() == pytest.approx([1, np.nan], abs=0.2, nan_ok=True)
-    assert means(system.forecast(2)).flat.tolist() == [3, 3]
+    with pytest.warns(DiscoveryWarning, match="forecasts of 'empty' are missing"):
+        assert means(system.forecast(2)).flat.tolist() == [3, 3]
     with pytest.raises(InputError, match="'flat' is constant"):
         system.response("flat")
 

@@ -89,3 +89,11 @@ def test_a_series_that_ends_early_is_forecast_from_where_it_ended():
     whole = means(fit(data[:-2], var_graph()).forecast(3))
     data.loc[len(data) - 2 :, "a"] = np.nan
     assert means(fit(data, var_graph()).forecast(1)).a[1] == pytest.approx(whole.a[3], abs=0.01)
+
+
+def test_a_long_run_of_lags_adds_up_to_its_total_effect():
+    x, noise = np.random.default_rng(0).standard_normal((2, 600))
+    data = np.column_stack([x, np.convolve(x, [0] + [0.1] * 25)[:600] + 0.3 * noise])
+    system = fit(data, graph(*((0, 1, lag) for lag in range(1, 26))))
+    assert system.slopes().slope.to_numpy() == pytest.approx(np.full(25, 0.1), abs=0.05)
+    assert means(system.response("x", 1, 25, cumulative=True)).y[25] == pytest.approx(2.5, abs=0.2)

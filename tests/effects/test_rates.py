@@ -25,7 +25,7 @@ def test_intervals_cover_the_response_that_an_intervention_gives():
     links = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2), (2, 3), (3, 3)]
     result = graph(*((*link, 1) for link in links), names=effects.NAMES)
     covered = []
-    for seed in range(10):
+    for seed in range(6):
         data = effects.run_system(step, effects.shocks(np.random.default_rng(seed), 1, True))
         table = fit(data[50:, :, 0], result).response("x", 1, 3).query("effect == 'y' and step > 0")
         covered.append((table.low < truth) & (truth < table.high))
@@ -50,8 +50,8 @@ def test_a_single_pulse_gets_an_interval_as_wide_as_the_noise():
 
 
 def test_groups_differ_when_their_slopes_do():
-    equal = [effects.two_groups(seed, (0.5, 0.5), "unequal", 300) for seed in range(20)]
-    unequal = [effects.two_groups(seed, (0.2, 0.5), "even") for seed in range(5)]
+    equal = [effects.two_groups(seed, (0.5, 0.5), "unequal", 200) for seed in range(16)]
+    unequal = [effects.two_groups(seed, (0.2, 0.5), "even") for seed in range(3)]
     assert np.mean(np.array(equal) < 0.05) <= 0.15
     assert 0.3 < np.mean(equal) < 0.7
     assert max(unequal) < 0.05

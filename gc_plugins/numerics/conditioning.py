@@ -20,6 +20,11 @@ STRICT_ENTRY = 9.0
 _LENIENT_ENTRY = 4.5
 # The χ² beyond their entry by which features show that they are.
 _CLEARLY_CURVED = 12.0
+# A feature that explains less than this share of what is left must also reach this share of its
+# entry with a robust variance. Selection ends when this many have failed to.
+_BEYOND_DOUBT = 0.2
+_ROBUST_SHARE = 0.7
+_MOST_REFUSED = 5
 # What is left of a standardised variable below this variance is rounding error.
 ROUNDING = 1e-12
 # Selection ends at this many features, or when each has only this many samples.
@@ -95,19 +100,25 @@ class Conditioning:
         outside = whole - squares(features @ self.basis.T)  # (f,): the part not yet in the basis
         floor = _LEAST_NEW * whole + ROUNDING
         excess = 0.0
-        while size < self._room:
-            share = (cross * cross / misfit[:, None]).max(axis=0) / np.maximum(outside, floor)
-            best = share.argmax()
-            chi2 = float(share[best]) * (n - size)
-            if chi2 < entry:
+        refused = 0
+        while size < self._room and refused < _MOST_REFUSED:
+            shares = cross * cross / misfit[:, None] / np.maximum(outside, floor)  # (t, f)
+            target, best = divmod(int(shares.argmax()), len(features))
+            share = float(shares[target, best])
+            if share * (n - size) < entry:
                 break
-            excess += chi2 - entry
             new = features[best] - (basis[:size] @ features[best]) @ basis[:size]
             new /= np.sqrt(new @ new)
+            if share < _BEYOND_DOUBT and _rests_on_few(new * residuals[target], entry):
+                outside[best] = np.inf
+                refused += 1
+                continue
+            excess += share * (n - size) - entry
             overlap = features @ new
             explained = residuals @ new
             outside -= overlap * overlap
             cross -= explained[:, None] * overlap
+            residuals -= explained[:, None] * new
             misfit -= explained * explained
             basis[size] = new
             size += 1
@@ -198,6 +209,14 @@ def orthonormal(variables: Floats) -> Floats:
 def squares(variables: Floats) -> Floats:
     """Return each variable's sum of squares."""
     return np.asarray(np.vecdot(variables, variables))
+
+
+def _rests_on_few(terms: Floats, entry: float) -> bool:
+    """Tell whether a sum falls far short of `entry` when judged by the spread of its own terms.
+
+    It does where a feature merely fits a few jumps, which may be all the evidence for a link.
+    """
+    return bool(terms.sum() ** 2 < _ROBUST_SHARE * entry * (terms @ terms))
 
 
 def _own_features(Z: Floats, position: Floats) -> list[Floats]:

@@ -89,9 +89,16 @@ def dependence(X: Floats, Y: Floats, Z: Floats, straight: Floats | None = None) 
     if n - len(given.basis) < _FEWEST_SPARE or not (varies[in_x].any() and varies[~in_x].any()):
         return Dependence(0.0, 1.0)
 
-    x, y = _probes(given, both[varies], residuals[varies], in_x[varies])
+    both = both[varies]
+    in_x = in_x[varies]
+    # A line is bent little, since the rare jumps of a cause that mostly rests are all its evidence.
+    lines = given.residuals(standardised(np.tanh(standardised(residuals[varies]) / _REACH)))
+    x_line = orthonormal(lines[in_x])
+    y_line = orthonormal(lines[~in_x])
+    line = _correlate(x_line, y_line, n - len(given.basis))
+
+    x, y = _probes(given, both, residuals[varies], lines, in_x)
     spare = n - len(given.basis)
-    line = _correlate(x.line, y.line, spare)
     pairs = [(x.curve, y.line), (x.line, y.curve), (x.spread, y.spread)]
     if len(x.line) * len(y.line) * len(given.moderators) <= _MOST_PRODUCTS:
         # A slope that changes with a condition makes the product of the two follow it.
@@ -105,7 +112,7 @@ def dependence(X: Floats, Y: Floats, Z: Floats, straight: Floats | None = None) 
         least = min(other.p for other in others)
         p = min(line.p / _LINE_SHARE, least * len(others) / (1 - _LINE_SHARE), 1.0)
     share = max(form.share for form in (line, *others))
-    falls = len(X) == len(Y) == 1 and float(np.sum(x.line @ y.line.T)) < 0
+    falls = len(X) == len(Y) == 1 and float(np.sum(x_line @ y_line.T)) < 0
     sign = -1.0 if falls and 2 * line.share >= share else 1.0
     return Dependence(sign * float(np.sqrt(share)), p)
 
@@ -140,14 +147,12 @@ class _Probes(NamedTuple):
 
 
 def _probes(
-    given: Conditioning, values: Floats, residuals: Floats, in_x: Bools
+    given: Conditioning, values: Floats, residuals: Floats, line: Floats, in_x: Bools
 ) -> tuple[_Probes, _Probes]:
-    """Return the probes of X and of Y, from the `values` and `residuals` of both.
+    """Return the probes of X and of Y, from the `values`, `residuals` and `line` of both.
 
-    The conditions' basis grows to explain them.
+    The conditions' basis grows to explain them, which would only cost the straight link power.
     """
-    # A line is bent less, since the rare jumps of a cause that mostly rests are all its evidence.
-    line = np.tanh(standardised(residuals) / _REACH)
     continuous = ~is_binary(values)
     position = ranks(values[continuous])
     square = _softened(values[continuous]) ** 2

@@ -10,11 +10,13 @@ from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Design, build_design
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
+from gc_plugins.errors import warn
 from gc_plugins.model import clock, growth
 from gc_plugins.model.baselines import with_baselines
 from gc_plugins.model.candidates import Candidates
 from gc_plugins.model.fitting import Model, linear_model
 from gc_plugins.model.noise import Noise
+from gc_plugins.model.panels import unbiased_baselines
 from gc_plugins.model.target import Target, targets_of
 from gc_plugins.model.terms import Term, time_features
 from gc_plugins.model.tuning import DEFAULT, ENOUGH_PAST
@@ -26,6 +28,8 @@ from gc_plugins.numerics.sampling import spread_rows
 _FEWEST_ROWS = 20
 # A series that shifts of level explain all but this share of is a switch read with some noise.
 _SWITCH_NOISE = 0.02
+# In shorter recordings, estimating the baselines costs much of the evidence on the links.
+_SHORTEST_RECORDING = 8
 # This only bounds the work.
 _SAMPLE = 20_000
 
@@ -93,13 +97,13 @@ def adjusted(series: Series, *, logs: bool = False) -> Adjustment:
     models = [_beside_inputs(candidates, model, shared, in_steps) for model in models]
 
     values = series.values.copy()
-    for model in models:
+    for model, course in zip(models, _courses(candidates, models), strict=True):
         column = columns[model.target.effect]
-        course = _course(candidates, model)
         if model.target.effect in logged:
             values[:, column] /= np.exp(course)
         else:
             values[:, column] -= course
+    _warn_of_short_recordings(series, models)
     if np.array_equal(values, series.values, equal_nan=True):
         return Adjustment(series, [])
     return Adjustment(replace(series, values=values), _phrases(models, design.names, logged))
@@ -178,6 +182,20 @@ def _beside_inputs(
     return linear_model(candidates, replace(target, time_terms=offer), [*lines, *found])
 
 
+def _courses(candidates: Candidates, models: Sequence[Model]) -> list[Floats]:
+    """Return what each model's series is to lose, shape (T,); in a panel, less than its means."""
+    design = candidates.design
+    series = design.series
+    courses = [_course(candidates, model) for model in models]
+    # An inflation marks a target whose slopes were corrected, which takes many recordings.
+    corrected = [m for m in models if m.target.inflation > 1 and not m.target.discrete]
+    if len(corrected) < design.n_series or any(model.time_gains for model in models):
+        return courses
+    means = np.array(courses).T[series.step == 0] / design.scale
+    baselines = unbiased_baselines(candidates, [model.target for model in models], means)
+    return list((baselines * design.scale)[series.recording].T)
+
+
 def _course(candidates: Candidates, model: Model) -> Floats:
     """Return a series' functions of time and baselines at every row, about their mean; shape (T,).
 
@@ -212,6 +230,16 @@ def _time_course(candidates: Candidates, model: Model) -> Floats:
     steps = design.series.step
     pieces = np.array_split(steps, len(steps) // _SAMPLE + 1)
     return np.concatenate([slopes[: len(times)] @ of_time(piece) for piece in pieces])
+
+
+def _warn_of_short_recordings(series: Series, models: Sequence[Model]) -> None:
+    length = int(np.median(series.lengths))
+    if length < _SHORTEST_RECORDING and any(_has_baselines(model.target) for model in models):
+        warn(
+            f"Baselines were taken out of recordings of only {length} steps. They are uncertain, "
+            "and a method that takes the adjusted series for measurements finds false links. "
+            "method='gp_search' allows for that."
+        )
 
 
 def _has_baselines(target: Target) -> bool:

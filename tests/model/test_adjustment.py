@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from gc_plugins import DiscoveryWarning
 from gc_plugins.data.series import Series
 from gc_plugins.model.adjustment import adjusted
 
@@ -79,3 +80,26 @@ def test_gaps_constants_and_short_series_pass_through():
     assert (left[:, 1] == 2).all()
     short = series_of(values[:12])
     assert adjusted(short).series is short
+
+
+def panel(length, count, seed=0):
+    """AR(1) series with a coefficient of 0.5, and a baseline for each recording."""
+    rng = np.random.default_rng(seed)
+    values = noise(seed, 50 * count).reshape(count, 50, 2)[:, -length:]
+    values = values + 2 * rng.normal(size=(count, 1, 2))
+    return series_of(values.reshape(-1, 2), (length,) * count)
+
+
+def test_short_recordings_keep_their_autocorrelation():
+    def autocorrelation(values):
+        return np.corrcoef(values[:, 1:].ravel(), values[:, :-1].ravel())[0, 1]
+
+    given = panel(8, 400)
+    left = adjusted(given).series.values.reshape(400, 8, 2)
+    assert autocorrelation(left) == pytest.approx(0.5, abs=0.06)
+    assert autocorrelation(left - left.mean(axis=1, keepdims=True)) < 0.3
+
+
+def test_very_short_recordings_draw_a_warning():
+    with pytest.warns(DiscoveryWarning, match="recordings of only 6 steps"):
+        adjusted(panel(6, 300))

@@ -1,5 +1,6 @@
 """What becomes of the keywords of tigramite's ``run_pcmci`` and ``run_pcmciplus``."""
 
+import inspect
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -75,6 +76,28 @@ def translate(
         warn_of_ignored(list(dict.fromkeys(spare + ignored)), method)
     call.keywords |= {name: value for name, value in passed.items() if name not in ignored}
     return call
+
+
+def harmless_keywords(passed: Mapping[str, Any], original: Any, *, swapped: bool) -> set[str]:
+    """Name the keywords of tigramite's method `original` that may be ignored in silence.
+
+    ``pc_alpha=None`` asks a method to choose for itself, which ours do. A script whose import was
+    `swapped` also keeps its level for choosing conditions, and what merely repeats a default.
+    """
+    if not swapped:
+        return set() if isinstance(passed.get("pc_alpha"), Real) else {"pc_alpha"}
+    defaults = inspect.signature(original).parameters
+    return {"pc_alpha", *(k for k, v in passed.items() if repr(v) == repr(defaults[k].default))}
+
+
+def takes_a_test(method: Method) -> bool:
+    """Tell whether `method` is one of tigramite's own, which run with a test."""
+    return has_option(method, "cond_ind_test")
+
+
+def has_option(method: Method, name: str) -> bool:
+    """Tell whether `method` has an option of this name."""
+    return any(option.name == name for option in method.options)
 
 
 def tested_cells(result: Result, call: Call) -> Bools:

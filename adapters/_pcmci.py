@@ -1,11 +1,9 @@
 """Any method behind the interface of tigramite's ``PCMCI``."""
 
-import copy
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property, wraps
-from numbers import Real
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -14,26 +12,22 @@ from tigramite.pcmci import PCMCI as Original
 
 from gc_plugins._support.arrays import Floats
 from gc_plugins._support.names import listing
-from gc_plugins.api import DEFAULT_METHOD, discover
+from gc_plugins.api import DEFAULT_METHOD
 from gc_plugins.errors import InputError, collect_warnings, warn
 from gc_plugins.plugin import KEYWORDS, Method
 from gc_plugins.registry import get_method, installed_methods
 from gc_plugins.result import Result
 
 from ._adjusted import AdjustedFrame, adjusted_frame
-from ._dataframe import with_own_draw
-from ._keywords import LEVELS, Call, apply_threshold, tested_cells, translate
-from ._mci import with_all_p_values, with_signs
-from ._replicates import DOUBTS, as_if_whole, lowered_bar, raise_doubts, widen
-from ._results import empty_sepsets, size_intervals, to_results
+from ._keywords import LEVELS, Call, harmless_keywords, has_option, takes_a_test, translate
+from ._replicates import DOUBTS, raise_doubts, widen
+from ._results import ByParent, by_parent, empty_sepsets, size_intervals, to_results
+from ._stand_in import run_on_frame
 
 F = TypeVar("F", bound=Callable[..., Any])
-_ByParent = dict[int, dict[tuple[int, int], float]]
 
 _LINK_RULES = ("method", "tigramite")
 _LAG_LIMITS = ("tau_min", "tau_max")
-# The tests that take all values for categories.
-_DISCRETE = ("gsquared", "cmi_symb")
 
 
 def _signature_of(original: Any) -> Callable[[F], F]:
@@ -140,7 +134,7 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
         self.link_rule = link_rule
         if isinstance(cond_ind_test, type):
             raise InputError(f"cond_ind_test must be an instance: give {cond_ind_test.__name__}().")
-        if cond_ind_test is not None and _takes_a_test(self.method):
+        if cond_ind_test is not None and takes_a_test(self.method):
             options["cond_ind_test"] = cond_ind_test
         elif cond_ind_test is not None and not self._signed:
             warn(
@@ -171,14 +165,14 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
         return self._adjusted.frame
 
     @cached_property
-    def val_min(self) -> _ByParent:
+    def val_min(self) -> ByParent:
         """For each series, the absolute value of each lagged ``(cause, -lag)``."""
-        return _by_parent(np.abs(self.val_matrix))
+        return by_parent(np.abs(self.val_matrix))
 
     @cached_property
-    def pval_max(self) -> _ByParent:
+    def pval_max(self) -> ByParent:
         """For each series, the p-value of each lagged ``(cause, -lag)``."""
-        return _by_parent(self.p_matrix)
+        return by_parent(self.p_matrix)
 
     @_signature_of(Original.run_pcmci)
     def run_pcmci(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
@@ -228,7 +222,7 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
         passed = _bind(Original.run_bootstrap_of, args, kwargs)
         with self._replicates():
             output = raise_doubts(super().run_bootstrap_of(*args, **kwargs), "boot_results")
-        if passed["method"] in ("run_pcmci", "run_pcmciplus") and not _takes_a_test(self.method):
+        if passed["method"] in ("run_pcmci", "run_pcmciplus") and not takes_a_test(self.method):
             replicates = output["boot_results"]
             replicates["val_matrix"] = widen(replicates["val_matrix"])
             how = {name: passed[name] for name in ("conf_lev", "aggregation") if name in passed}
@@ -259,9 +253,9 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
         """Stand in for tigramite's method `original`, whose threshold is called `level_name`."""
         with collect_warnings() as doubts:
             call = self._translate(method, passed, level_name, original)
-            self.result, adjusted = self._discover(method, call)
+            self.result, adjusted = run_on_frame(self.dataframe, self.cond_ind_test, method, call)
             results = to_results(self.result, signed=self._signed)
-            if self.cond_ind_test.confidence and not _takes_a_test(method):
+            if self.cond_ind_test.confidence and not takes_a_test(method):
                 results["conf_matrix"] = self._intervals(self.result)
             if not self._replicating:
                 self._adjusted = adjusted
@@ -289,7 +283,7 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
             settings.setdefault("progress", False)
         if self.dataframe.bootstrap is not None:  # tigramite spreads the replicates over the cores
             settings.setdefault("n_jobs", 1)
-        harmless = self._harmless(passed, original)
+        harmless = harmless_keywords(passed, original, swapped=self._signed)
         call = translate(
             method, settings, passed, level_name, link_rule=self.link_rule, harmless=harmless
         )
@@ -307,35 +301,6 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
 
     def _settings(self) -> dict[str, Any]:
         return {"mask_type": self.cond_ind_test.mask_type, **self.options}
-
-    def _harmless(self, passed: Mapping[str, Any], original: Any) -> set[str]:
-        """Name the keywords that may be ignored in silence.
-
-        ``pc_alpha=None`` asks a method to choose for itself, which ours do. A script whose import
-        was swapped also keeps its level for choosing conditions, and what merely repeats a default.
-        """
-        if not self._signed:
-            return set() if isinstance(passed.get("pc_alpha"), Real) else {"pc_alpha"}
-        defaults = inspect.signature(original).parameters
-        return {"pc_alpha", *(k for k, v in passed.items() if repr(v) == repr(defaults[k].default))}
-
-    def _discover(self, method: Method, call: Call) -> tuple[Result, AdjustedFrame]:
-        """Run the method, and bring its result under tigramite's rules."""
-        frame = self._frame()
-        drawn = frame.bootstrap is not None
-        subsampled = drawn and not _takes_a_test(method)
-        data = with_own_draw(frame) if drawn and not subsampled else frame
-        keywords = lowered_bar(method, call.keywords) if subsampled else call.keywords
-        result = discover(data, method, **keywords)
-        adjusted = AdjustedFrame(frame, method, result, call.keywords)
-        if call.tests_all:
-            result = with_all_p_values(result, adjusted.series, tested_cells(result, call))
-        if subsampled:
-            result = as_if_whole(result)
-        result = apply_threshold(result, call)
-        if method.takes_categories and self.dataframe.data_type is not None:
-            result = with_signs(result, adjusted.series)
-        return result, adjusted
 
     def _intervals(self, result: Result) -> Floats | None:
         if self._signed and result.effect_matrix is not None:
@@ -360,7 +325,7 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
     def _on_adjusted_data(self) -> Iterator[None]:
         """Under an explicit ``adjust=True``, have tigramite's own code see the adjusted data."""
         # A plugin's own option of that name may mean anything.
-        foreign = self.method.adjusts is None and _has_option(self.method, "adjust")
+        foreign = self.method.adjusts is None and has_option(self.method, "adjust")
         if self._is_adjusted or foreign or not self.options.get("adjust"):
             yield
             return
@@ -374,14 +339,6 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
             self._is_adjusted = False
             self.dataframe = frame
             self.cond_ind_test.set_dataframe(frame)
-
-    def _frame(self) -> Any:
-        """Return the data, marked as categories if the choice of test says that they are."""
-        frame = copy.copy(self.dataframe)
-        discrete = self.cond_ind_test.measure in _DISCRETE and not _takes_a_test(self.method)
-        if discrete and frame.data_type is None:
-            frame.data_type = {key: np.ones(part.shape) for key, part in frame.values.items()}
-        return frame
 
     @contextmanager
     def _replicates(self) -> Iterator[None]:
@@ -437,7 +394,7 @@ class PCMCI(PCMCIAdapter):
         **options: Any,
     ) -> None:
         if cond_ind_test is not None and not hasattr(cond_ind_test, "run_test"):
-            if not _takes_a_test(get_method(method)):
+            if not takes_a_test(get_method(method)):
                 raise InputError(
                     f"cond_ind_test={cond_ind_test!r} is not one of tigramite's tests, such as "
                     "ParCorr(). To choose the method, give method=."
@@ -445,14 +402,6 @@ class PCMCI(PCMCIAdapter):
         elif getattr(cond_ind_test, "measure", None) == "oracle_ci" and method == DEFAULT_METHOD:
             warn("gp_search reads the data, and not an oracle. Use tigramite's PCMCI.")
         super().__init__(dataframe, method, verbosity, cond_ind_test=cond_ind_test, **options)
-
-
-def _takes_a_test(method: Method) -> bool:
-    return _has_option(method, "cond_ind_test")
-
-
-def _has_option(method: Method, name: str) -> bool:
-    return any(option.name == name for option in method.options)
 
 
 def _bind(original: Any, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> dict[str, Any]:
@@ -465,13 +414,6 @@ def _bind(original: Any, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> di
             f"{original.__name__}() {error}. A method's own options go to PCMCIAdapter or PCMCI."
         ) from None
     return dict(list(arguments.items())[1:])
-
-
-def _by_parent(matrix: Floats) -> _ByParent:
-    """Key the lagged cells of a matrix as tigramite keys parents: by effect, then (cause, -lag)."""
-    n, _, depth = matrix.shape
-    parents = [(cause, -lag) for cause in range(n) for lag in range(1, depth)]
-    return {j: dict(zip(parents, matrix[:, j, 1:].ravel().tolist(), strict=True)) for j in range(n)}
 
 
 def _lag0_form(method: Method) -> Method:

@@ -20,6 +20,8 @@ from gc_plugins.errors import InputError, warn
 from gc_plugins.numerics.intervals import fisher_interval
 from gc_plugins.result import Result
 
+ByParent = dict[int, dict[tuple[int, int], float]]
+
 # The plain marks that are nearest to those of a partial ancestral graph (PAG), at lag 0.
 NEAREST = {"o->": "-->", "x->": "-->", "--x": "-->", "<->": "x-x", "o-x": "x-x"}
 NEAREST |= {MIRROR[mark]: MIRROR[plain] for mark, plain in NEAREST.items()}
@@ -203,6 +205,13 @@ def size_intervals(result: Result, level: float) -> Floats:
     degrees = np.broadcast_to(degrees[:, None], sizes.shape).copy()
     degrees[:, :, 0] = np.minimum(degrees[:, :, 0], degrees[:, :, 0].T)
     return np.asarray(fisher_interval(sizes, degrees, level) * (sizes != 0)[..., None])
+
+
+def by_parent(matrix: Floats) -> ByParent:
+    """Key the lagged cells of a matrix as tigramite keys parents: by effect, then (cause, -lag)."""
+    n, _, depth = matrix.shape
+    parents = [(cause, -lag) for cause in range(n) for lag in range(1, depth)]
+    return {j: dict(zip(parents, matrix[:, j, 1:].ravel().tolist(), strict=True)) for j in range(n)}
 
 
 def empty_sepsets(result: Result) -> dict[tuple[tuple[int, int], int], list[Any]]:

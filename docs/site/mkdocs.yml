@@ -35,6 +35,7 @@ nav:
       - Other tests: methods/kernel_tests.md
       - Other GP methods: methods/gp_baselines.md
       - Peers: methods/peers.md
+      - KernelCI: methods/kernel_ci.md
   - Comparing:
       - Effects and forecasts: effects.md
       - Comparing methods: compare.md

@@ -18,7 +18,7 @@ class Scaled:
     """A regression, measured by the target's innovations: what lines in its own past leave of it.
 
     A Gaussian likelihood pays any price to fit an outlier, and any input can single out one row.
-    Compressing heavy tails, in the innovations and in the other series, takes away both the prize
+    Compressing heavy tails, in all series and then in the innovations, takes away both the prize
     and the means. Light tails stay as they are.
 
     Parameters
@@ -39,53 +39,56 @@ class Scaled:
     def __init__(self, regression: Regression, warp: bool) -> None:
         X = regression.X
         y = regression.y
+        self._inputs = _heavy_tails(X) if warp else None
+        self._target = _heavy_tails(y[:, None]) if warp else None
+        self.X = _compress(self._inputs, X)
+        self.y = _compress(self._target, y[:, None])[:, 0]
+
         self._own = (regression.causes == regression.effect)[regression.link]
-        self._slopes = np.linalg.lstsq(self._past(X), y, rcond=None)[0]
-        expected = self._past(X) @ self._slopes
-        innovations = y - expected
-        self._inputs = _heavy_tails(X[:, ~self._own]) if warp else None
-        self._shocks = _heavy_tails(innovations[:, None]) if warp else None
-        self._expected = expected
+        self._slopes = np.linalg.lstsq(self._past(self.X), self.y, rcond=None)[0]
+        expected = self._past(self.X) @ self._slopes
+        innovations = (self.y - expected)[:, None]
         self._size = float(innovations.std())
+        self.surprise = float(np.clip(self._size**2, _LEAST_SURPRISE, 1.0))
+        # A slow series can jump, and still have no value far from the others.
+        self._shocks = _heavy_tails(innovations) if warp else None
         if self._shocks is not None:
-            innovations = self._size * self._shocks.apply(innovations[:, None])[:, 0]
-            y = expected + innovations
-        self.X = self._warped(X)
-        self.y = y
-        self.surprise = float(np.clip(innovations.var(), _LEAST_SURPRISE, 1.0))
+            self.y = expected + self._size * self._shocks.apply(innovations)[:, 0]
 
     def in_units(self, predict: Predictor) -> Predictor:
         """Turn a predictor on these scales into one on the design's."""
 
         def unwarped(X: Floats) -> tuple[Floats, Floats]:
-            mean, sd = predict(self._warped(X))
-            expected = self._past(X) @ self._slopes
-            low, middle, high = self._back(np.array([mean - sd, mean, mean + sd]), expected)
+            X = _compress(self._inputs, X)
+            mean, sd = predict(X)
+            low, middle, high = self._back(np.array([mean - sd, mean, mean + sd]), X)
             return middle, (high - low) / 2
 
         return unwarped
 
     def residuals(self, left: Floats) -> Floats:
         """Return, on the design's scale, the residuals of a fit that leaves `left` of `y`."""
-        return self._back(self.y, self._expected) - self._back(self.y - left, self._expected)
+        return self._back(self.y, self.X) - self._back(self.y - left, self.X)
 
     def _past(self, X: Floats) -> Floats:
         """Return a constant and the target's own lags; shape (n, 1 + lags)."""
         return np.column_stack([np.ones(len(X)), X[:, self._own]])
 
-    def _warped(self, X: Floats) -> Floats:
-        if self._inputs is None:
-            return X
-        warped = X.copy()
-        warped[:, ~self._own] = self._inputs.apply(X[:, ~self._own])
-        return warped
+    def _back(self, y: Floats, X: Floats) -> Floats:
+        """Undo both compressions of the target's values `y` (..., n) at the inputs `X` (n, d)."""
+        if self._shocks is not None:
+            expected = self._past(X) @ self._slopes
+            y = expected + _expand(self._shocks, (y - expected) / self._size)
+        return y if self._target is None else _expand(self._target, y)
 
-    def _back(self, y: Floats, expected: Floats) -> Floats:
-        """Undo the compression of the innovations about the values that the own past expects."""
-        if (warp := self._shocks) is None:
-            return y
-        bent = (y - expected) / self._size * warp.sd + warp.mean
-        return np.asarray(expected + warp.median + np.sinh(bent) / warp.rate)
+
+def _compress(warp: Warp | None, columns: Floats) -> Floats:
+    return columns if warp is None else warp.apply(columns)
+
+
+def _expand(warp: Warp, values: Floats) -> Floats:
+    """Invert the map of one column."""
+    return np.asarray(warp.median + np.sinh(values * warp.sd + warp.mean) / warp.rate)
 
 
 def _heavy_tails(columns: Floats) -> Warp | None:

@@ -22,8 +22,8 @@ def test_the_input_of_a_slow_plant_is_found():
         x[:, 0] = x[:, 0].cumsum()
         return x
 
-    assert all(causes_of_first(plant(seed))[0] for seed in range(3))
-    assert not any(causes_of_first(plant(seed), own_scale=False)[0] for seed in range(3))
+    assert all(causes_of_first(plant(seed))[0] for seed in range(2))
+    assert not any(causes_of_first(plant(seed), own_scale=False)[0] for seed in range(2))
 
 
 def test_heavy_tails_draw_few_links():

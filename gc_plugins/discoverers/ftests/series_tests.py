@@ -18,7 +18,7 @@ from gc_plugins.parallel import Context
 
 _DRIVERS_PER_TASK = 6
 # Series this close to a link are conditioned on while lags are sought, lest others act as proxies.
-_PLAUSIBLE = 0.05
+PLAUSIBLE = 0.05
 # Once an effect is fitted this exactly, any further link is a truncated model's error.
 NOISELESS = 1e-20
 
@@ -77,7 +77,7 @@ class SeriesTests:
     def run(self, design: Design, context: Context) -> Findings:
         """Test all pairs. The links are the cells whose adjusted p-value is within `alpha`."""
         regressions = design.regressions()
-        p_values, statistics = self._test_series(design, regressions, context)
+        p_values, statistics = whole_series_tests(self.test, design, regressions, context)
         adjusted, factor = adjust(design, p_values, self.alpha, self.correction)
         linked = adjusted <= self.alpha
         work = list(zip(regressions, p_values.T, linked.T, strict=True))
@@ -87,35 +87,6 @@ class SeriesTests:
         findings = conclude(design, regressions, p_values, lags, self.alpha, self.correction)
         tables = {name: _by_name(design, table) for name, table in statistics.items()}
         return replace(findings, diagnostics=tables)
-
-    def _test_series(
-        self, design: Design, regressions: list[Regression], context: Context
-    ) -> Tested:
-        """Return the tests by driver and regression, with NaN where nothing is to be tested."""
-        tasks = _share_work(regressions)
-        p_values = np.full((design.n_series, len(regressions)), np.nan)
-        statistics: dict[str, Floats] = {}
-        failed = 0
-        results = context.map(self._run_task, tasks, label="tests")
-        for task, found in zip(tasks, results, strict=True):
-            cells = task.drivers[:, None], [regression.output for regression in task.regressions]
-            p_values[cells] = np.nan_to_num(found.p_values, nan=1.0)
-            failed += int(np.isnan(found.p_values).sum())
-            for name, values in found.statistics.items():
-                statistics.setdefault(name, np.zeros_like(p_values))[cells] = values
-        if failed:
-            warn(
-                f"{failed} of {np.sum(p_values >= 0)} tests could not be made, because the driver "
-                "added no direction or no rows were left over; they count as no link. Lower "
-                'tau_max, or use method="kpcr" with its default lengthscale.'
-            )
-        return Tested(p_values, statistics)
-
-    def _run_task(self, task: _Task) -> Tested:
-        first = task.regressions[0]
-        owner = np.where(first.required, -1, first.causes)[first.link]
-        Y = np.column_stack([regression.y for regression in task.regressions])
-        return self.test(first.X, Y, [np.flatnonzero(owner == driver) for driver in task.drivers])
 
     def _find_lags(
         self, level: float, work: tuple[Regression, Floats, Bools]
@@ -128,7 +99,7 @@ class SeriesTests:
             return Lags(np.empty(0), np.empty(0), regression.y), retests
         search = LinkTests(self.smoother, regression.X, regression.y, regression.link)
         threshold = level / lag_factor(regression)
-        pool = (linked | (p_values <= _PLAUSIBLE))[causes]
+        pool = (linked | (p_values <= PLAUSIBLE))[causes]
         chosen = search.grow(required, required, pool, threshold)
         # Causes that act only together cannot enter one by one.
         unplaced = linked[causes] & ~required & ~np.isin(causes, causes[chosen & ~required])
@@ -146,6 +117,37 @@ class SeriesTests:
                 retests[driver] = _retest(search, (causes == driver) & ~required, chosen)
         own, strength = search.test_each(np.ones_like(chosen), chosen)
         return Lags(own, strength, residuals), retests
+
+
+def whole_series_tests(
+    test: SeriesTest, design: Design, regressions: list[Regression], context: Context
+) -> Tested:
+    """Return the tests by driver and regression, with NaN where nothing is to be tested."""
+    tasks = _share_work(regressions)
+    p_values = np.full((design.n_series, len(regressions)), np.nan)
+    statistics: dict[str, Floats] = {}
+    failed = 0
+    results = context.map(partial(_run_task, test), tasks, label="tests")
+    for task, found in zip(tasks, results, strict=True):
+        cells = task.drivers[:, None], [regression.output for regression in task.regressions]
+        p_values[cells] = np.nan_to_num(found.p_values, nan=1.0)
+        failed += int(np.isnan(found.p_values).sum())
+        for name, values in found.statistics.items():
+            statistics.setdefault(name, np.zeros_like(p_values))[cells] = values
+    if failed:
+        warn(
+            f"{failed} of {np.sum(p_values >= 0)} tests could not be made, because the driver "
+            "added no direction or no rows were left over; they count as no link. Lower "
+            'tau_max, or use method="kpcr" with its default lengthscale.'
+        )
+    return Tested(p_values, statistics)
+
+
+def _run_task(test: SeriesTest, task: _Task) -> Tested:
+    first = task.regressions[0]
+    owner = np.where(first.required, -1, first.causes)[first.link]
+    Y = np.column_stack([regression.y for regression in task.regressions])
+    return test(first.X, Y, [np.flatnonzero(owner == driver) for driver in task.drivers])
 
 
 def _retest(search: LinkTests, links: Bools, chosen: Bools) -> float:

@@ -26,13 +26,9 @@ from gc_plugins.numerics.regression.components import (
 ROUNDING_FLOOR = 1e-14
 TRUNCATION_FLOOR = 1e-8
 
-# The rows from which data counts as long.
-LONG = 4000
-
 _LENGTHSCALE = 3.0  # times the root of the number of columns
 _CUT = 1e-12
 _CURVE_LENGTHSCALE = 2.0
-_CURVES_PER_COLUMN = 16
 _POWERS = (2, 3, 4)
 _MIN_PARTNERS = 5
 _MAX_PRODUCTS = 256
@@ -102,8 +98,7 @@ class Smoother:
         Whether to widen the kernel's factor only if the fit uses most of a narrow one. An
         effect's fit then depends on which effects are fitted with it.
     economical : bool, default False
-        Whether to save time at both ends: short data gets fewer components. On long data,
-        `narrow_first` fits start with a curve in each column.
+        Whether to save time by giving short data fewer components.
     """
 
     kernel: Kernel | None
@@ -128,26 +123,18 @@ class Smoother:
             return Restricted(
                 self, lines, Y, np.full(Y.shape[1], linear), linear if self.kernel else 0
             )
-        known = lines
-        if (
-            self.economical
-            and self.narrow_first
-            and n >= LONG
-            and 1 < d <= max_rank(n) // _CURVES_PER_COLUMN
-        ):
-            # Long data shows up a joint kernel's misfit, which other series then seem to mend.
-            known = np.hstack([lines, _own_curves(X, self.kernel, lines)])
-        Z, rest, fixed = X / (_LENGTHSCALE * d**0.5), residualise(Y, known), known.shape[1]
+        Z = X / (_LENGTHSCALE * d**0.5)
+        rest = residualise(Y, lines)
         for rank in self._ranks_to_try(n, d):
             points = None if self.exact else rank
-            curves = kernel_spectrum(Z, self.kernel, cut=_CUT, max_rank=points, beyond=known)
-            reach = curves.W[:, : min(n // 2 - fixed, rank)].T @ (curves.F.T @ rest)
-            ranks = _choose_ranks(reach, rest, fixed)
-            if ranks.max() - fixed + linear <= 0.6 * rank or curves.F.shape[1] < rank:
+            curves = kernel_spectrum(Z, self.kernel, cut=_CUT, max_rank=points, beyond=lines)
+            reach = curves.W[:, : min(n // 2 - linear, rank)].T @ (curves.F.T @ rest)
+            ranks = _choose_ranks(reach, rest, linear)
+            if ranks.max() <= 0.6 * rank or curves.F.shape[1] < rank:
                 break
-        U = np.empty((n, min(max(ranks.max(), _MIN_PARTNERS), fixed + len(reach))), order="F")
-        U[:, :fixed] = known
-        curves.fill(U[:, fixed:])
+        U = np.empty((n, min(max(ranks.max(), _MIN_PARTNERS), linear + len(reach))), order="F")
+        U[:, :linear] = lines
+        curves.fill(U[:, linear:])
         return Restricted(self, U, Y, ranks, max(linear, _MIN_PARTNERS))
 
     def _ranks_to_try(self, n: int, d: int) -> list[int]:
@@ -157,15 +144,6 @@ class Smoother:
         if not self.narrow_first or self.exact:
             return [most]
         return [rank for rank in (first, 3 * first) if rank < 0.7 * most] + [most]
-
-
-def _own_curves(X: Floats, kernel: Kernel, lines: Floats) -> Floats:
-    """Return the orthonormal directions that each column's own kernel adds to `lines`."""
-    spectra = (
-        kernel_spectrum(x[:, None], kernel, cut=_CUT, max_rank=2 * _CURVES_PER_COLUMN) for x in X.T
-    )
-    own = np.hstack([spectrum.U[:, :_CURVES_PER_COLUMN] for spectrum in spectra])
-    return principal_components(residualise(own, lines), cut=1e-8).U
 
 
 def max_rank(n_rows: int) -> int:

@@ -10,9 +10,10 @@ import numpy as np
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.numerics.products import rank_products
 from gc_plugins.numerics.regression.components import centre
-from gc_plugins.numerics.regression.nested import LONG, GroupTests, Restricted, Smoother
+from gc_plugins.numerics.regression.nested import GroupTests, Restricted, Smoother
 from gc_plugins.numerics.sampling import spread_rows
 
+LONG = 4000  # the rows from which data is screened on a sample
 _KEPT_FITS = 8
 _SAMPLE = LONG // 2
 # More rows would not overturn a p-value this small.

@@ -77,7 +77,8 @@ def conclude(
     adjusted, factor = adjust(design, p_values, alpha, correction)
     selections = []
     for regression, found in zip(regressions, lags, strict=True):
-        causes, required = regression.causes, regression.required
+        causes = regression.causes
+        required = regression.required
         own = np.minimum(found.p_values * factor * lag_factor(regression), 1.0)
         order = np.lexsort((-found.strength, found.p_values, required))
         own[order[np.unique(causes[order], return_index=True)[1]]] = 0.0
@@ -109,7 +110,8 @@ def adjust(design: Design, p_values: Floats, alpha: float, correction: str) -> t
     adjusted[family] = corrected
     # Of a vector's components, the most significant speaks for the pair.
     own = np.minimum(p_values * _widths(design)[design.effect], 1.0)
-    adjusted, pairs = adjusted[:, design.effect], pairs[:, design.effect]
+    adjusted = adjusted[:, design.effect]
+    pairs = pairs[:, design.effect]
     adjusted = np.where(own == pairs, adjusted, np.maximum(adjusted, own * factor))
     return np.minimum(adjusted, 1.0), factor
 

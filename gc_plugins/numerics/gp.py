@@ -85,7 +85,8 @@ class GaussianProcess:
         )
         exhausted = len(factor.pivots) == max_rank
         if has_choice and exhausted and factor.error > max(tolerance, slack * max_rank):
-            self._pivots, self._exact_turns = None, _RETRY_AFTER
+            self._pivots = None
+            self._exact_turns = _RETRY_AFTER
             return None
         self._pivots = factor.pivots
         return factor

@@ -104,13 +104,15 @@ class _Point(NamedTuple):
 def _newton_step(posterior: Posterior, at: _Point) -> tuple[Floats, float]:
     """Return a step that respects the bounds, and the gain that it is predicted to bring."""
     values, offset, low, high = at
-    by, ratio = posterior.gradient(), 1 + offset / values
+    by = posterior.gradient()
+    ratio = 1 + offset / values
     by_relevance = by.relevance[posterior.hyper.relevance > 0]
     slope = np.array([*by_relevance * values[:-1], by.log_noise]) * ratio
     # For a parameter that is too large, the average information understates the curvature.
     curvature = posterior.information() * np.outer(ratio, ratio)
     curvature += np.diag(np.maximum(-slope, 0) + 1e-2)
-    least, most = (low - values) / (values + offset), (high - values) / (high + offset)
+    least = (low - values) / (values + offset)
+    most = (high - values) / (high + offset)
     held = ((values <= low) & (slope <= 0)) | ((values >= high) & (slope >= 0))
     step = np.zeros(len(values))
     while not held.all():

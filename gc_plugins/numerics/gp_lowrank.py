@@ -21,8 +21,10 @@ class FeatureModel(Gaussian):
     """
 
     def __init__(self, features: Floats, y: Floats, noise: float, variance: float = 1.0) -> None:
-        (n, r), ridge = features.shape, noise / variance
-        self.noise, self._F = noise, features
+        n, r = features.shape
+        ridge = noise / variance
+        self.noise = noise
+        self._F = features
         A = features.T @ features + ridge * np.eye(r)
         self._root, failed = lapack.dpotrf(A, lower=1)
         if failed:  # rounding in the Gram matrix has swamped the ridge
@@ -54,7 +56,8 @@ class LowRankPosterior(FeatureModel, Posterior):
     def __init__(self, X: Floats, y: Floats, hyper: Hyper, factor: Factor) -> None:
         Posterior.__init__(self, X, hyper)
         FeatureModel.__init__(self, factor.L, y, hyper.noise, hyper.variance)
-        self._pivots, self.rank = factor.pivots, len(factor.pivots)
+        self._pivots = factor.pivots
+        self.rank = len(factor.pivots)
 
     def kernel_times(self, B: Floats) -> Floats:
         """Return K B."""
@@ -62,8 +65,12 @@ class LowRankPosterior(FeatureModel, Posterior):
 
     def gradient(self) -> Gradient:
         """Differentiate through K ≈ Kₙₘ Kₘₘ⁻¹ Kₘₙ with the pivots held fixed."""
-        L, pivots, X, mean = self._F, self._pivots, self.live_columns, self._mean
-        R, variance = L[pivots], self.hyper.variance
+        L = self._F
+        pivots = self._pivots
+        X = self.live_columns
+        mean = self._mean
+        R = L[pivots]
+        variance = self.hyper.variance
         half = lapack.dtrtri(self._root, lower=1)[0]
         inverse = half.T @ half
         determined = np.eye(self.rank) - self.noise / variance * inverse

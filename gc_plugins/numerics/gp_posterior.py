@@ -90,8 +90,11 @@ class Posterior(Gaussian):
     """
 
     def __init__(self, X: Floats, hyper: Hyper) -> None:
-        self.X, self.hyper, self.noise = X, hyper, hyper.noise
-        self.Z, self.rank = self.scaled(X), len(X)
+        self.X = X
+        self.hyper = hyper
+        self.noise = hyper.noise
+        self.Z = self.scaled(X)
+        self.rank = len(X)
 
     def scaled(self, X: Floats) -> Floats:
         """Return the live columns of `X`, divided by their lengthscales."""
@@ -127,10 +130,13 @@ class Posterior(Gaussian):
         This is the average information ½ (C′α)ᵀ C⁻¹ (C′α) of Gilmour, Thompson and Cullis (1995).
         It needs only products with K, so it is far faster than the gradient.
         """
-        Z, a = self.Z, self.alpha[:, None]
+        Z = self.Z
+        a = self.alpha[:, None]
         d = Z.shape[1]
         products = self.kernel_times(np.hstack([a, Z * a, Z * Z * a]))
-        plain, first, second = products[:, :1], products[:, 1 : d + 1], products[:, d + 1 :]
+        plain = products[:, :1]
+        first = products[:, 1 : d + 1]
+        second = products[:, d + 1 :]
         by_relevance = Z * first - 0.5 * (Z * Z * plain + second)
         moves = np.column_stack([by_relevance, self.residuals])
         return np.asarray(0.5 * self.sandwiches(moves[:, None])[0])

@@ -7,14 +7,16 @@ from gc_plugins._support.arrays import Floats
 
 def half_squared_distances(A: Floats, B: Floats) -> Floats:
     """Return −½‖a − b‖² for all rows a of `A` and b of `B`, by one matrix product."""
-    left, right = _padded(A, -2, -1), _padded(B, -1, -2)
+    left = _padded(A, -2, -1)
+    right = _padded(B, -1, -2)
     return left @ right.T
 
 
 def _padded(A: Floats, squares: int, ones: int) -> Floats:
     """Append two columns, in the given places: −½ of the squared norms, and ones."""
     padded = np.empty_like(A, dtype=float, shape=(len(A), A.shape[1] + 2))
-    padded[:, :-2], padded[:, ones] = A, 1.0
+    padded[:, :-2] = A
+    padded[:, ones] = 1.0
     padded[:, squares] = -0.5 * np.einsum("ij,ij->i", A, A)
     return padded
 

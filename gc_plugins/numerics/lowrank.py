@@ -100,7 +100,8 @@ def pivoted_cholesky(
         columns = blas.dtrsm(
             1.0, root[:count, :count], columns, side=1, lower=True, trans_a=True, overwrite_b=True
         )
-        L[:, rank : rank + count], pivots[rank : rank + count] = columns, new
+        L[:, rank : rank + count] = columns
+        pivots[rank : rank + count] = new
         remaining = np.maximum(remaining - np.einsum("ij,ij->i", columns, columns), 0.0)
         rank += count
     return Factor(L[:, :rank], pivots[:rank], float(remaining.sum() / n))

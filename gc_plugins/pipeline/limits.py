@@ -41,7 +41,8 @@ def check_size(
     Context
         `context`, with fewer processes if their number was left open and not all would fit.
     """
-    n_series, deepest = len(series.names), lags[-1]
+    n_series = len(series.names)
+    deepest = lags[-1]
     if n_series > MAX_SERIES:
         raise InputError(
             f"The data has {n_series:,} series, and the limit is {MAX_SERIES:,}. Choose some with "

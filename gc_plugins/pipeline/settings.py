@@ -50,7 +50,8 @@ class Settings:
         # A plugin's option keeps its meaning, even if `discover` has since gained such a keyword.
         taken = {option.name for option in method.options}.intersection(NEWER_KEYWORDS, given)
         older = {name: given.pop(name) for name in taken}
-        self._given, self.method = given, method
+        self._given = given
+        self.method = method
         self.options = _method_options(method, options | older)
         self.method_adjusts = method.adjusts is not None and bool(method.adjusts(self.options))
         self.pipeline_adjusts = bool(_ADJUST.check(given.get("adjust"))) and not self.method_adjusts

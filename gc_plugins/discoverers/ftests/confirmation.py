@@ -22,7 +22,6 @@ from gc_plugins.numerics.guards import TINY
 from gc_plugins.parallel import Context
 
 
-
 class _Job(NamedTuple):
     """An effect, and the candidate columns that its model may use; shape (d,)."""
 

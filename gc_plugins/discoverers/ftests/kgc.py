@@ -59,11 +59,13 @@ def run(
     if kernel == "squared_exponential":
         factor = PUBLISHED_FACTOR if isinstance(lengthscale_factor, str) else lengthscale_factor
         space = KernelSpace(squared_exponential, factor, eigenvalue_cut, engine)
-        decompose, cut = space.components, eigenvalue_cut
+        decompose = space.components
+        cut = eigenvalue_cut
     else:
         degree = 1 if kernel == "linear" else degree
         _check_monomials(design, degree)
-        decompose, cut = partial(polynomial_components, degree=degree), _POLYNOMIAL_CUT
+        decompose = partial(polynomial_components, degree=degree)
+        cut = _POLYNOMIAL_CUT
     smoother = Smoother(None) if kernel == "linear" else Smoother(squared_exponential, robust=True)
     level = alpha / pair_factor(design, correction)
     test = partial(filtered_test, decompose, cut, level, widen=widen)
@@ -86,7 +88,8 @@ def filtered_test(
     sums the squared correlations whose corrected p-value is within `level`. With `widen`, the
     lengthscale is doubled while the components leave too few rows to test with.
     """
-    (n, d), Y = X.shape, centre(Y)
+    n, d = X.shape
+    Y = centre(Y)
     for width in d * 2 ** np.arange(_MAX_DOUBLINGS + 1 if widen else 1):
         spectrum = decompose(X, width)
         if len(values := spectrum.values) <= _MAX_SHARE_OF_ROWS * n:

@@ -84,7 +84,8 @@ def compare_projections(
     space: KernelSpace, floor: float, X: Floats, Y: Floats, drivers: Sequence[Ints]
 ) -> Tested:
     """Make the paper's F-test, between projections on two separately truncated kernels."""
-    (n, d), Y = X.shape, centre(Y)
+    n, d = X.shape
+    Y = centre(Y)
 
     def project(columns: Floats) -> tuple[Floats, int]:
         U = space.components(columns, d).U

@@ -19,7 +19,8 @@ from gc_plugins.plugin import Method
 def run(design: Design, context: Context, *, alpha: float, correction: str) -> Findings:
     """Test each series' past given that of all others, by least squares with an intercept."""
     for regression in design.regressions():
-        rows, needed = len(regression.rows), len(regression.columns) + 2
+        rows = len(regression.rows)
+        needed = len(regression.columns) + 2
         if rows < needed:
             raise InputError(
                 f"linear_granger needs at least {needed} usable time steps to predict "

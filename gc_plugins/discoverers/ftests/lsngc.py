@@ -39,7 +39,8 @@ def additive_test(
     centers: int, driver_centers: int, seed: int, X: Floats, Y: Floats, drivers: Sequence[Ints]
 ) -> Tested:
     """Make the F-test between f(others) and f(others) + g(driver)."""
-    n, Y = len(X), centre(Y)
+    n = len(X)
+    Y = centre(Y)
 
     def bases(columns: Floats, count: int) -> Floats:
         return centre(radial_bases(columns, find_centers(columns, min(count, n // 3), seed)))

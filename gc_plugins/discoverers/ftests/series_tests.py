@@ -93,7 +93,8 @@ class SeriesTests:
     ) -> tuple[Lags, Floats]:
         """Test each link given the effect's causes; also return each driver's second test, or 0."""
         regression, p_values, linked = work
-        causes, required = regression.causes, regression.required
+        causes = regression.causes
+        required = regression.required
         retests = np.zeros(len(linked))
         if not len(causes):
             return Lags(np.empty(0), np.empty(0), regression.y), retests

@@ -24,7 +24,8 @@ def _run(design: Design, context: Context, *, engine: str) -> Findings:
 
 def _select(regression: Regression, engine: str) -> Selection:
     by_series, gain, shapes, residuals = compare_models(regression, engine)
-    causes, required = regression.causes, regression.required
+    causes = regression.causes
+    required = regression.required
     for series in np.unique(causes[~required]):
         own = np.flatnonzero((causes == series) & ~required)
         # The best lag speaks for its series; the others must also raise the evidence themselves.

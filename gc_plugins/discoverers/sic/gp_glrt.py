@@ -39,7 +39,8 @@ def _run(
 
 def _test(regression: Regression, comparison: Losses) -> tuple[Floats, Lags]:
     """Return the p-values of the whole series, and the tests of the single links."""
-    link, by_link = regression.link, comparison.by_link
+    link = regression.link
+    by_link = comparison.by_link
     owners = regression.causes[link][~regression.required[link]]
     columns = np.bincount(owners, minlength=regression.design.n_series)
     strength = link_strength(by_link, _SIGNIFICANT_GAIN)

@@ -18,7 +18,8 @@ from gc_plugins.plugin import Method
 
 
 def _run(design: Design, context: Context, **options: Any) -> Findings:
-    settings, regressions = SicOptions.of(options), design.regressions()
+    settings = SicOptions.of(options)
+    regressions = design.regressions()
     return warn_if_cut_short(find_parents(design, context, settings, regressions, label="gp_sic"))
 
 

@@ -25,9 +25,11 @@ from gc_plugins.plugin import Method
 
 def _run(design: Design, context: Context, **options: Any) -> Findings:
     settings = SicOptions.of(options)
-    find, tuning = partial(find_parents, design, context, settings), settings.tuning
+    find = partial(find_parents, design, context, settings)
+    tuning = settings.tuning
     regressions = design.regressions()
-    tested, known = _candidates(design, regressions), _known_directions(design)
+    tested = _candidates(design, regressions)
+    known = _known_directions(design)
 
     first = find(regressions, label="with lag 0")  # G′
     # A lag-0 link whose direction is given cannot lead to a collider, so it stays in.
@@ -54,9 +56,11 @@ def _run(design: Design, context: Context, **options: Any) -> Findings:
     parents[:, :, 0] = arrows
     fitted = find(_restricted(regressions, parents), label="shapes", keep_all=True)
 
-    links, strength = parents.copy(), np.where(first.links, second.strength, first.strength)
+    links = parents.copy()
+    strength = np.where(first.links, second.strength, first.strength)
     links[:, :, 0] = adjacent & ~arrows.T
-    now, both = first.strength[:, :, 0], tested[:, :, 0] & tested[:, :, 0].T
+    now = first.strength[:, :, 0]
+    both = tested[:, :, 0] & tested[:, :, 0].T
     strength[:, :, 0] = np.where(both, (now + now.T) / 2, now)
     names = design.names
     triples = [(names[a], lag, names[c], names[b]) for a, lag, c, b in ambiguous]
@@ -79,7 +83,8 @@ def _candidates(design: Design, regressions: list[Regression]) -> Bools:
 
 
 def _known_directions(design: Design) -> Bools:
-    allowed, required = design.allowed[:, :, 0], design.required[:, :, 0]
+    allowed = design.allowed[:, :, 0]
+    required = design.required[:, :, 0]
     return np.asarray((allowed & ~allowed.T) | (required & ~required.T))
 
 
@@ -95,7 +100,8 @@ def _lag0_pairs(
     With `mean_gain`, a pair that was judged from both sides stands if its two gains exceed the
     penalty on average. Without it, either side suffices.
     """
-    found, strength = first.links[:, :, 0], first.strength[:, :, 0]
+    found = first.links[:, :, 0]
+    strength = first.strength[:, :, 0]
     # Strength is odd about the penalty, so this compares the mean gain with it.
     outvoted = tested.T & ~found.T & (strength + strength.T <= 1) & mean_gain
     stands = required | (found & ~outvoted)

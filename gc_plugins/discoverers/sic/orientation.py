@@ -55,7 +55,8 @@ def orient(
     one_sided : ndarray of bool, shape (N, N)
         The pairs that only the effect's regression found. They start out as arrows.
     """
-    arrows, conflicts = adjacent & (known | (one_sided & ~known.T)), np.zeros_like(adjacent)
+    arrows = adjacent & (known | (one_sided & ~known.T))
+    conflicts = np.zeros_like(adjacent)
     undecided = adjacent & ~arrows & ~arrows.T
     votes, ambiguous = _lagged_triples(adjacent, lagged, spurious, tested)
     firm, _ = _lagged_triples(adjacent, lagged, spurious, tested & ~doubtful)
@@ -78,7 +79,8 @@ def _lagged_triples(
     adjacent: Bools, lagged: Bools, spurious: Bools, tested: Bools
 ) -> tuple[Bools, list[tuple[int, int, int, int]]]:
     """Let each unshielded triple a(t − lag) → c — b vote for a direction between c and b."""
-    votes, ambiguous = np.zeros_like(adjacent), []
+    votes = np.zeros_like(adjacent)
+    ambiguous = []
     for a, c, lag in np.argwhere(lagged).tolist():
         if lag == 0:
             continue

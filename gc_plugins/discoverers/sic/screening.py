@@ -8,6 +8,7 @@ from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.discoverers.sic.model import ArdFit
 from gc_plugins.numerics.gp_lowrank import FeatureModel
 from gc_plugins.numerics.gp_posterior import Gaussian
+from gc_plugins.numerics.guards import TINY
 from gc_plugins.numerics.products import rank_products
 from gc_plugins.numerics.regression.components import centre
 
@@ -28,8 +29,10 @@ class Estimates(NamedTuple):
 def estimate_gains(fit: ArdFit, columns: Bools) -> Estimates:
     """Estimate what a few curves of each marked column would add to `fit`; the others get −∞."""
     X = fit.gp.X
-    gain, relevance = np.full(X.shape[1], -np.inf), np.zeros(X.shape[1])
-    marked, width = np.flatnonzero(columns), max(_BLOCK_CELLS // len(X), 1)
+    gain = np.full(X.shape[1], -np.inf)
+    relevance = np.zeros(X.shape[1])
+    marked = np.flatnonzero(columns)
+    width = max(_BLOCK_CELLS // len(X), 1)
     for start in range(0, len(marked), width):
         block = marked[start : start + width]
         gain[block], relevance[block] = _by_curves(fit.posterior, _curves(X.take(block, axis=1)))
@@ -47,14 +50,17 @@ def best_product(fit: ArdFit) -> tuple[Ints, float, float]:
     """
     U = centre(np.tanh(_SQUASH * fit.gp.X))
     found = rank_products(U, fit.posterior.alpha[:, None])
-    pair, chi2 = found.pairs[0, 0], found.chi2[0, 0]
+    pair = found.pairs[0, 0]
+    chi2 = found.chi2[0, 0]
     return pair, float(_evidence(chi2, 1)), float(np.sqrt(chi2 * fit.noise / len(U)))
 
 
 def shortlist(X: Floats, y: Floats, start: Bools, size: int) -> Bools:
     """Add up to `size` columns to those of `start`, by forward selection of additive curves."""
     n, d = X.shape
-    curves, listed, noise = _curves(X), start.copy(), 1.0
+    curves = _curves(X)
+    listed = start.copy()
+    noise = 1.0
     for _ in range(min(size, d - int(start.sum()))):
         features = np.hstack([np.ones((n, 1)), curves[:, listed].reshape(n, -1)])
         for _ in range(2):  # the first pass only finds the size of the noise
@@ -103,5 +109,5 @@ def _by_curves(model: Gaussian, curves: Floats) -> Estimates:
 
 def _evidence(chi2: Floats, df: int | Ints) -> Floats:
     """Return the gain under the best prior variance; negative where χ² is below chance."""
-    ratio = np.maximum(chi2 / df, 1e-300)
+    ratio = np.maximum(chi2 / df, TINY)
     return np.asarray(0.5 * df * np.sign(ratio - 1) * (ratio - 1 - np.log(ratio)))

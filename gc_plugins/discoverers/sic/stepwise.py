@@ -130,7 +130,8 @@ class Search:
 
     def gains(self) -> Floats:
         """Return each link's worth in log likelihood: refitted if it was tried, else estimated."""
-        fit, members = self.fit, self._members(self.fit.relevance)
+        fit = self.fit
+        members = self._members(self.fit.relevance)
         # The gain of a straight line whose squared slope is the relevance.
         linear = len(fit.gp.y) / 2 * np.log1p(largest_by_link(fit.relevance, self.link) / fit.noise)
         inside = np.where(self._proven > self.penalty, self._proven, linear)

@@ -62,7 +62,8 @@ def telescope(X: Floats, y: Floats, link: Ints, penalty: Floats, engine: str) ->
 
     def loss(theta: Floats, norm: SmoothL0) -> tuple[float, Floats]:
         relevance = np.exp(-2 * theta[:-1])
-        (value, slope, by_noise), (charge, rate) = likelihood(*theta), norm.at(relevance)
+        value, slope, by_noise = likelihood(*theta)
+        charge, rate = norm.at(relevance)
         return charge - value, np.append(2 * relevance * (slope - rate), -by_noise)
 
     theta = np.zeros(len(link) + 1)

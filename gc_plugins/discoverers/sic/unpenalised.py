@@ -40,7 +40,8 @@ class Losses(NamedTuple):
 
 def fit_all(X: Floats, y: Floats, engine: str) -> ArdFit:
     """Maximise the likelihood over the lengthscales of all columns, and the noise."""
-    gp, everything = GaussianProcess(X, y, engine=engine), np.ones(X.shape[1], dtype=bool)
+    gp = GaussianProcess(X, y, engine=engine)
+    everything = np.ones(X.shape[1], dtype=bool)
     rows = starting_rows(len(y))
     if len(rows) == len(y):
         fit = fit_from(gp, smooth_start(everything))
@@ -74,10 +75,13 @@ def by_lengthscale(fit: ArdFit, regression: Regression) -> Selection:
 
 def compare_models(regression: Regression, engine: str) -> Losses:
     """ArdFit one target's unrestricted model, and the restricted ones that differ from it."""
-    X, link, causes = regression.X, regression.link, regression.causes
+    X = regression.X
+    link = regression.link
+    causes = regression.causes
     full = fit_all(X, regression.y, engine)
     live = largest_by_link(full.relevance, link) > 0
-    by_series, by_link = np.full(regression.design.n_series, np.nan), faded_scores(full, link)
+    by_series = np.full(regression.design.n_series, np.nan)
+    by_link = faded_scores(full, link)
     by_link[regression.required] = np.inf
     for series in np.unique(causes[~regression.required]):
         own = (causes == series) & ~regression.required

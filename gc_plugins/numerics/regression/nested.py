@@ -13,6 +13,7 @@ from scipy.linalg import blas
 from scipy.special import fdtrc
 
 from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins.numerics.guards import TINY
 from gc_plugins.numerics.lowrank import Kernel
 from gc_plugins.numerics.regression.components import (
     centre,
@@ -74,7 +75,8 @@ def f_test(
     [0.0085]
     """
     possible = np.minimum(added, left) > 0
-    added, left = np.maximum(added, 1), np.maximum(left, 1)
+    added = np.maximum(added, 1)
+    left = np.maximum(left, 1)
     unrestricted = np.maximum(unrestricted, floor * left)
     gain = np.maximum(restricted - unrestricted, 0.0)
     p_values = fdtrc(added, left, gain / added / (unrestricted / left))
@@ -114,7 +116,8 @@ class Smoother:
 
     def fit(self, X: Floats, Y: Floats) -> "Restricted":
         """Regress each standardised column of `Y`, shape (n, k), on `X`, shape (n, d)."""
-        (n, d), Y = X.shape, centre(Y)
+        n, d = X.shape
+        Y = centre(Y)
         lines = principal_components(centre(X)).U
         # With a kernel, half of the rows are always left for the test.
         lines = lines if self.kernel is None else lines[:, : n // 2]
@@ -171,8 +174,11 @@ class Restricted:
     def __init__(
         self, smoother: Smoother, U: Floats, Y: Floats, ranks: Ints, partners: int
     ) -> None:
-        self._partners, U = U.T[:partners], U[:, : ranks.max()]
-        self._smoother, self._U, self._ranks = smoother, U, ranks
+        self._partners = U.T[:partners]
+        U = U[:, : ranks.max()]
+        self._smoother = smoother
+        self._U = U
+        self._ranks = ranks
         used = np.arange(U.shape[1])[:, None] < ranks
         self.residuals: Floats = Y - U @ (used * (U.T @ Y))
 
@@ -194,12 +200,14 @@ class Restricted:
 
         Successive F-tests are independent under the null, so Šidák's rule combines them exactly.
         """
-        n, floor = len(self._U), self._smoother.floor
+        n = len(self._U)
+        floor = self._smoother.floor
         gains, added, inflation = self._explain(blocks)
         before = np.maximum((self.residuals**2).sum(axis=0), n * floor)
         after = np.maximum(before - gains.cumsum(axis=1), n * floor)
         gains = np.minimum(gains, before - after)
-        free, used = n - 1 - self._ranks, added.cumsum(axis=1)
+        free = n - 1 - self._ranks
+        used = added.cumsum(axis=1)
         tests = f_test(after + gains / inflation, after, added, free - used, floor)
         smallest = np.fmin.reduce(tests, axis=1, initial=1 - 1e-16)
         p_values = -np.expm1(np.maximum((tests >= 0).sum(axis=1), 1) * np.log1p(-smallest))
@@ -214,14 +222,15 @@ class Restricted:
         A = np.ascontiguousarray(np.concatenate([p for block in blocks for p in block], axis=1))
         g, q, n = A.shape
         flat = A.reshape(g * q, n)
-        ridge = (_RIDGE * np.einsum("gqn,gqn->gq", A, A) + 1e-300)[:, :, None]
+        ridge = (_RIDGE * np.einsum("gqn,gqn->gq", A, A) + TINY)[:, :, None]
         flat -= flat.sum(axis=1, keepdims=True) / n
         reach = (flat @ self.residuals).reshape(g, q, -1)
         inside = flat @ self._U
         if inside.size:  # in place, as A is a view of the same memory
             blas.dgemm(-1.0, self._U, inside.T, beta=1.0, c=flat.T, overwrite_c=True)
         gram = A @ A.transpose(0, 2, 1) + ridge * np.eye(q)
-        weights, counts = np.empty(reach.shape), np.empty(reach.shape)
+        weights = np.empty(reach.shape)
+        counts = np.empty(reach.shape)
         for rank in set(self._ranks.tolist()):
             effects = self._ranks == rank
             unused = inside[:, rank:].reshape(g, q, -1)
@@ -229,7 +238,8 @@ class Restricted:
             # A direction that the earlier ones span is left with little more than the ridge.
             new = ridge * whiten.diagonal(axis1=1, axis2=2)[:, :, None] ** 2 < 0.01
             whiten *= new
-            weights[:, :, effects], counts[:, :, effects] = whiten @ reach[:, :, effects], new
+            weights[:, :, effects] = whiten @ reach[:, :, effects]
+            counts[:, :, effects] = new
         added = (member @ counts).astype(np.intp)
         inflation: Floats | float = 1.0
         if self._smoother.robust:
@@ -265,11 +275,12 @@ def _inflation(Q: Floats, weights: Floats, member: Floats, residuals: Floats) ->
     upto = member.cumsum(axis=0)
     squares = (residuals - (upto * weights.transpose(0, 2, 1)) @ Q) ** 2
     np.square(Q, out=Q)
-    leverage, rest = member @ Q, np.maximum(1 - upto @ Q, 1e-6)
+    leverage = member @ Q
+    rest = np.maximum(1 - upto @ Q, 1e-6)
     noise = leverage.sum(axis=2) * squares.sum(axis=2) / len(residuals)
     squares /= rest * np.sqrt(rest)  # between the HC2 and HC3 estimates
     carried = np.einsum("gbn,gbn->gb", leverage, squares)
-    return np.asarray(np.maximum(carried / np.maximum(noise, 1e-300), 1))[:, :, None]
+    return np.asarray(np.maximum(carried / np.maximum(noise, TINY), 1))[:, :, None]
 
 
 def _choose_ranks(reach: Floats, Y: Floats, fewest: int) -> Ints:

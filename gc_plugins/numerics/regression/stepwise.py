@@ -47,8 +47,10 @@ class LinkTests:
     """
 
     def __init__(self, smoother: Smoother, X: Floats, y: Floats, link: Ints) -> None:
-        smoother, X = replace(smoother, narrow_first=True), np.asfortranarray(X)
-        self._X, self._link = X, link
+        smoother = replace(smoother, narrow_first=True)
+        X = np.asfortranarray(X)
+        self._X = X
+        self._link = link
         starts = [0, *(np.flatnonzero(link[1:] != link[:-1]) + 1).tolist(), len(link)]
         self._columns = [np.arange(start, end) for start, end in pairwise(starts)]
         self._fit = lru_cache(_KEPT_FITS)(
@@ -78,7 +80,8 @@ class LinkTests:
         """Test each marked link given the rest of `given`. Other links get p = 1, strength 0."""
         evidence = np.zeros((2, len(links)))
         evidence[0] = 1.0
-        inside, outside = links & given, links & ~given
+        inside = links & given
+        outside = links & ~given
         if self._sample is not None:
             evidence = np.array(self._sample.test_each(inside, given))
             inside &= evidence[0] > _SETTLED
@@ -106,7 +109,8 @@ class LinkTests:
 
     def prune(self, chosen: Bools, fixed: Bools, threshold: Floats | float) -> Bools:
         """Drop links, other than the `fixed`, until all p-values are within `threshold`."""
-        chosen, weak = chosen.copy(), chosen & ~fixed
+        chosen = chosen.copy()
+        weak = chosen & ~fixed
         # Each test takes a fit, so a link that has passed waits until no weak one is left.
         while weak.any():
             p_values = self.test_each(weak, chosen).p_values

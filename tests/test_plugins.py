@@ -66,6 +66,7 @@ def test_every_built_in_loads(fresh_registry):
     assert set(listed) >= {*ours.split(), *peers.split()}
     assert all(m["lag0_form"] is None or listed[m["lag0_form"]]["lag0"] for m in listed.values())
     assert listed["kpcr"]["p_values"]
+    assert listed["kpcr"]["lag0_form"] == "kpcr_plus"
     assert listed["kpcr"]["options"]["alpha"]["default"] == 0.05
 
 

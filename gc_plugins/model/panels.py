@@ -95,7 +95,7 @@ def _autoregression(panel: _Panel) -> tuple[Floats, Floats]:
     X = panel.within(panel.X)
     slopes = np.linalg.lstsq(X, panel.within(panel.corrected), rcond=None)[0].T
     errors = panel.within(panel.Y) - X @ slopes.T
-    return slopes, errors.T @ errors / max(len(X) - len(panel.starts), 1)
+    return np.asarray(slopes, dtype=float), errors.T @ errors / max(len(X) - len(panel.starts), 1)
 
 
 def _least_squares(panel: _Panel, companion: Floats, noise: Floats) -> tuple[Floats, Floats]:

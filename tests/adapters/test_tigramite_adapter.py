@@ -121,7 +121,7 @@ def test_a_left_over_test_draws_one_warning():
 def test_what_cannot_be_done_says_what_to_use():
     adapter = adapter_for("kpcr")
     with pytest.raises(InputError, match=r"no lag-0 form. Use run_pcmci.*gp_search_plus"):
-        adapter.run_pcmciplus()
+        adapter_for("kgc").run_pcmciplus()
     with pytest.raises(InputError, match="use link_assumptions"):
         adapter.run_pcmci({0: []})
     with pytest.raises(TypeError, match="own options go to PCMCIAdapter"):

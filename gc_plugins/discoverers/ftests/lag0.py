@@ -42,7 +42,7 @@ def with_lag0(
     # A required pair that the search has not directed stays as it was required.
     present = present | (design.required[:, :, 0] & ~present.T)
     ordered = _offering(design, present)
-    p_values = _p_values(test, ordered, context, nominated.any(axis=2))
+    p_values = _p_values(test, ordered, context, np.asarray(nominated.any(axis=2)))
     findings = confirm(design, context, p_values, alpha, correction, ordered)
     return replace(_by_pair(findings, present), margins=margins)
 

@@ -17,7 +17,7 @@ from gc_plugins.model import clock, growth
 from gc_plugins.model.ablation import retuned
 from gc_plugins.model.baselines import with_baselines
 from gc_plugins.model.candidates import Candidates
-from gc_plugins.model.fitting import Model, fit_target
+from gc_plugins.model.fitting import Model, fit_target, linear_model, refine
 from gc_plugins.model.pool import Pool
 from gc_plugins.model.stepwise import Stepwise
 from gc_plugins.model.target import Target, targets_of
@@ -185,6 +185,10 @@ class Estimator:
             rounds = _ROUNDS if target.n < _MANY_ROWS else 1
             start = [term for term in outcome.start if term in target.time_terms]
             model = fit_target([candidates], target, start, rounds)
+            if model.target.log_jacobian is not None and rounds > 1:
+                # A missing curve makes the tails look heavy, and a wrong scale biases the means.
+                plain = refine(candidates, linear_model(candidates, target, start), rounds)
+                model = max(plain, model, key=lambda each: each.score)
             equations.append(self._equation(candidates, model, outcome))
         return equations
 

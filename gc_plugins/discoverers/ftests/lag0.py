@@ -79,11 +79,12 @@ def _by_pair(findings: Findings, present: Bools) -> Findings:
     p_values = findings.p_values.copy()
     links = findings.links.copy()
     strength = findings.strength.copy()
-    # A pair with no direction was tested from both sides, and both must find it.
+    # A pair with no direction was tested from both sides. Either suffices, since a curved link can
+    # be much fainter backwards, and the correction has counted both.
     undirected = present & present.T
     now = p_values[:, :, 0]
-    p_values[:, :, 0] = np.where(undirected, np.maximum(now, now.T), now)
-    links[:, :, 0] &= ~undirected | links[:, :, 0].T
+    p_values[:, :, 0] = np.where(undirected, np.minimum(now, now.T), now)
+    links[:, :, 0] |= undirected & findings.links[:, :, 0].T
     # Any other pair is ranked by the side that explains it away.
     size = np.abs(findings.effect_sizes[:, :, 0])
     apart = ~present & ~present.T

@@ -173,7 +173,7 @@ def _analyse(
     method, options = settings.method, settings.options
     scope = settle_scope(series, settings)
     context = check_size(series, scope.plan.lags, method, options, settings.context)
-    screened = screen(series, scope.knowledge, method, scope.order)
+    screened = screen(scope.series, scope.knowledge, method, scope.order)
     measured = screened.kept(measured)
     exact = find_exact(measured)
     screened = screened.closing(exact.closed_links(screened.design))

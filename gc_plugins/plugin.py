@@ -153,6 +153,9 @@ class Method:
         effect most of its rows are closed, unless a first search shows them to matter.
     takes_categories : bool, default False
         Whether it treats the columns in ``design.series.categorical`` as categories.
+    pools_lags : bool, default False
+        Whether it can take a long run of a cause's lags at little cost. If not, ``tau_max="auto"``
+        opens only a few lags of a response that is spread over many.
     sized : bool, default False
         Whether `discover` is to add effect sizes and kinds, where it gives none itself.
     check : callable, optional
@@ -182,6 +185,7 @@ class Method:
     min_rows: int = 10
     takes_gaps: bool = False
     takes_categories: bool = False
+    pools_lags: bool = False
     sized: bool = False
     check: Callable[[Mapping[str, Any]], None] | None = None
     memory: Callable[[int, int, Mapping[str, Any]], float] | None = None

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,9 @@ class Series:
         The name of the file that the values were read from.
     dates : ndarray of datetime64[us], shape (T,), optional
         The date of each row, where the data has dates. Times with a zone are in UTC.
+    time_terms : mapping, optional
+        By name, the trends, seasons and shifts that an earlier stage of a run found in a series,
+        so that later stages need not search again.
     """
 
     values: Floats
@@ -66,6 +70,7 @@ class Series:
     interval: tuple[float, str] | None = None
     source: str | None = None
     dates: Dates | None = None
+    time_terms: Mapping[str, tuple[Any, ...]] | None = None
 
     @property
     def starts(self) -> tuple[np.datetime64, ...] | None:

@@ -16,13 +16,13 @@ from gc_plugins.errors import InputError
 from gc_plugins.model import clock, growth
 from gc_plugins.model.ablation import retuned
 from gc_plugins.model.baselines import with_baselines
-from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.candidates import Candidates, Layout
 from gc_plugins.model.fitting import Model, fit_target, linear_model, refine
 from gc_plugins.model.pool import Pool
 from gc_plugins.model.stepwise import Stepwise
 from gc_plugins.model.target import Target, targets_of
 from gc_plugins.model.terms import Term
-from gc_plugins.model.tuning import DEFAULT, ENOUGH_PAST, UNADJUSTED
+from gc_plugins.model.tuning import DEFAULT, UNADJUSTED
 from gc_plugins.numerics.bases import nonzero
 from gc_plugins.result import Result
 
@@ -92,7 +92,7 @@ def order_of(results: Sequence[Result], series: Series) -> int:
     """Return the steps that each recording loses, which is how far an own past may reach."""
     chosen = [r.diagnostics.get("lag_selection", {}).get("order", r.tau_max) for r in results]
     affordable = int(np.median(series.lengths)) // _ROWS_PER_OWN_LAG
-    return int(max(min(max(chosen), _DEEPEST_ORDER), min(affordable, ENOUGH_PAST), 1))
+    return int(max(min(max(chosen), _DEEPEST_ORDER), min(affordable, DEFAULT.enough_past), 1))
 
 
 class Estimator:
@@ -165,10 +165,9 @@ class Estimator:
             lag=self.design.lag[columns],
             twin=np.arange(columns.sum()),
         )
-        candidates = Candidates(narrow)
+        candidates = _lag_by_lag(narrow)
         kept = wanted[joint.variable, joint.lag]
         distinct = _independent(candidates, causes, offered)
-        n_links = max(int(offered.sum()), 1)
         equations = []
         for outcome in self._outcomes:
             if outcome.target.effect != effect:
@@ -178,10 +177,13 @@ class Estimator:
                 outcome.target,
                 allowed=allowed,
                 required=allowed & causes[candidates.variable, candidates.lag],
-                link_penalties=np.full(int(wanted.sum()), outcome.target.link_penalty),
-                n_links=n_links,
+                depth=candidates.layout.depth,
                 time_terms=self._time_terms(outcome, causes),
             )
+            target = target.priced(candidates, 1.0)
+            # An own lag that the graph lacks must be as clear as any link.
+            penalties = np.maximum(target.link_penalties, target.link_penalty)
+            target = replace(target, link_penalties=penalties)
             rounds = _ROUNDS if target.n < _MANY_ROWS else 1
             start = [term for term in outcome.start if term in target.time_terms]
             model = fit_target([candidates], target, start, rounds)
@@ -194,7 +196,7 @@ class Estimator:
 
     def _own_models(self, design: Design) -> list[Model]:
         """Lay out the outcomes, and find the functions of time that each needs beside its past."""
-        self._candidates = candidates = Candidates(design)
+        self._candidates = candidates = _lag_by_lag(design)
         tuning = DEFAULT if self._adjust else retuned(DEFAULT, UNADJUSTED)
         plain = [t for t in targets_of(candidates, 1.0, tuning) if self.live[t.effect]]
         plain = [each for target in plain for each in _with_complement(design, plain, target)]
@@ -238,6 +240,12 @@ class Estimator:
             if (wild := equation.wildest_term()) is None:
                 return equation
             del terms[wild]
+
+
+def _lag_by_lag(design: Design) -> Candidates:
+    """Give every lag a column, and pool none: a pooled term reads the data, and not a path."""
+    every = np.arange(len(design.lag))
+    return Candidates(design, layout=Layout(every, np.zeros(design.n_series, dtype=np.intp)))
 
 
 def _live(series: Series, order: int) -> Bools:

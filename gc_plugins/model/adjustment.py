@@ -19,7 +19,8 @@ from gc_plugins.model.noise import Noise
 from gc_plugins.model.panels import unbiased_baselines
 from gc_plugins.model.target import Target, targets_of
 from gc_plugins.model.terms import Term, time_features
-from gc_plugins.model.tuning import DEFAULT, ENOUGH_PAST
+from gc_plugins.model.times import Times
+from gc_plugins.model.tuning import DEFAULT
 from gc_plugins.model.wording import allowances
 from gc_plugins.numerics.guards import ratio
 from gc_plugins.numerics.sampling import spread_rows
@@ -131,7 +132,7 @@ def own_design(series: Series, columns: list[int]) -> Design:
         interval=series.interval,
         dates=series.dates,
     )
-    order = int(np.clip(np.median(series.lengths) // 2, 1, ENOUGH_PAST))
+    order = int(np.clip(np.median(series.lengths) // 2, 1, DEFAULT.enough_past))
     allowed = np.ones((len(columns), len(columns), order + 1), dtype=bool)
     allowed[..., 0] = False
     return build_design(plain, Knowledge(allowed, np.zeros_like(allowed)))
@@ -217,19 +218,19 @@ def _time_course(candidates: Candidates, model: Model) -> Floats:
     design = candidates.design
     target = model.target
 
-    def of_time(steps: Ints) -> Floats:
-        return np.vstack([time_features(t, steps, candidates.duration) for t in model.time_gains])
+    def of_time(when: Times) -> Floats:
+        return np.vstack([time_features(term, when) for term in model.time_gains])
 
     rows = np.flatnonzero(target.known)[spread_rows(target.n, _SAMPLE)]
     inputs = [c for c in model.ranked if candidates.variable[c] != target.effect]
-    times = of_time(candidates.step[rows])
+    times = of_time(candidates.times.at(rows))
     basis = np.vstack([times, candidates.block(rows).straight[inputs]])
     groups = target.groups[rows]
     centred = np.array([feature - _means(feature, groups) for feature in basis])
     slopes = np.linalg.lstsq(centred.T, design.Y[rows, target.output], rcond=None)[0]
-    steps = design.series.step
-    pieces = np.array_split(steps, len(steps) // _SAMPLE + 1)
-    return np.concatenate([slopes[: len(times)] @ of_time(piece) for piece in pieces])
+    always = Times.of(design.series)
+    pieces = np.array_split(np.arange(len(always.step)), len(always.step) // _SAMPLE + 1)
+    return np.concatenate([slopes[: len(times)] @ of_time(always.at(piece)) for piece in pieces])
 
 
 def _warn_of_short_recordings(series: Series, models: Sequence[Model]) -> None:
@@ -257,4 +258,4 @@ def _phrases(models: Sequence[Model], names: Sequence[str], logged: Sequence[int
     """Word what was taken out. The models' noise was only a means to find it."""
     changed = [model for model in models if not model.target.discrete]
     steady = [model._replace(noise=Noise.plain(model.target)) for model in changed]
-    return allowances(steady, names, 0, (), logged)
+    return allowances(steady, names, 0, logged)

@@ -12,7 +12,6 @@ from gc_plugins.model.candidates import Candidates
 from gc_plugins.model.target import Target
 
 _RATIOS = np.logspace(-2.5, 2, 10)  # of the baselines' variance to the noise's
-_SHORT = 12
 # These bound the work.
 _OTHER_COLUMNS = 10
 _ITERATIONS = 60
@@ -38,7 +37,7 @@ def with_baselines(candidates: Candidates, targets: Sequence[Target]) -> list[Ta
     gains = np.array([_gain(X, *each, groups[rows]) for each in zip(own, Y, known, strict=True)])
     needed = np.maximum(gains / 2, np.median(gains)) > targets[0].link_penalty
     changes: dict[str, Any] = {"groups": groups}
-    if length < _SHORT:
+    if length < tuning.short_recording:
         # In a short recording, the residuals' sizes depend on each other through its mean.
         changes["tuning"] = replace(tuning, local_scale=False, spread=False)
     shifts = np.zeros((len(targets), 1))
@@ -47,6 +46,7 @@ def with_baselines(candidates: Candidates, targets: Sequence[Target]) -> list[Ta
         shifts = np.hstack([slopes.T @ block.straight[lagged] for block in candidates.blocks()])
         # The correction is itself an estimate, and the more uncertain the shorter the recordings.
         changes["inflation"] = 1 + tuning.panel_inflation / (length - 1)
+        changes["counts"] = None
     return [
         replace(target, y=target.y + shift * target.known, **changes) if wanted else target
         for target, shift, wanted in zip(targets, shifts, needed, strict=True)

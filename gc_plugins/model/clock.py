@@ -1,76 +1,140 @@
 """Trends, seasons and shifts of level: nominated from a series, and chosen by the score."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.model.candidates import Candidates
 from gc_plugins.model.fitting import Model, model_of, search_lines
 from gc_plugins.model.pool import Pool
-from gc_plugins.model.target import Target
+from gc_plugins.model.target import Target, histories
 from gc_plugins.model.terms import Term, time_features
-from gc_plugins.model.tuning import COMMON, ENOUGH_PAST, FAINT, HARMONICS
+from gc_plugins.model.times import Times
+from gc_plugins.numerics.gram import FREE
+from gc_plugins.numerics.guards import ROUNDING, ratio
 from gc_plugins.numerics.sampling import spread_rows
 from gc_plugins.numerics.seasons import covers, seasonal_periods, shift_steps
-from gc_plugins.reading.times.dates import calendar_periods
 
 SLOW = (Term("trend"), Term("drift"))
 SEASONAL = ("season", "harmonics", "modulation")
-_FREE = 1e6  # a prior variance that does not shrink
 
 # These bound the work.
 _ROUNDS = 4
-_LARGE = 0.1  # of a series' variance
-_WIDTHS = 3
+_STARTING_SHIFTS = 3
 _SHARED = 5
+_MOST_RECORDINGS = 100  # that a term may vary between
+_MOST_PERIODS = 3  # that a slope may vary with
+_SPARSEST_CALENDAR = 4  # steps of the shared clock for each row
 _SAMPLE = 20_000
 
 
 def own_model(candidates: Candidates, target: Target, found: Sequence[Term] = ()) -> Model:
-    """Fit a target on its own past, and on the functions of time that it needs beside that."""
+    """Fit a target on its own past, and on the functions of time that it needs beside that.
+
+    The search for those is skipped if the series holds what an earlier stage found.
+    """
     own = (candidates.variable == target.effect) & (candidates.lag > 0)
     # With noise of one size, the score also tells whether another scale would suit better.
     tuning = replace(target.tuning, local_scale=False)
     alone = replace(target, allowed=own, required=np.zeros_like(own), tuning=tuning)
-    steps, pool = candidates.step[target.known], None
-    history = _history(candidates, target, own)
-    calendar = calendar_periods(candidates.design.series.interval)
+    # The far past can mimic a trend or a season, so it must add to them later.
+    past = [term for term in histories(candidates, alone) if term.depth <= tuning.enough_past]
+    earlier = _found_earlier(candidates.design, target)
+    if earlier is not None or not tuning.time_terms:
+        found = list(dict.fromkeys([*found, *(earlier or ())]))
+        alone = replace(alone, time_terms=offered(alone, found))
+        return model_of(*search_lines(candidates, alone, [*past, *found]))._replace(target=target)
+
+    pool = None
     for _ in range(_ROUNDS):
-        level = target.y
-        if found:
-            pool = pool or Pool(candidates, target, found, target.known.astype(float))
-            passes = pool.passes(pool.fit(dict.fromkeys(found, _FREE)))
-            level = np.concatenate([residuals for _, _, residuals in passes])
-        course = np.bincount(steps, level[target.known]) / np.maximum(np.bincount(steps), 1)
-        periods = seasonal_periods(course, calendar, HARMONICS) if tuning.time_terms else []
-        seasons = [Term(kind, (), period) for period in periods for kind in SEASONAL[:2]]
-        shifts = [Term("shift", (), at) for at in shift_steps(course)] if tuning.time_terms else []
-        terms = offered(target, found, (), [*seasons, *shifts])
+        if found and pool is None:
+            pool = Pool(candidates, target, found, target.known.astype(float))
+        level = target.y if pool is None else _without(pool, found)
+        seasons, shifts = _nominees(candidates, target, level)
+        individual = _by_recording(candidates, target, level, [*found, *seasons])
+        terms = offered(target, found, (), [*seasons, *shifts, *individual])
         # The own past mimics each of a trend, a season and a shift, so they start out together.
-        start = [t for t in [*found, SLOW[0], *seasons[:2], *shifts[:_WIDTHS]] if t in terms]
-        search, fit = search_lines(candidates, replace(alone, time_terms=terms), [*history, *start])
-        before, pool = found, search.pool
+        start = [*found, SLOW[0], *seasons[:2], *shifts[:_STARTING_SHIFTS], *individual]
+        start = [term for term in start if term in terms]
+        search, fit = search_lines(candidates, replace(alone, time_terms=terms), [*past, *start])
+        pool = search.pool
+        before = set(found)
         found = [term for term in pool.variances(fit) if term.of_time]
-        if set(found) <= set(before):
+        if before.issuperset(found):
             break
     return model_of(search, fit)._replace(target=target)
 
 
-def _history(candidates: Candidates, target: Target, own: Bools) -> list[Term]:
-    """Extend an own past that is short, or slow terms and other series would make up for it."""
-    deepest = np.flatnonzero(own & candidates.curved)[-1:].tolist()
-    short = target.tuning.history and candidates.lag[own].max(initial=0) < ENOUGH_PAST
-    # The correction for short recordings covers the design's lags alone.
-    return [Term("history", (), c) for c in deepest if short and target.inflation == 1]
+def _found_earlier(design: Design, target: Target) -> tuple[Term, ...] | None:
+    known = design.series.time_terms
+    if known is None or not target.tuning.time_terms:
+        return None
+    return known.get(design.names[target.effect])
+
+
+def _without(pool: Pool, terms: Sequence[Term]) -> Floats:
+    """Return the target less its least-squares fit on some functions of time; shape (n,)."""
+    passes = pool.passes(pool.fit(dict.fromkeys(terms, FREE)))
+    return np.concatenate([residuals for _, _, residuals in passes])
+
+
+def _nominees(
+    candidates: Candidates, target: Target, level: Floats
+) -> tuple[list[Term], list[Term]]:
+    """Nominate seasons and shifts from the mean course of `level` over the recordings."""
+
+    def course(steps: Ints) -> Floats:
+        known = steps[target.known]
+        return ratio(np.bincount(known, level[target.known]), np.bincount(known))
+
+    by_step = course(candidates.step)
+    calendar = candidates.times.calendar
+    dense = calendar.max() < _SPARSEST_CALENDAR * candidates.n
+    by_date = course(calendar) if dense and candidates.times.offsets.any() else by_step
+    periods = seasonal_periods(by_date, candidates.calendar, target.tuning.harmonics)
+    seasons = [Term(kind, (), period) for period in periods for kind in SEASONAL[:2]]
+    return seasons, [Term("shift", (), step) for step in shift_steps(by_step)]
+
+
+def _by_recording(
+    candidates: Candidates, target: Target, level: Floats, terms: Sequence[Term]
+) -> list[Term]:
+    """Nominate a trend for each recording, and a phase for each of the first season in `terms`.
+
+    Seasons of different phases cancel in the mean course, so the longest recording is asked too.
+    """
+    if not _may_vary_by_recording(candidates, target):
+        return []
+    recording = candidates.times.recording
+    longest = level[recording == np.bincount(recording).argmax()]
+    periods = seasonal_periods(longest, candidates.calendar, target.tuning.harmonics)[:1]
+    periods += [term.at for term in terms if term.kind == "season"][:1]
+    seasons = [Term("season", (), period, "recording") for period in dict.fromkeys(periods)]
+    return [Term("trend", by="recording"), *seasons]
+
+
+def _may_vary_by_recording(candidates: Candidates, target: Target) -> bool:
+    count = len(candidates.times.offsets)
+    return 1 < count <= min(_MOST_RECORDINGS, target.n / (2 * target.tuning.short_recording))
 
 
 def nominee_penalty(target: Target) -> float:
     """Return the penalty of a season or shift, which is picked from about n (eq. 7)."""
-    return max(target.tuning.time_penalty + float(np.log(target.n)), FAINT * target.n)
+    tuning = target.tuning
+    return max(tuning.time_penalty + math.log(target.n), tuning.faint * target.n)
+
+
+def known_penalty(target: Target, term: Term) -> float:
+    """Return the penalty of a function of time that is known to be in the data (eq. 7).
+
+    A shift still pays for its step, so a series that switches at that very step explains it better.
+    """
+    return target.tuning.known_time_penalty + math.log(target.n) * (term.kind == "shift")
 
 
 def offered(
@@ -83,59 +147,87 @@ def offered(
     """
     if not target.tuning.time_terms:
         return {}
-    penalties = dict.fromkeys(SLOW, nominee_penalty(target) - 0.5 * float(np.log(target.n)))
-    periods = [term.at for term in own if term.kind in SEASONAL]
+    penalties = dict.fromkeys(SLOW, nominee_penalty(target) - 0.5 * math.log(target.n))
+    seasons = [term for term in own if term.kind in SEASONAL]
 
     def is_new(term: Term) -> bool:
-        seasonal = term.kind in SEASONAL
-        return not (seasonal and any(covers(p, term.at, target.n, HARMONICS) for p in periods))
+        periods = [season.at for season in seasons if season.by == term.by]
+        repeated = any(
+            covers(p, term.at, target.n, target.tuning.harmonics)
+            for p in periods
+            if term.kind in SEASONAL
+        )
+        return not repeated
 
     penalties |= dict.fromkeys(filter(is_new, nominees), nominee_penalty(target))
     for term in [*own, *filter(is_new, shared)]:
         kinds = SEASONAL if term in own else SEASONAL[:2]
         relatives = [Term(kind, (), term.at) for kind in kinds] if term.kind in SEASONAL else SLOW
-        penalties |= dict.fromkeys([term, *relatives], target.tuning.known_time_penalty)
+        penalties |= {each: known_penalty(target, each) for each in [term, *relatives]}
     return penalties
 
 
 def shared_terms(found: Sequence[tuple[Term, ...]]) -> list[Term]:
-    """Return the terms that every target is offered: the commonest, of kinds that many need."""
+    """Return the terms that every target is offered: the commonest of those that several need."""
     counts = Counter(term for terms in found for term in terms)
-    series = Counter(kind for terms in found for kind in {t.kind in SEASONAL for t in terms})
-    common = [term for term in counts if series[term.kind in SEASONAL] >= int(COMMON * len(found))]
+    common = [term for term, count in counts.items() if count > 1]
     return sorted(common, key=lambda term: (-counts[term], term))[:_SHARED]
+
+
+def variations(candidates: Candidates, target: Target) -> tuple[tuple[str, float], ...]:
+    """List what a target's slopes and noise may vary with, given its functions of time."""
+    tuning = target.tuning
+    span = int(candidates.times.calendar.max()) + 1
+    periods = [term.at for term in target.time_terms if term.kind in SEASONAL]
+    periods += [p for p in candidates.calendar if p / 2 >= tuning.slow_harmonics]
+    periods = [p for p in dict.fromkeys(periods) if 2 * p <= span]
+    # A harmonic is covered by its season.
+    lowest = [
+        p
+        for p in periods
+        if not any(q > p and covers(q, p, span, tuning.slow_harmonics) for q in periods)
+    ]
+    ways = [("season", period) for period in lowest[:_MOST_PERIODS]]
+    if candidates.duration > tuning.short_recording * tuning.segments / 2:
+        ways.append(("time", 0.0))
+    if _may_vary_by_recording(candidates, target):
+        ways.append(("recording", 0.0))
+    return tuple(ways)
 
 
 def without_time_terms(design: Design, models: Sequence[Model]) -> Design | None:
     """Take each series' functions of time out of it; None if that changes little."""
-    series, parts = design.series, {}
-    columns = [column for components in design.series.components for column, _ in components]
+    series = design.series
+    columns = [column for components in series.components for column, _ in components]
+    visible = series.visible("xyz")
+    times = Times.of(series)
+    courses = {}
     for model in models:
         if model.time_gains and not model.target.discrete:
-            c, step = columns[model.target.output], series.step
-            known = ~np.isnan(series.visible("xyz")[:, c])
-            y = (series.values[known, c] - design.center[c]) / design.scale[c]
-            part = _fitted(list(model.time_gains), step[known], y, step, max(series.lengths))
-            parts[c] = part - part[known].mean()
-    if not any(part.var() > _LARGE for part in parts.values()):
+            c = columns[model.target.output]
+            courses[c] = _course(model, times, (visible[:, c] - design.center[c]) / design.scale[c])
+    if not any(course.var() > models[0].target.tuning.large_course for course in courses.values()):
         return None
     values = series.values.copy()
-    for c, part in parts.items():
-        values[:, c] -= design.scale[c] * part
+    for c, course in courses.items():
+        values[:, c] -= design.scale[c] * course
     return design.changed(series=replace(series, values=values), X=None)
 
 
-def _fitted(terms: Sequence[Term], steps: Ints, y: Floats, at: Ints, duration: int) -> Floats:
-    """Fit a constant and the terms by least squares, and evaluate the fit at some steps."""
+def _course(model: Model, times: Times, y: Floats) -> Floats:
+    """Fit a model's functions of time to a whole series by least squares; both have shape (T,)."""
 
-    def basis(steps: Ints) -> Floats:
-        return np.concatenate(
-            [np.ones((1, len(steps))), *(time_features(t, steps, duration) for t in terms)]
-        )
+    def basis(rows: Ints) -> Floats:
+        parts = [time_features(t, times.at(rows), model.target.tuning) for t in model.time_gains]
+        return np.concatenate([np.ones((1, len(rows))), *parts])
 
-    rows = spread_rows(len(y), _SAMPLE)
-    F = basis(steps[rows])
-    slopes = np.linalg.solve(F @ F.T + 1e-9 * len(rows) * np.eye(len(F)), F @ y[rows])
-    return np.concatenate(
-        [slopes @ basis(part) for part in np.array_split(at, len(at) // _SAMPLE + 1)]
-    )
+    known = np.flatnonzero(~np.isnan(y))
+    rows = known[spread_rows(len(known), _SAMPLE)]
+    F = basis(rows)
+    slopes = np.linalg.solve(F @ F.T + ROUNDING * len(rows) * np.eye(len(F)), F @ y[rows])
+    if len(rows) == len(y):
+        course = slopes @ F
+    else:
+        pieces = np.array_split(np.arange(len(y)), len(y) // _SAMPLE + 1)
+        course = np.concatenate([slopes @ basis(piece) for piece in pieces])
+    return np.asarray(course - course[known].mean())

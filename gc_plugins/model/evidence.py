@@ -1,7 +1,7 @@
 """What a fitted model says about each candidate link, and about each pair as a whole."""
 
 import math
-from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -9,17 +9,27 @@ import numpy as np
 from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.data.design import Design
 from gc_plugins.model.candidates import Candidates
+from gc_plugins.model.contrasts import Contrasts
+from gc_plugins.model.doubts import Doubt, doubt_about, stand_ins
 from gc_plugins.model.fitting import Model
 from gc_plugins.model.pool import Pool
+from gc_plugins.model.pooling import carrying_runs, poolable, pooled_cells
 from gc_plugins.model.shapes import Effect, describe
-from gc_plugins.model.significance import ScoreTests, Statistics, combine
+from gc_plugins.model.significance import (
+    SMALLEST_P,
+    Scores,
+    ScoreTests,
+    block_gain,
+    block_p,
+    combine,
+    either,
+)
 from gc_plugins.model.target import Target
 from gc_plugins.numerics.gram import Fit
 
-Cell = tuple[int, int, int]
 
-
-class Evidence(NamedTuple):
+@dataclass
+class Evidence:
     """The evidence on the causes of one target. Arrays are indexed ``[cause, lag]`` or by cause.
 
     Attributes
@@ -33,8 +43,12 @@ class Evidence(NamedTuple):
     size : ndarray
         The signed effect size.
     p, pair_p : ndarray
-    effects : mapping of (cause, lag) to Effect
+    chi2, degrees : ndarray
+        The test of all lags of each cause together.
+    effects : dict of (cause, lag) to Effect
         For the links in the model.
+    doubts : dict of cause to Doubt
+        For the causes in the model.
     """
 
     gain: Floats
@@ -44,192 +58,210 @@ class Evidence(NamedTuple):
     size: Floats
     p: Floats
     pair_p: Floats
-    effects: Mapping[tuple[int, int], Effect]
+    chi2: Floats
+    degrees: Floats
+    effects: dict[tuple[int, int], Effect] = field(default_factory=dict)
+    doubts: dict[int, Doubt] = field(default_factory=dict)
 
 
-class _Links:
-    """The links that a target may use, and how its candidate columns map to ``[cause, lag]``."""
+class _Tested:
+    """What a target is tested against, and how that maps to ``[cause, lag]``.
+
+    Attributes
+    ----------
+    columns, link, cause, lag : ndarray of shape (k,)
+        The candidate columns that belong to a series.
+    pooled, pooled_cause : ndarray of shape (m,)
+        The features of the pooled pasts.
+    cell : dict of link to (cause, lag)
+    """
 
     def __init__(self, candidates: Candidates, target: Target) -> None:
         self.shape = candidates.design.allowed.shape[1:]
         self.columns = np.flatnonzero(target.allowed & (candidates.source >= 0))
         self.link = candidates.link[self.columns]
-        self.cause, self.lag = candidates.variable[self.columns], candidates.lag[self.columns]
+        self.cause = candidates.variable[self.columns]
+        self.lag = candidates.lag[self.columns]
+        self.pooled = np.flatnonzero(poolable(candidates, target))
+        self.pooled_cause = pooled_cells(candidates)[0, self.pooled]
         cells = zip(self.cause.tolist(), self.lag.tolist(), strict=True)
         self.cell = dict(zip(self.link.tolist(), cells, strict=True))
+        self._tuning = target.tuning
 
     def table(self, values: Floats | float, join: np.ufunc, blank: float) -> Floats:
-        """Join the values of each link's columns."""
+        """Join the values of each link's columns; shape (N, lags)."""
         table = np.full(self.shape, blank)
         join.at(table, (self.cause, self.lag), values)
         return table
+
+    def tests(self, scores: Scores) -> "_Tests":
+        """Join the z-scores of the probes into tests of links and of pairs."""
+        counts = self.table(1.0, np.add, 0.0)
+        least = self.table(scores.p_values(self._tuning), np.minimum, 1.0)
+        singly = combine(least.min(axis=1), counts.sum(axis=1))
+        N = self.shape[0]
+        degrees = np.bincount(self.pooled_cause, minlength=N).astype(float)
+        chi2 = np.bincount(self.pooled_cause, scores.pooled**2, minlength=N)
+        pooled = degrees > 0
+        together = either(singly, block_p(chi2, degrees), self._tuning.pooled_share)
+        return _Tests(
+            p=combine(least, counts),
+            pair_p=np.where(pooled, together, singly),
+            chi2=np.where(pooled, chi2, np.bincount(self.cause, scores.line**2, minlength=N)),
+            degrees=np.where(pooled, degrees, counts.sum(axis=1)),
+        )
+
+
+class _Tests(NamedTuple):
+    """The fields of `Evidence` that come from the probes alone."""
+
+    p: Floats
+    pair_p: Floats
+    chi2: Floats
+    degrees: Floats
+
+
+class _Part(NamedTuple):
+    """A cause in the model, or one of its links, with the numbers of its terms in the pool."""
+
+    cause: int
+    link: int | None
+    terms: frozenset[int]
 
 
 def weigh(
     candidates: Candidates, model: Model, innovations: Design, *, described: bool = True
 ) -> Evidence:
     """Compare a model with those without each of its links, and with each other link added."""
-    target, (pool, fit) = model.target, model.pool(candidates)
-    links = _Links(candidates, target)
-    used = sorted({int(candidates.link[c]) for c in model.ranked})
-    by_cause: dict[int, tuple[int, ...]] = {}
-    for k in used:
-        by_cause[links.cell[k][0]] = (*by_cause.get(links.cell[k][0], ()), k)
-    groups = list(dict.fromkeys([*((k,) for k in used), *by_cause.values()]))
-    rivals = [_without(pool, fit, group) for group in groups]
-    tests = ScoreTests(pool, fit, links.columns, innovations)
-    explained, overstatement = _compare(pool, fit, rivals, tests, model)
+    target = model.target
+    pool, fit = model.pool(candidates, stand_ins(candidates, model))
+    tested = _Tested(candidates, target)
+    parts = _parts(pool, fit, tested)
+    # A cause with one link has the same rival as that link.
+    place = {terms: k for k, terms in enumerate(dict.fromkeys(part.terms for part in parts))}
+    rivals = [fit.without(terms, tune=2) for terms in place]
+    tests = ScoreTests(pool, fit, tested.columns, tested.pooled, innovations)
+    contrasts = Contrasts(pool, fit, rivals, model)
+    for block, F, residuals in pool.passes(fit):
+        tests.add(block, F, residuals)
+        contrasts.add(block, F, residuals)
 
-    z, probes = tests.against([fit, *rivals])
-    found = _of_absent_links(model, candidates, links, Statistics(z[0], probes[0]), fit.gram.n)
-    score, by_rival = pool.score(fit), (groups, rivals, explained, overstatement, probes[1:])
-    for group, rival, share, excess, p in zip(*by_rival, strict=True):
-        cause, lag = links.cell[group[0]]
-        gain = score - pool.score(rival) + target.link_penalties[list(group)].sum()
-        gain = float(min(gain, gain / excess))  # eq. 10
-        # A Bayes factor bounds the p-value, and its penalties pay for the choice of form (eq. 19).
-        bound = max(2 * math.exp(-max(gain, 0.0)), 1e-300)
-        if len(group) == 1:
-            found.fitted[cause, lag], found.gain[cause, lag] = True, gain
-            found.size[cause, lag] = math.sqrt(share)
-            own = p[links.link == group[0]]
-            found.p[cause, lag] = min(_least(own), bound)
-        if group == by_cause[cause]:
-            found.pair_gain[cause] = gain - (len(group) - 1) * target.tuning.form_penalty
-            own = p[links.cause == cause]
-            bound = max(math.exp(-max(gain - len(group) * math.log(len(own)), 0.0)) * 2, 1e-300)
-            found.pair_p[cause] = min(_least(own), bound)
-    effects = {
-        links.cell[k]: effect
-        for k, effect in describe(pool, fit, used if described else []).items()
-    }
-    for cell, effect in effects.items():
-        found.size[cell] *= -1 if effect.kind == "falling" else 1
-    return found._replace(effects=effects)
+    falls = np.array([_merit(pool, fit) - _merit(pool, rival) for rival in rivals])
+    gains = contrasts.discounted(falls)
+    shares = contrasts.shares
+    # The weights were fitted along with the links, and so flatter them.
+    flattery = model.noise.overstatement**2
+    present, *absent = tests.against([fit, *rivals], [1.0, *[flattery] * len(rivals)])
+    found = _of_absent_links(model, candidates, tested, present, fit.gram.n)
+    without = [tested.tests(scores) for scores in absent]
+    for part in parts:
+        k = place[part.terms]
+        if part.link is None:
+            _enter_pair(found, pool, part, float(gains[k]), without[k])
+            if part.cause != target.effect:
+                p = float(without[k].pair_p[part.cause])
+                doubt = doubt_about(pool, fit, rivals[k], contrasts, k, float(gains[k]), p)
+                found.doubts[part.cause] = doubt
+        else:
+            cell = tested.cell[part.link]
+            _enter_link(found, cell, float(gains[k]), math.sqrt(shares[k]), without[k].p[cell])
+
+    links = [part.link for part in parts if part.link is not None]
+    for link, effect in describe(pool, fit, model, links if described else []).items():
+        found.effects[tested.cell[link]] = effect
+        found.size[tested.cell[link]] *= -1 if effect.kind == "falling" else 1
+    for part in parts:
+        if part.link is None and any(pool.terms[k].kind == "pooled" for k in part.terms):
+            _enter_runs(found, pool, fit, part.cause, math.sqrt(shares[place[part.terms]]))
+    return found
+
+
+def _parts(pool: Pool, fit: Fit, tested: _Tested) -> list[_Part]:
+    """List a fit's links, and then its causes. A line among pooled lags is no link by itself."""
+    candidates = pool.candidates
+    of_link: dict[int, set[int]] = {}
+    of_cause: dict[int, set[int]] = {}
+    terms = {k: pool.terms[k] for k in fit.prior}
+    pooled = [term for term in terms.values() if term.kind == "pooled"]
+    depth = {candidates.variable[term.columns[0]]: term.depth for term in sorted(pooled)}
+    for k, term in terms.items():
+        for link in set(candidates.link[[*term.columns]].tolist()) & tested.cell.keys():
+            cause, lag = tested.cell[link]
+            of_cause.setdefault(cause, set()).add(k)
+            among_pooled = term.kind == "line" and 0 < lag <= depth.get(cause, 0)
+            if term.kind != "pooled" and not among_pooled:
+                of_link.setdefault(link, set()).add(k)
+    links = [_Part(tested.cell[k][0], k, frozenset(of_link[k])) for k in sorted(of_link)]
+    return links + [_Part(cause, None, frozenset(of_cause[cause])) for cause in sorted(of_cause)]
+
+
+def _merit(pool: Pool, fit: Fit) -> float:
+    """Return the score before the penalties of links."""
+    return fit.log_likelihood - float(pool.form_penalties[fit.blocks].sum())
 
 
 def _of_absent_links(
-    model: Model, candidates: Candidates, links: _Links, tests: Statistics, n: float
+    model: Model, candidates: Candidates, tested: _Tested, scores: Scores, n: float
 ) -> Evidence:
     """Return the evidence for adding each link to a model (eq. 12)."""
-    target, link = model.target, candidates.link.tolist()
-    penalty = links.table(target.link_penalties[links.link], np.maximum, 1e-9)
-    penalty[target.effect] = target.link_penalty
-    gain = links.table(_line_gain(tests.line**2), np.maximum, -np.inf)
+    target = model.target
+    entry = target.entry_penalties(candidates)[tested.columns]
+    entry += (tested.cause == target.effect) * (target.link_penalty - target.further_penalty)
+    penalty = tested.table(entry, np.maximum, 0.0)
+    penalty[penalty == 0] = target.link_penalty
+    gain = tested.table(block_gain(scores.line**2), np.maximum, -np.inf)
+
+    link = candidates.link.tolist()
     used = {link[c] for c in model.ranked}
     for term, value in model.rejected.items():
-        if not term.kind.endswith("line"):
-            fresh = {link[c] for c in term.columns} - used
-            for k in fresh:
-                net = value - sum(target.link_penalties[other] for other in fresh - {k})
-                gain[links.cell[k]] = np.maximum(gain[links.cell[k]], net)
-    # An estimate that the search did not bear out stays below the penalty.
-    gain = np.minimum(gain, 0.999 * penalty * np.tanh(gain / penalty))
-    counts, least = links.table(1.0, np.add, 0.0), links.table(tests.p, np.minimum, 1.0)
-    pair_gain, width = gain.max(axis=1), counts.sum(axis=1)
-    size = links.table(tests.line / np.sqrt(tests.line**2 + n), np.add, 0.0).clip(-1, 1)
-    p, pair_p = combine(least, counts), combine(least.min(axis=1), width)
-    return Evidence(gain, pair_gain, penalty, np.zeros(links.shape, bool), size, p, pair_p, {})
+        if term.kind not in ("line", "pooled"):
+            fresh = [tested.cell[k] for k in {link[c] for c in term.columns} - used]
+            due = sum(penalty[cell] for cell in fresh)
+            for cell in fresh:
+                gain[cell] = max(gain[cell], value - due + penalty[cell])
+    tests = tested.tests(scores)
+    pooled_gain = block_gain(tests.chi2, tests.degrees) - target.tuning.form_penalty / 2
+    pair_gain = np.maximum(gain.max(axis=1), np.where(tests.degrees > 1, pooled_gain, -np.inf))
+    size = tested.table(scores.line / np.sqrt(scores.line**2 + n), np.add, 0.0).clip(-1, 1)
+    fitted = np.zeros(tested.shape, dtype=bool)
+    return Evidence(gain, pair_gain, penalty, fitted, size, *tests)
 
 
-def _least(p: Floats) -> float:
-    return float(p[0] if len(p) == 1 else combine(p.min(), len(p)))
+def bound(gain: float) -> float:
+    """Return the p-value that a Bayes factor guarantees, having paid for its form (eq. 19)."""
+    return min(max(2 * math.exp(-max(gain, 0.0)), SMALLEST_P), 1.0)
 
 
-def _line_gain(chi2: Floats) -> Floats:
-    """Return the log Bayes factor of one feature, at its best variance."""
-    ratio = np.maximum(chi2, 2.0)
-    return np.asarray(0.5 * (chi2 * (1 - 1 / ratio) - np.log(ratio)))
+def _enter_link(found: Evidence, cell: tuple[int, int], gain: float, size: float, p: float) -> None:
+    found.fitted[cell] = True
+    found.gain[cell] = gain
+    found.size[cell] = size
+    found.p[cell] = min(p, bound(gain))
 
 
-def _without(pool: Pool, fit: Fit, links: tuple[int, ...]) -> Fit:
-    rest = {k: v for k, v in fit.prior.items() if pool.links[k].isdisjoint(links)}
-    return Fit(fit.gram, rest, tune=2)
+def _enter_pair(found: Evidence, pool: Pool, part: _Part, gain: float, without: _Tests) -> None:
+    """Enter the evidence on all lags of a cause, which pays for each lag after its first."""
+    candidates = pool.candidates
+    cause = part.cause
+    columns = [c for k in part.terms for c in pool.terms[k].columns]
+    count = len({candidates.link[c] for c in columns if candidates.variable[c] == cause})
+    choices = int(np.isfinite(found.gain[cause]).sum())
+    found.pair_gain[cause] = gain - (count - 1) * pool.target.further_penalty
+    found.pair_p[cause] = min(without.pair_p[cause], bound(gain - count * math.log(choices)))
+    found.chi2[cause] = without.chi2[cause]
 
 
-def _compare(
-    pool: Pool, fit: Fit, rivals: list[Fit], tests: ScoreTests, model: Model
-) -> tuple[Floats, Floats]:
-    """Pass over the rows, and return two numbers for each rival.
-
-    The first is the share of its unexplained variance that the model explains (eq. 17). The second
-    is the factor by which the likelihood overstates their difference (eq. 11).
-    """
-    target, tuning = pool.target, pool.target.tuning
-    coefficients = np.zeros((1 + len(rivals), len(pool.gram.block)))
-    for row, each in zip(coefficients, [fit, *rivals], strict=True):
-        row[each.features] = each.sd * each.mean
-    changes = (coefficients[0] - coefficients[1:])[:, fit.features]
-    plain, rough, assumed, actual, serial = np.full((5, len(rivals)), 1e-300)
-    unexplained, width = 0.0, int(target.n ** (1 / 3)) + 1
-    for block, F, residuals in pool.passes(fit):
-        weights = pool.weights[block.rows]
-        difference = changes @ F * (weights > 0)
-        tests.add(block, F, residuals)
-        unexplained += float(residuals @ residuals)
-        plain += (difference**2).sum(axis=1)
-        rough += (np.diff(difference) ** 2).sum(axis=1)
-        assumed += difference**2 @ weights
-        # Leave-one-out errors keep a link from hiding the outlier that it has fitted.
-        scores = difference * (weights * model.errors[block.rows])
-        actual += (scores**2).sum(axis=1)
-        padding = np.zeros((len(rivals), width))
-        sums = np.hstack([padding, scores, padding]).cumsum(axis=1)
-        serial += ((sums[:, width:] - sums[:, :-width]) ** 2).sum(axis=1) / width
-    excess = np.full(len(rivals), model.noise.overstatement)
-    if tuning.sandwich:
-        noise = float(pool.weights @ model.errors**2) / target.n + 1e-300
-        # A target with ties has no heavy-tailed noise to guard it, so nothing is let pass there.
-        uneven = actual / assumed / noise / (1.0 if target.discrete else tuning.uneven_allowance)
-        excess *= np.maximum(uneven, 1) * np.maximum(serial / actual / tuning.serial_allowance, 1)
-    # Near a unit root, a t-statistic has heavier tails (Stambaugh, 1999). This is n (1 − ρ).
-    excess *= 1 + tuning.persistence / np.maximum(0.5 * target.n * rough / plain, 8)
-    return plain / (plain + unexplained), excess
-
-
-class Tables(NamedTuple):
-    """The fields of `Evidence` for all effects, indexed ``[cause, effect, lag]`` or by pair."""
-
-    gain: Floats
-    pair_gain: Floats
-    penalty: Floats
-    fitted: Bools
-    size: Floats
-    p: Floats
-    pair_p: Floats
-    effects: dict[Cell, Effect]
-
-
-def tabulate(
-    shape: tuple[int, ...], models: Sequence[Model], evidence: Sequence[Evidence]
-) -> Tables:
-    """Put the evidence together. Of a series' components or categories, the best speaks for it."""
-    tables = Tables(
-        np.full(shape, -np.inf),
-        np.full(shape[:2], -np.inf),
-        np.ones(shape),
-        np.zeros(shape, dtype=bool),
-        np.zeros(shape),
-        np.ones(shape),
-        np.ones(shape[:2]),
-        {},
-    )
-    parts = np.bincount([model.target.effect for model in models])
-    for model, found in zip(models, evidence, strict=True):
-        j = model.target.effect
-        gain, choice = found.gain - np.log(parts[j]), np.log(parts[j])
-        better = gain > tables.gain[:, j]
-        for table, values in (
-            (tables.gain, gain),
-            (tables.penalty, found.penalty),
-            (tables.fitted, found.fitted),
-            (tables.size, found.size),
-        ):
-            table[:, j][better] = values[better]
-        tables.pair_gain[:, j] = np.maximum(tables.pair_gain[:, j], found.pair_gain - choice)
-        tables.p[:, j] = np.minimum(tables.p[:, j], combine(found.p, parts[j]))
-        tables.pair_p[:, j] = np.minimum(tables.pair_p[:, j], combine(found.pair_p, parts[j]))
-        tables.effects.update(
-            {(i, j, lag): e for (i, lag), e in found.effects.items() if better[i, lag]}
-        )
-    return tables
+def _enter_runs(found: Evidence, pool: Pool, fit: Fit, cause: int, size: float) -> None:
+    """Give the lags that carry a pooled link the evidence on its pair, whose size is `size`."""
+    runs = carrying_runs(pool, fit, cause)
+    for run in runs:
+        own_size = size if len(runs) == 1 else abs(run.z) / math.sqrt(run.z**2 + fit.gram.n)
+        for lag in range(run.first, run.last + 1):
+            cell = (cause, lag)
+            if not found.fitted[cell] or found.gain[cell] < found.penalty[cell]:
+                found.effects[cell] = Effect("rising" if run.z > 0 else "falling")
+                found.size[cell] = math.copysign(own_size, run.z)
+                found.p[cell] = found.pair_p[cause]
+            found.fitted[cell] = True
+            found.gain[cell] = found.pair_gain[cause]
+            found.penalty[cell] = found.penalty[cause, 1]

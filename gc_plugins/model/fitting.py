@@ -14,20 +14,22 @@ from gc_plugins.model.noise import Noise, fit_noise
 from gc_plugins.model.pool import Pool
 from gc_plugins.model.screening import ALL_LINES, nominate
 from gc_plugins.model.stepwise import Stepwise
-from gc_plugins.model.target import Target
+from gc_plugins.model.target import Target, histories
 from gc_plugins.model.terms import Term
-from gc_plugins.model.tuning import LENGTHSCALE, NOISELESS
-from gc_plugins.numerics.gram import Fit
+from gc_plugins.numerics.gram import FREE, Fit
+from gc_plugins.numerics.guards import ratio
 
 # These bound the work.
 ROUNDS = 4
-_SETTLED = 0.1
+_SETTLED = 0.1  # the mean change of the weights
 _POLISH = 0.01  # in log likelihood per row
-_MANY_ROWS = 5000
-_FEW_PARENTS = 5
-_NEAR_MISS = -1.0
 _WITHIN_REACH = 0.05  # in log likelihood per row
-_NEARLY_NOISELESS = 0.02
+_MANY_ROWS = 2000
+_START_ROWS = 2500  # rows times starts that get a round
+_FEW_PARENTS = 5
+_IMPUTED_PARENTS = 6
+_NEAR_MISS = -1.0
+_ROWS_PER_LINE = 3
 
 
 class Model(NamedTuple):
@@ -40,6 +42,8 @@ class Model(NamedTuple):
         The terms with their variances.
     ranked : list of int
         The columns that they use, the most important first.
+    losses : list of float
+        What the model would lose without each of those.
     noise : Noise
     residuals, errors : ndarray of shape (n,)
         What the fit leaves, and what it would if each row were left out.
@@ -54,6 +58,7 @@ class Model(NamedTuple):
     target: Target
     terms: dict[Term, float]
     ranked: list[int]
+    losses: list[float]
     noise: Noise
     residuals: Floats
     errors: Floats
@@ -64,13 +69,14 @@ class Model(NamedTuple):
     @property
     def noiseless(self) -> bool:
         """Whether there is so little noise that the errors are those of the fit itself."""
-        return bool(self.residuals.var() < NOISELESS * np.diff(self.target.y).var())
+        steps = np.diff(self.target.y)
+        return bool(self.residuals.var() < self.target.tuning.noiseless * steps.var())
 
     @property
     def pull(self) -> Floats:
         """The weighted residuals, scaled so that Σ pull · f has the variance Σ weight · f²."""
         pull = self.noise.weights * self.residuals
-        return np.asarray(pull / np.sqrt(pull @ self.residuals / self.target.n + 1e-300))
+        return ratio(pull, np.sqrt(pull @ self.residuals / self.target.n))
 
     @property
     def has_history(self) -> bool:
@@ -80,44 +86,57 @@ class Model(NamedTuple):
     def residuals_in_units(self, design: Design) -> Floats:
         """Return the residuals where the target is known, in the units of ``design.Y``."""
         target = self.target
-        y, original = target.y[target.known], design.Y[target.known, target.output]
+        residuals = self.residuals[target.known]
+        original = design.Y[target.known, target.output]
         if target.log_jacobian is None:
-            return np.asarray(self.residuals[target.known] * original.std())
+            return np.asarray(residuals * original.std())
+        y = target.y[target.known]
         order = np.argsort(y)
-        return np.asarray(
-            original - np.interp(y - self.residuals[target.known], y[order], original[order])
-        )
+        return np.asarray(original - np.interp(y - residuals, y[order], original[order]))
 
-    def pool(self, candidates: Candidates) -> tuple[Pool, Fit]:
-        """Return the pool of the model's own terms, and their fit."""
-        pool = Pool(candidates, self.target, self.terms, self.noise.weights)
+    def pool(self, candidates: Candidates, others: Sequence[Term] = ()) -> tuple[Pool, Fit]:
+        """Return the pool of the model's own terms and any others, and the fit of its own."""
+        pool = Pool(candidates, self.target, [*self.terms, *others], self.noise.weights)
         return pool, pool.fit(self.terms, tune=2)
 
 
 def fit_target(
     views: Sequence[Candidates], target: Target, start: Sequence[Term] = (), rounds: int = ROUNDS
 ) -> Model:
-    """Give each start one round, and go on from the best."""
+    """Give the most promising starts one round each, and go on from the best."""
     # What was taken out of the causes was fitted to later rows too, so it must pay as a term would.
     margin = target.tuning.time_penalty + np.log(target.n)
-    searches = [_rounds(views[m.target.view], m) for m in _starts(views, target, start)]
-    first = [(next(search), search) for search in searches]
-    model, search = max(first, key=lambda pair: pair[0].score - margin * pair[0].target.view)
-    return [model, *islice(search, rounds - 1)][-1]
+
+    def merit(model: Model) -> float:
+        return float(model.score - margin * model.target.view)
+
+    affordable = max(_START_ROWS // target.n, 1)
+    starts = sorted(_starts(views, target, start, affordable > 1), key=merit, reverse=True)
+    searches = [_rounds(views[model.target.view], model) for model in starts[:affordable]]
+    firsts = [next(search) for search in searches]
+    best = max(range(len(firsts)), key=lambda k: merit(firsts[k]))
+    return [firsts[best], *islice(searches[best], rounds - 1)][-1]
 
 
-def _starts(views: Sequence[Candidates], target: Target, start: Sequence[Term]) -> Iterator[Model]:
-    """Yield linear models: on the target's own scale or a warped one, and on any view."""
-    models = [plain := linear_model(views[0], target, start)]
+def _starts(
+    views: Sequence[Candidates], target: Target, start: Sequence[Term], thorough: bool
+) -> list[Model]:
+    """Return linear models: on the target's own scale or a warped one, and on any view."""
+    plain = linear_model(views[0], target, start)
+    models = [plain]
     if (warped := target.warped()) is not None:
-        # A missing curve can make the tails look heavy, so the plain scale always gets a round.
+        # A missing curve can make the tails look heavy, so the plain scale always stays a start.
         model = linear_model(views[0], warped, start)
-        models += [model] if model.score > plain.score - _WITHIN_REACH * target.n else []
-    if warped is None and np.isfinite(plain.noise.degrees):
+        if model.score > plain.score - _WITHIN_REACH * target.n:
+            models.append(model)
+    best = max(models, key=lambda model: model.score)
+    # The other views lack the target's own drift too, so they are for one that may have it.
+    for view in range(1, len(views) if Term("drift") in target.time_terms else 0):
+        models.append(linear_model(views[view], replace(best.target, view=view), start))
+    if thorough and warped is None and np.isfinite(plain.noise.degrees):
         # Student's weights may play down the very rows that show a curve.
-        yield plain._replace(noise=Noise.plain(target))
-    for view in range(len(views)):
-        yield from (m._replace(target=replace(m.target, view=view)) for m in models)
+        models.append(plain._replace(noise=Noise.plain(target)))
+    return models
 
 
 def linear_model(candidates: Candidates, target: Target, start: Sequence[Term]) -> Model:
@@ -136,18 +155,64 @@ def search_lines(
     if len(columns) > ALL_LINES:
         own = np.isin(candidates.variable[columns], (target.effect, -1))
         columns = columns[own | target.required[columns]]
-    noise, lines = Noise.plain(target), [target.line(candidates, c) for c in columns.tolist()]
-    pool = Pool(candidates, target, [*lines, *start, *target.time_terms], noise.weights)
-    prior = {pool.index[term]: 1.0 for term in start}
-    prior |= dict.fromkeys(np.flatnonzero(candidates.source[columns] < 0).tolist(), 1.0)
-    if 0 < len(lines) <= pool.gram.n / 3:
-        full = Fit(pool.gram, dict.fromkeys([*range(len(lines)), *prior], 1e6))
-        variances = full.mean**2 * (pool.gram.n / full.misfit)
-        gains = (0.5 * variances / full.marginals)[: len(lines)]
-        clear = np.flatnonzero(gains > target.link_penalties[candidates.link[columns]] + 2)
-        prior |= {k: 1e6 * variances[k] for k in clear.tolist()}
+    lines = [target.line(candidates, c) for c in columns.tolist()]
+    start = [_on_scale(term, candidates, target) for term in start]
+    terms = [*lines, *start, *target.time_terms]
+    pool = Pool(candidates, target, terms, Noise.plain(target).weights)
+    # The lines come first in the pool, and those of hidden factors are free.
+    prior = dict.fromkeys(np.flatnonzero(candidates.source[columns] < 0).tolist(), 1.0)
+    prior |= {pool.index[term]: 1.0 for term in start}
+    penalties = target.entry_penalties(candidates)[columns]
     search = Stepwise(pool)
-    return search, search.climb(prior)
+    fit = search.climb(prior | _clear_lines(pool, penalties, prior))
+
+    has_causes = (candidates.variable[columns] != target.effect).any()
+    if has_causes and any(pool.terms[k].of_time for k in fit.prior):
+        fit = _series_first(search, fit, penalties, prior)
+    return search, fit
+
+
+def _on_scale(term: Term, candidates: Candidates, target: Target) -> Term:
+    """Put a history on the target's scale."""
+    if term.kind != "history":
+        return term
+    return term._replace(warped=target.is_warped(candidates, int(term.at)))
+
+
+def _clear_lines(pool: Pool, penalties: Floats, given: Mapping[int, float]) -> dict[int, float]:
+    """Return the lines that pay in one regression on them all, with their variances.
+
+    The lines are the pool's first terms, one for each of `penalties`.
+    """
+    count = len(penalties)
+    if not 0 < count <= pool.gram.n / _ROWS_PER_LINE:
+        return {}
+    full = Fit(pool.gram, dict.fromkeys([*range(count), *given], FREE))
+    signal = full.mean[:count] ** 2 * (pool.gram.n / full.misfit)
+    gains = 0.5 * signal / full.marginals[:count]
+    clear = np.flatnonzero(gains > penalties + pool.target.tuning.form_penalty)
+    return {k: FREE * signal[k] for k in clear.tolist()}
+
+
+def _series_first(search: Stepwise, fit: Fit, penalties: Floats, prior: Mapping[int, float]) -> Fit:
+    """Search again with the series let in before time, and prefer that by one link's penalty.
+
+    A function of time that is already in the model leaves nothing for a slow cause to gain.
+    """
+    pool = search.pool
+    timeless = search.usable & np.array([not term.of_time for term in pool.terms])
+    given = {k: v for k, v in prior.items() if timeless[k]}
+    alone = Stepwise(pool, timeless).climb(given | _clear_lines(pool, penalties, given))
+
+    def causes(each: Fit) -> set[int]:
+        columns = [c for k in each.prior for c in pool.terms[k].columns]
+        return set(pool.candidates.variable[columns].tolist()) - {pool.target.effect}
+
+    if causes(alone) <= causes(fit):
+        return fit
+    rival = search.climb(alone.prior)
+    bonus = pool.target.link_penalty if causes(rival) - causes(fit) else 0.0
+    return rival if pool.score(rival) + bonus > pool.score(fit) else fit
 
 
 def refine(candidates: Candidates, model: Model, rounds: int) -> Model:
@@ -157,7 +222,8 @@ def refine(candidates: Candidates, model: Model, rounds: int) -> Model:
 
 def _rounds(candidates: Candidates, model: Model) -> Iterator[Model]:
     """Nominate, search and reweight until no new term stands out and the weights have settled."""
-    target, settled = model.target, False
+    target = model.target
+    settled = False
     while True:
         weights = model.noise.weights
         nominees = nominate(candidates, target, model.pull, weights, model.ranked)
@@ -166,20 +232,21 @@ def _rounds(candidates: Candidates, model: Model) -> Iterator[Model]:
         if settled and all(term in seen for term, clear in nominees.items() if clear):
             return
         # The others serve only to rank absent links, which lines do well enough on many rows.
-        terms = [
-            t
-            for t, clear in nominees.items()
-            if clear or target.n < _MANY_ROWS or t.kind.endswith("line")
-        ]
-        terms += [t for t in target.time_terms if model.rejected.get(t, -np.inf) > _NEAR_MISS]
-        pool = Pool(candidates, target, [*model.terms, *terms], weights)
-        before, model = model, best_model(pool, model.terms)
+        few_rows = target.n < _MANY_ROWS
+        terms = [t for t, clear in nominees.items() if clear or few_rows or t.kind == "line"]
+        terms += [t for t, gain in model.rejected.items() if not t.columns and gain > _NEAR_MISS]
+        # The far own past comes last, since it can mimic a slow cause as well as a season.
+        terms += [term for term in histories(candidates, target) if term not in seen]
+        before = model
+        model = best_model(Pool(candidates, target, [*model.terms, *terms], weights), model.terms)
         settled = bool(np.abs(model.noise.weights - weights).mean() < _SETTLED)
         yield model
         # With the same links and much the same residuals, a further round would only polish.
-        small = model.score - before.score < _POLISH * target.n
-        known = set(model.ranked) <= set(before.ranked)
-        if settled and (model.terms.keys() == before.terms.keys() or (small and known)):
+        small_step = model.score - before.score < _POLISH * target.n
+        no_new_link = set(model.ranked) <= set(before.ranked)
+        if small_step and ((no_new_link and settled) or not few_rows):
+            return
+        if settled and model.terms.keys() == before.terms.keys():
             return
 
 
@@ -192,31 +259,40 @@ def best_model(pool: Pool, start: Mapping[Term, float]) -> Model:
 def model_of(search: Stepwise, fit: Fit) -> Model:
     """Pass over the rows for a fit's residuals, and fit the noise to them."""
     pool = search.pool
+    candidates = pool.candidates
+    target = pool.target
+    terms = pool.variances(fit)
     gains = search.gains(fit.remainder(), fit.blocks.tolist())[0].tolist() if pool.terms else []
     rejected = {term: gain for term, gain in zip(pool.terms, gains, strict=True) if gain > -np.inf}
-    candidates, target, terms = pool.candidates, pool.target, pool.variances(fit)
+
     columns = sorted({c for term in terms for c in term.columns if candidates.source[c] >= 0})
-    ranked = sorted(columns, key=lambda c: -fit.loss(pool.holding(fit, [candidates.link[c]])))
+    loss = {c: fit.loss(pool.holding(fit, [candidates.link[c]])) for c in columns}
+    ranked = sorted(columns, key=loss.__getitem__, reverse=True)
     residuals, errors = pool.residuals(fit)
     imputed = []
     if candidates.imputer is not None and ranked:
-        imputed = list(np.isnan(candidates.design.causes(candidates.source[ranked[:6]])).T)
-    noise = fit_noise(target, errors, imputed)
+        gaps = (candidates.design.gaps(candidates.source[[c]]) for c in ranked[:_IMPUTED_PARENTS])
+        imputed = [rows for rows in gaps if rows.any()]
+    noise = fit_noise(target, errors, imputed, candidates.times)
     score = noise.log_density + (target.log_jacobian or 0.0) - pool.penalty(fit)
     time_gains = {
         term: fit.loss(np.flatnonzero(fit.owner == k))
         for k, term in enumerate(terms)
         if term.of_time
     }
-    return Model(target, terms, ranked, noise, residuals, errors, score, rejected, time_gains)
+    losses = [loss[c] for c in ranked]
+    return Model(
+        target, terms, ranked, losses, noise, residuals, errors, score, rejected, time_gains
+    )
 
 
 def _joint_terms(model: Model) -> list[Term]:
     """Nominate joint kernels where a sum's own error is large beside the noise."""
-    interacting = any(len(term.columns) > 1 for term in model.terms)
+    tuning = model.target.tuning
+    interacting = any(term.kind in ("product", "triple", "joint") for term in model.terms)
     noise = float(model.noise.weights @ model.residuals**2) / model.target.n
     few = len(model.ranked) <= _FEW_PARENTS
-    if not (model.target.tuning.joint and interacting and few and noise < _NEARLY_NOISELESS):
+    if not (tuning.joint and interacting and few and noise < tuning.nearly_noiseless):
         return []
     sizes = range(2, min(len(model.ranked), 3) + 1)
-    return [Term("joint", tuple(sorted(model.ranked[:k])), LENGTHSCALE) for k in sizes]
+    return [Term("joint", tuple(sorted(model.ranked[:k]))) for k in sizes]

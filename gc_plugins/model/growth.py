@@ -11,9 +11,7 @@ from gc_plugins.findings import Findings, Shape
 from gc_plugins.model.candidates import Candidates
 from gc_plugins.model.clock import SLOW, nominee_penalty, own_model
 from gc_plugins.model.fitting import Model
-from gc_plugins.model.target import targets_of
-
-_GROWTH = 1.3  # over a smaller range, the logarithm is as good as straight
+from gc_plugins.model.target import Target, targets_of
 
 
 def growing(design: Design, models: Sequence[Model], penalty: float) -> dict[int, Model]:
@@ -22,40 +20,59 @@ def growing(design: Design, models: Sequence[Model], penalty: float) -> dict[int
     None is looked for unless some series has functions of time.
     """
     series = design.series
-    suspects = {
-        j: model
-        for model in models
-        if not model.target.discrete and series.vectors is None
-        for j in [model.target.effect]
-        if j not in series.categorical
-        and 0 < _GROWTH * np.nanmin(series.values[:, j]) < np.nanmax(series.values[:, j])
-    }
-    if not suspects or not any(model.time_gains for model in models):
+    if series.vectors is not None or not any(model.time_gains for model in models):
         return {}
-    candidates, better, known = Candidates(in_logs(design, list(suspects))), {}, False
-    for target in targets_of(candidates, penalty, models[0].target.tuning):
-        if (plain := suspects.get(j := target.effect)) is not None:
-            target = replace(target, groups=plain.target.groups)
-            values = series.values[design.rows[target.known], j]
-            jacobian = target.n * np.log(values.std() / np.log(values).std()) - np.log(values).sum()
-            model = own_model(candidates, target, tuple(plain.time_gains))
-            if (gain := model.score + jacobian - plain.score) > 0:
-                better[j] = model
-            trending = not model.time_gains.keys().isdisjoint(SLOW)
-            known |= trending and gain > nominee_penalty(target)
+    suspects = {m.target.effect: m for m in models if _may_grow(design, m.target)}
+    if not suspects:
+        return {}
+    tuning = models[0].target.tuning
+    logs = in_logs(design, list(suspects))
+    candidates = Candidates(logs, tuning=tuning)
+    better = {}
+    clear = False
+    for target in targets_of(candidates, penalty, tuning):
+        if target.effect not in suspects:
+            continue
+        plain = suspects[target.effect]
+        model = own_model(
+            candidates, replace(target, groups=plain.target.groups), [*plain.time_gains]
+        )
+        values = series.values[design.rows[target.known], target.effect]
+        jacobian = target.n * np.log(values.std() / np.log(values).std()) - np.log(values).sum()
+        gain = model.score + jacobian - plain.score
+        if gain > 0:
+            better[target.effect] = model
+        clear |= _has_trend(model) and gain > nominee_penalty(target)
     # Once growth is known to be in the data, the choice is free, as a known season is cheap.
-    return better if known else {}
+    return better if clear else {}
+
+
+def _has_trend(model: Model) -> bool:
+    return not model.time_gains.keys().isdisjoint(SLOW)
+
+
+def _may_grow(design: Design, target: Target) -> bool:
+    """Whether a series is positive wherever it is seen, and spans enough for a log to bend."""
+    if target.discrete or target.effect in design.series.categorical:
+        return False
+    seen = np.concatenate([design.series.visible(role)[:, target.effect] for role in "xy"])
+    return bool(0 < target.tuning.least_growth * np.nanmin(seen) < np.nanmax(seen))
 
 
 def in_logs(design: Design, logged: list[int]) -> Design:
     """Return the design with some series replaced by their logarithms."""
-    values, Y = design.series.values.copy(), design.Y.copy()
-    center, scale = design.center.copy(), design.scale.copy()
-    values[:, logged] = logs = np.log(values[:, logged])
-    center[logged], scale[logged] = np.nanmean(logs, axis=0), np.nanstd(logs, axis=0)
-    standardised = (logs[design.rows] - center[logged]) / scale[logged]
-    Y[:, logged] = np.where(np.isnan(Y[:, logged]), np.nan, standardised)
+    values = design.series.values.copy()
+    positive = values[:, logged] > 0  # as all are that the mask does not hide
+    values[:, logged] = np.log(np.where(positive, values[:, logged], np.nan))
     series = replace(design.series, values=values)
+    seen = series.visible("xyz")[:, logged]
+    center = design.center.copy()
+    center[logged] = np.nanmean(seen, axis=0)
+    scale = design.scale.copy()
+    scale[logged] = np.nanstd(seen, axis=0)
+    standardised = (values[design.rows][:, logged] - center[logged]) / scale[logged]
+    Y = design.Y.copy()
+    Y[:, logged] = np.where(np.isnan(Y[:, logged]), np.nan, standardised)
     return design.changed(series=series, X=None, Y=Y, center=center, scale=scale)
 
 

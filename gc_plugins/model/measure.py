@@ -7,9 +7,10 @@ import numpy as np
 from gc_plugins.data.design import Design
 from gc_plugins.findings import Findings
 from gc_plugins.model.ablation import retuned
-from gc_plugins.model.candidates import Candidates
-from gc_plugins.model.evidence import tabulate, weigh
+from gc_plugins.model.candidates import Candidates, Layout
+from gc_plugins.model.evidence import weigh
 from gc_plugins.model.fitting import linear_model, refine
+from gc_plugins.model.tables import tabulate
 from gc_plugins.model.target import targets_of
 from gc_plugins.model.tuning import DEFAULT, UNADJUSTED
 
@@ -18,8 +19,12 @@ def with_effect_sizes(design: Design, findings: Findings) -> Findings:
     """Fit each effect on the parents that were found for it, as gp_search would, and size them."""
     if not design.allowed.any():
         return replace(findings, effect_sizes=np.zeros(design.allowed.shape))
-    candidates, links = Candidates(design), findings.links | design.required
-    models, evidence = [], []
+    # Each lag keeps its column, since each was judged by itself.
+    layout = Layout(np.arange(len(design.lag)), np.zeros(design.n_series, dtype=np.intp))
+    candidates = Candidates(design, layout=layout)
+    links = findings.links | design.required
+    models = []
+    evidence = []
     for target in targets_of(candidates, 1.0, retuned(DEFAULT, UNADJUSTED)):
         if target.allowed.any():
             parents = target.allowed & links[candidates.variable, target.effect, candidates.lag]

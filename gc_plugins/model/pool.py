@@ -5,13 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.model.candidates import Block, Candidates
 from gc_plugins.model.target import Target
 from gc_plugins.model.terms import Term, features
 from gc_plugins.numerics.gram import Fit, Gram
+from gc_plugins.numerics.guards import ratio
 
-_CHUNK = 2048
+# A row that the model fits all by itself keeps this share of its error.
+_LEAST_FREEDOM = 1e-6
+# The rows at a time that stay in the processor's cache.
+_CHUNK = 1024
 
 
 class Pool:
@@ -26,39 +30,55 @@ class Pool:
     terms : iterable of Term
     weights : ndarray of shape (n,)
         Each row's precision, about 1 on average, and 0 where the target is not known.
+
+    Attributes
+    ----------
+    gram : Gram
+    means : ndarray of shape (P + 1, G)
+        The intercept of each feature, and then of the target, in each group of rows.
     """
 
     def __init__(
         self, candidates: Candidates, target: Target, terms: Iterable[Term], weights: Floats
     ) -> None:
-        self.candidates, self.target, self.weights = candidates, target, weights
-        self.index = {term: k for k, term in enumerate(dict.fromkeys(terms))}
-        self.terms = list(self.index)
+        self.candidates = candidates
+        self.target = target
+        self.weights = weights
+        self.terms = list(dict.fromkeys(terms))
+        self.index = {term: k for k, term in enumerate(self.terms)}
         sizes = np.array([len(features(t, candidates.sample)) for t in self.terms], dtype=np.intp)
-        totals, plain = np.bincount(target.groups, weights), (weights == 1).all()
-        matrix, sums = np.zeros((sizes.sum() + 1,) * 2), np.zeros((sizes.sum() + 1, len(totals)))
-        for rows, F in self._chunks(self.terms, candidates.blocks()):
-            root = np.sqrt(weights[rows])
+        totals = np.bincount(target.groups, weights)
+        matrix, sums = self._moments(int(sizes.sum()) + 1, len(totals))
+        self.means = ratio(sums, totals)
+        matrix -= sums @ self.means.T
+        matrix[-1, -1] += target.n * target.tuning.noise_floor
+        freedom = max(target.n - int(np.count_nonzero(totals)), 1)
+        self.gram = Gram(matrix, sizes, freedom / target.inflation)
+
+    def _moments(self, size: int, n_groups: int) -> tuple[Floats, Floats]:
+        """Return the weighted products (size, size), and the sums by group (size, n_groups)."""
+        matrix = np.zeros((size, size))
+        sums = np.zeros((size, n_groups))
+        plain = (self.weights == 1).all()
+        for rows, F in self._chunks(self.terms):
+            root = np.sqrt(self.weights[rows])
             if not plain:
                 F *= root
             matrix += F @ F.T
-            if len(totals) == 1:
+            if n_groups == 1:
                 sums[:, 0] += F @ root
             else:
-                groups, starts = np.unique(target.groups[rows], return_index=True)
-                sums[:, groups] += np.add.reduceat(F * root, starts, axis=1)
-        self.means = sums / np.maximum(totals, 1e-300)
-        matrix -= sums @ self.means.T
-        matrix[-1, -1] += target.n * target.tuning.noise_floor
-        self.gram = Gram(
-            matrix, sizes, max(target.n - int(np.count_nonzero(totals)), 1) / target.inflation
-        )
+                groups = self.target.groups[rows]
+                members = groups[:, None] == np.arange(groups[0], groups[-1] + 1)
+                sums[:, groups[0] : groups[-1] + 1] += F @ (members * root[:, None])
+        return matrix, sums
 
-    def _chunks(self, terms: list[Term], blocks: Iterable[Block]) -> Iterator[tuple[Ints, Floats]]:
-        """Yield the features and then the target, on few enough rows to stay in the cache."""
-        for block in blocks:
-            parts = [*(features(term, block) for term in terms), self.target.y[None, block.rows]]
-            if len(block.rows) <= _CHUNK:
+    def _chunks(self, terms: list[Term]) -> Iterator[tuple[Ints, Floats]]:
+        """Yield some rows at a time, with a fresh array of the features and then the target."""
+        for block in self.candidates.blocks():
+            parts = [features(term, block) for term in terms]
+            parts.append(self.target.y[None, block.rows])
+            if len(block.rows) <= 2 * _CHUNK:
                 yield block.rows, np.concatenate(parts)
                 continue
             for start in range(0, len(block.rows), _CHUNK):
@@ -67,14 +87,19 @@ class Pool:
 
     @cached_property
     def links(self) -> list[frozenset[int]]:
-        """The links that each term depends on."""
-        link = self.candidates.link.tolist()
-        return [frozenset([link[c] for c in term.columns]) for term in self.terms]
+        """The penalties of links and pairs that each term is subject to."""
+        of_column = self.candidates.penalties_of
+        return [frozenset[int]().union(*(of_column[c] for c in t.columns)) for t in self.terms]
 
     @cached_property
     def form_penalties(self) -> Floats:
         """What each term pays beyond its links."""
         return np.array([self.target.form_penalty(term, self.candidates) for term in self.terms])
+
+    def within(self, allowed: Bools) -> Bools:
+        """Mark the terms that use only the allowed columns."""
+        marks = allowed.tolist()
+        return np.array([all(marks[c] for c in term.columns) for term in self.terms], dtype=bool)
 
     def fit(self, variances: Mapping[Term, float], tune: int = 0) -> Fit:
         """Fit some of the terms, starting from the given variances."""
@@ -98,36 +123,38 @@ class Pool:
         """Return a fit's features and then the target, less their intercepts; shape (m + 1, n)."""
         parts = [features(self.terms[k], block) for k in fit.blocks.tolist()]
         F = np.concatenate([*parts, self.target.y[None, block.rows]])
-        means = self.means[[*fit.features.tolist(), -1]]
-        if means.shape[1] > 1:
-            counts = np.bincount(self.target.groups[block.rows], minlength=means.shape[1])
-            means = means.repeat(counts, axis=1)
-        F -= means
+        F -= self._intercepts(fit, block.rows)
         return F
 
-    def intercepts(self, F: Floats, block: Block) -> Floats:
-        """Return the weighted means of other features within the groups of a block of rows."""
-        weights = self.weights[block.rows]
-        if self.means.shape[1] == 1:
-            return np.asarray(F @ weights / (weights.sum() + 1e-300))[:, None]
-        _, starts, group = np.unique(self.target.groups[block.rows], True, True)
-        totals = np.add.reduceat(weights, starts) + 1e-300
-        return np.asarray(np.add.reduceat(F * weights, starts, axis=1) / totals)[:, group]
+    def _intercepts(self, fit: Fit, rows: Ints) -> Floats:
+        """Return those of a fit's features and the target; shape (m + 1, n), or (m + 1, 1)."""
+        means = self.means[[*fit.features.tolist(), -1]]
+        if means.shape[1] == 1:
+            return means
+        groups = self.target.groups[rows]
+        return means[:, groups[0] : groups[-1] + 1].repeat(np.bincount(groups - groups[0]), axis=1)
 
     def passes(self, fit: Fit) -> Iterator[tuple[Block, Floats, Floats]]:
         """Yield each block of rows with the fit's centred features and residuals on it."""
         for block in self.candidates.blocks():
             F = self.centred(fit, block)
-            residuals = F[-1] - (fit.sd * fit.mean) @ F[:-1]
+            residuals = F[-1] - fit.coefficients @ F[:-1]
             yield block, F[:-1], residuals * self.target.known[block.rows]
 
     def residuals(self, fit: Fit) -> tuple[Floats, Floats]:
         """Return the residuals, and those of predicting each row from the others."""
-        plain, leverage = np.empty((2, self.candidates.n))
-        for block, F, residuals in self.passes(fit):
-            Z = fit.whiten(F)
-            plain[block.rows], leverage[block.rows] = residuals, np.einsum("ij,ij->j", Z, Z)
-        return plain, plain / np.maximum(1 - self.weights * leverage, 1e-6)
+        plain = np.empty(self.candidates.n)
+        leverage = np.empty(self.candidates.n)
+        # On many rows leverages are small corrections, for which single precision is enough.
+        precision = np.float32 if self.candidates.n > 2 * _CHUNK else np.float64
+        whitening = (fit.root * fit.sd).astype(precision)
+        for rows, F in self._chunks([self.terms[k] for k in fit.blocks.tolist()]):
+            F -= self._intercepts(fit, rows)
+            plain[rows] = F[-1] - fit.coefficients @ F[:-1]
+            Z = whitening @ F[:-1].astype(precision, copy=False)
+            leverage[rows] = np.einsum("ij,ij->j", Z, Z)
+        plain *= self.target.known
+        return plain, plain / np.maximum(1 - self.weights * leverage, _LEAST_FREEDOM)
 
     def holding(self, fit: Fit, links: Iterable[int]) -> Ints:
         """List those of a fit's features that depend on any of the links."""

@@ -1,31 +1,45 @@
-"""Nominating terms for the pool, by rough tests of the residuals against every candidate."""
+"""Nominating terms for the pool, by rough tests of the residuals against every candidate.
 
+Each test returns χ² statistics, and a nominee is *clear* if its statistic is beyond chance.
+"""
+
+import math
+from collections.abc import Iterable
 from itertools import combinations
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins.model.candidates import Block, Candidates
+from gc_plugins.model.pooling import nominate_pooled
 from gc_plugins.model.target import Target
-from gc_plugins.model.terms import Term, features
-from gc_plugins.model.tuning import HINGES
+from gc_plugins.model.terms import Term, features, variation
+from gc_plugins.numerics.guards import ratio
 from gc_plugins.numerics.products import rank_products
-from gc_plugins.numerics.sampling import spread_rows
+from gc_plugins.numerics.sampling import largest, spread_rows
 
-_LINE_KINDS = ("line", "warped line")
+Nominees = dict[Term, bool]
+
+_HINGES = (0.025, 0.06, 0.15, 0.85, 0.94, 0.975)
 
 # These bound the work: how many nominees there are, and from how many they are picked.
-ALL_LINES, _LINES = 120, 30
-_FEWEST, _MOST = 3, 10
-_FACTORS, _PRODUCT_ROWS = 80, 4000
+ALL_LINES = 120
+_LINES = 30
+_FEWEST = 3
+_MOST = 10
+_RARE = 2  # of a kind that is seldom needed
+_FACTORS = 80
+_TRIPLE_FACTORS = 4
+_PRODUCT_ROWS = 4000
 _BINS = 16
-_CLEAR = 12.0  # χ²
-_PERIODS = 40
+_CLEAR = 12.0
+_CLEAR_PRODUCT = 3.0  # beyond the logarithm of the number of pairs
 
 
 def nominate(
     candidates: Candidates, target: Target, pull: Floats, weights: Floats, ranked: list[int]
-) -> dict[Term, bool]:
+) -> Nominees:
     """List the terms that are worth a place in the pool, and whether each stands out from chance.
 
     Parameters
@@ -38,45 +52,51 @@ def nominate(
     ranked : list of int
         The columns of the present model, the most important first.
     """
-    tuning, block = target.tuning, candidates.sample
+    tuning = target.tuning
     real = target.allowed & (candidates.source >= 0)
-    linear, bowed = np.zeros((2, len(real)))
-    for each in candidates.blocks():
-        linear += each.warped @ pull[each.rows]
-        bowed += each.squared @ pull[each.rows]
-    linear, bowed = linear**2 / target.n, bowed**2 / target.n
-    pull, weights = pull[block.rows], weights[block.rows]
-    curved, chance = real & candidates.curved, 2 * np.log(target.allowed.sum() + 1)
-    stepped = _binned(block, pull, weights) * curved - _BINS / 2
-    suspects = size_statistics(block, pull) * real
+    chance = 2 * math.log(target.allowed.sum() + 1)
+    linear, bowed = _lines_and_squares(candidates, pull) / target.n
 
-    parents = [c for c in ranked[:_MOST] if curved[c]]
-    shaped = sorted({*_leading(bowed * curved, chance), *_leading(stepped, 2 * chance), *parents})
-    terms: dict[Term, bool] = {}
-    for c in shaped if tuning.curves else ():
-        terms[Term("curve", (c,))] = c in parents or bowed[c] > chance or stepped[c] > 2 * _BINS
-    for c in _largest(stepped - 2 * _BINS, 2) if tuning.ripples else ():
-        terms[Term("ripple", (c,))] = True
-    if tuning.hinges:
-        terms |= _best([Term("hinge", (c,), at) for c in shaped for at in HINGES], block, pull)
+    # The other tests see only the sample.
+    block = candidates.sample
+    pull = pull[block.rows]
+    weights = weights[block.rows]
+    suspects = size_statistics(block, pull) * real
+    terms = _curves(block, target, pull, weights, bowed, ranked)
+    shaped = [term.columns[0] for term in terms]
     if tuning.products:
-        terms |= _products(block, pull, suspects + linear * real, ranked)
+        terms |= products(block, pull, suspects + linear * real, ranked)
     if tuning.triples:
-        # Each factor of a product governs the residuals' size.
-        triples = combinations(sorted(_largest(suspects - chance, 4)), 3)
+        triples = combinations(sorted(largest(suspects - chance, _TRIPLE_FACTORS)), 3)
         terms |= _best([Term("triple", triple) for triple in triples], block, pull)
     if tuning.changes:
-        others = real & (candidates.variable != target.effect)
-        terms |= dict.fromkeys(_changes(block, pull, weights, others), True)
+        terms |= _varying(block, target, pull, weights, real)
+    if tuning.pooled:
+        terms |= nominate_pooled(block, target, pull)
 
     lined = target.allowed.copy()
     if lined.sum() > ALL_LINES:
         lined &= target.required | np.isin(candidates.variable, (target.effect, -1))
-        lined[_largest(linear * target.allowed, _LINES)] = True
+        lined[largest(linear * target.allowed, _LINES)] = True
         lined[[*ranked, *(c for term in terms for c in term.columns)]] = True
     lines = {target.line(candidates, c): linear[c] > chance for c in np.flatnonzero(lined).tolist()}
-    heavy = [c for c in sorted({*shaped, *ranked}) if candidates.warp.rate[c]]
-    return lines | {Term(kind, (c,)): c in ranked for c in heavy for kind in _LINE_KINDS} | terms
+    for column in sorted({*shaped, *ranked}):
+        if candidates.warp.rate[column]:
+            for warped in (False, True):
+                lines[Term("line", (column,), warped=warped)] = column in ranked
+    return lines | terms
+
+
+def _lines_and_squares(candidates: Candidates, pull: Floats) -> Floats:
+    """Return the squared scores of each column's u and q, over all rows; shape (2, d)."""
+    scores = np.zeros((2, len(candidates.link)))
+    if candidates.n <= candidates.block_rows:
+        scores += (candidates.sample.rough @ pull.astype(np.float32)).reshape(2, -1)
+        return scores**2
+    for block in candidates.blocks():
+        scores[0] += block.warped @ pull[block.rows]
+        scores[1] += block.squared @ pull[block.rows]
+    return scores**2
 
 
 def size_statistics(block: Block, residuals: Floats) -> Floats:
@@ -87,75 +107,120 @@ def size_statistics(block: Block, residuals: Floats) -> Floats:
     size = np.sqrt(np.abs(residuals))
     known = size > 0
     size = (size - size.sum() / max(known.sum(), 1)) * known
-    return np.asarray(
-        ((block.warped @ size) ** 2 + (block.squared @ size) ** 2) / (size @ size + 1e-300)
-    )
+    scores = (block.rough @ size.astype(np.float32)).reshape(2, -1)
+    return ratio((scores**2).sum(axis=0), size @ size)
 
 
-def _largest(values: Floats, count: int) -> list[int]:
-    """Return the places of the largest values, if they are positive, largest first."""
-    top = np.argsort(-values, kind="stable")[:count]
-    return [int(k) for k in top if values[k] > 0]
+def _curves(
+    block: Block, target: Target, pull: Floats, weights: Floats, bowed: Floats, ranked: list[int]
+) -> Nominees:
+    """Nominate functions of one column: for the parents, and where squares or bins show one."""
+    tuning = target.tuning
+    curved = target.allowed & block.owner.curved
+    chance = 2 * math.log(target.allowed.sum() + 1)
+    stepped = _binned(block, pull, weights) * curved - _BINS / 2
+    parents = [c for c in ranked[:_MOST] if curved[c]]
+    shaped = sorted({*_leading(bowed * curved, chance), *_leading(stepped, 2 * chance), *parents})
+    terms: Nominees = {}
+    if tuning.curves:
+        for c in shaped:
+            # A parent's curve pays for no link, so a hint is enough.
+            hinted = c in parents and max(bowed[c], stepped[c] - _BINS) > _CLEAR / 2
+            terms[Term("curve", (c,))] = hinted or bowed[c] > chance or stepped[c] > 2 * _BINS
+    if tuning.ripples:
+        terms |= {Term("ripple", (c,)): True for c in largest(stepped - 2 * _BINS, _RARE)}
+    if tuning.hinges:
+        terms |= _best([Term("hinge", (c,), at) for c in shaped for at in _HINGES], block, pull)
+    return terms
 
 
 def _leading(values: Floats, chance: float) -> list[int]:
     """Return the places of the few largest values, and of more if they exceed chance."""
-    return _largest(values, min(max(int((values > chance).sum()), _FEWEST), _MOST))
+    return largest(values, min(max(int((values > chance).sum()), _FEWEST), _MOST))
 
 
-def _best(terms: list[Term], block: Block, pull: Floats) -> dict[Term, bool]:
+def _best(terms: list[Term], block: Block, pull: Floats) -> Nominees:
     """Keep the few terms of one feature each that have the largest score statistics."""
     if not terms:
         return {}
     F = np.concatenate([features(term, block) for term in terms])
     size = np.einsum("ij,ij->i", F, F) - F.sum(axis=1) ** 2 / F.shape[1]
-    chi2 = (F @ pull) ** 2 / (size + 1e-9)
-    return {terms[k]: chi2[k] > _CLEAR for k in _largest(chi2, _FEWEST)}
+    chi2 = (F @ pull) ** 2 / (size + 1)
+    return {terms[k]: chi2[k] > _CLEAR for k in largest(chi2, _FEWEST)}
 
 
 def _binned(block: Block, pull: Floats, weights: Floats) -> Floats:
     """Sum, over equal bins of each column, how far the squared mean residual exceeds chance."""
-    bins = block.bins(_BINS)
-    sums, sizes = (bins @ pull).reshape(-1, _BINS), (bins @ weights).reshape(-1, _BINS)
-    return np.asarray((sums**2 / (sizes + 1e-12)).sum(axis=1) + 0.5 * (sizes == 0).sum(axis=1))
+    bins = _bins(block)
+    sums = (bins @ pull).reshape(-1, _BINS)
+    sizes = (bins @ weights).reshape(-1, _BINS)
+    return np.asarray(ratio(sums**2, sizes).sum(axis=1) + 0.5 * (sizes == 0).sum(axis=1))
 
 
-def _products(block: Block, pull: Floats, interest: Floats, ranked: list[int]) -> dict[Term, bool]:
+def _bins(block: Block) -> csc_array:
+    """Return a row for each bin of each column, marking the rows in it; shape (d · bins, n)."""
+    if "bins" not in block.features:
+        owner = block.owner
+        d, n = block.warped.shape
+        position = (block.warped - owner.low[:, None]) / owner.range[:, None]
+        number = np.clip((position * _BINS).astype(np.int32), 0, _BINS - 1)
+        number += _BINS * np.arange(d, dtype=np.int32)[:, None]
+        parts = (np.ones(n * d), number.T.ravel(), np.arange(n + 1, dtype=np.int32) * d)
+        block.features["bins"] = csc_array(parts, shape=(_BINS * d, n))
+    return block.features["bins"]
+
+
+def products(block: Block, pull: Floats, interest: Floats, ranked: list[int]) -> Nominees:
+    """Nominate products of two columns, among the parents and those of the most `interest`."""
     parents = ranked[:_MOST]
-    columns = np.array(list(dict.fromkeys([*ranked, *_largest(interest, _FACTORS)])), dtype=np.intp)
-    rows = spread_rows(len(pull), _PRODUCT_ROWS)
-    forms = np.concatenate([block.warped[columns], block.squared[parents]])
-    owner = np.concatenate([columns, parents]).astype(np.intp)
-    found = rank_products(
-        (forms if len(rows) == len(pull) else forms[:, rows]).T, pull[rows, None], 3 * _MOST
-    )
-    pairs, chi2 = np.sort(owner[found.pairs[0]], axis=1), found.chi2[0]
-    chi2 = chi2 * (pairs[:, 0] != pairs[:, 1])
+    columns = list(dict.fromkeys([*ranked, *largest(interest, _FACTORS)]))
+    # The parents also enter by their squares, which lie d rows further down.
+    forms = block.rough[[*columns, *(c + len(interest) for c in parents)]]
+    owner = np.array([*columns, *parents], dtype=np.intp)
+    if len(pull) > _PRODUCT_ROWS:
+        rows = spread_rows(len(pull), _PRODUCT_ROWS)
+        forms = forms.take(rows, axis=1)
+        pull = pull[rows]
+    found = rank_products(forms.T, pull[:, None], _FEWEST * _MOST)
+    pairs = np.sort(owner[found.pairs[0]], axis=1)
+    chi2 = found.chi2[0] * (pairs[:, 0] != pairs[:, 1])
+
     # A pair is judged against the number of those with as many parents in them.
-    fresh = 2 - np.isin(pairs, ranked).sum(axis=1)
-    excess = chi2 - (1 + fresh) * np.log(len(columns) + 1)
-    count = min(max(int((excess > 2).sum()), 2 * _FEWEST), 2 * _MOST)
+    is_parent = np.zeros(len(interest), dtype=bool)
+    is_parent[ranked] = True
+    fresh = (~is_parent[pairs]).sum(axis=1)
+    excess = chi2 - (1 + fresh) * math.log(len(columns) + 1)
+    count = min(max(int((excess > _CLEAR_PRODUCT).sum()), 2 * _FEWEST), 2 * _MOST)
     picked = [k for k in np.argsort(-excess, kind="stable")[:count] if chi2[k] > 0]
-    nominees = {Term("product", tuple(pairs[k].tolist())): excess[k] > 3 for k in picked}
+    terms = {Term("product", tuple(pairs[k].tolist())): excess[k] > _CLEAR_PRODUCT for k in picked}
     among_parents = combinations(sorted(ranked[:_FEWEST]), 2)
-    return nominees | {Term("product", pair): True for pair in among_parents}
+    return terms | {Term("product", pair): True for pair in among_parents}
 
 
-def _changes(block: Block, pull: Floats, weights: Floats, usable: Bools) -> list[Term]:
-    """Nominate the slopes that change most, by the cumulative sums of their scores over time."""
+def _varying(block: Block, target: Target, pull: Floats, weights: Floats, real: Bools) -> Nominees:
+    """Nominate the slopes that vary most, in each of the ways that the target's may."""
     owner = block.owner
-    if owner.duration < 2 * _PERIODS or not usable.any():
-        return []
-    X, (values, squares) = block.straight, block.by_rows
-    scores = (block.periods(_PERIODS, pull) @ values).cumsum(axis=0)
-    share = (block.periods(_PERIODS, weights) @ squares).cumsum(axis=0) + 1e-9
-    total, share = share[-1], share[:-1] / share[-1]
-    chi2 = (scores[:-1] - share * scores[-1]) ** 2 / (total * (share * (1 - share) + 0.02))
-    terms = []
-    for c in _largest(chi2.max(axis=0) * usable - 2 * np.log(usable.sum() * _PERIODS), 2):
-        score = np.bincount(block.step, X[c] * pull).cumsum()
-        size = np.bincount(block.step, X[c] ** 2 * weights).cumsum()
-        part = size / size[-1]
-        step = ((score - part * score[-1]) ** 2 / (part * (1 - part) + 0.02)).argmax() + 1
-        terms.append(Term("change", (c,), float(step)))
+    U = block.rough[: len(real)]
+    is_own = owner.variable == target.effect
+    terms: Nominees = {}
+    for by, period in target.variations:
+        basis = variation(block, by, period)
+        scores = U @ (basis * pull).astype(np.float32).T
+        chi2 = ratio(scores**2, basis**2 @ weights)
+        # Of the first k functions, for the best k: the later ones are the less likely.
+        excess = (chi2 - 2).cumsum(axis=1).max(axis=1) * real
+        columns = largest(excess * is_own - _CLEAR / 2, 1)
+        columns += largest(excess * ~is_own - _CLEAR, _RARE)
+        terms |= dict.fromkeys(varying_slopes(owner, target, columns, [(by, period)]), True)
     return terms
+
+
+def varying_slopes(
+    candidates: Candidates, target: Target, columns: list[int], ways: Iterable[tuple[str, float]]
+) -> list[Term]:
+    """Return a term for the slope of each column, varying in each of some ways."""
+    return [
+        Term("varying", (c,), period, by, warped=target.is_warped(candidates, c))
+        for by, period in ways
+        for c in columns
+    ]

@@ -4,25 +4,48 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import chdtrc, ndtr
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.model.candidates import Block
 from gc_plugins.model.pool import Pool
-from gc_plugins.model.tuning import LINE_SHARE
+from gc_plugins.model.pooling import pooled_features
+from gc_plugins.model.tuning import Tuning
 from gc_plugins.numerics.gram import Fit
+from gc_plugins.numerics.guards import ROUNDING, ratio
+
+SMALLEST_P = 1e-300
+# An innovation has this share of its column added, so that a cause without noise can be tested.
+_TRACE = 0.05
 
 
-class Statistics(NamedTuple):
-    """For each model and column, the z-score of its line, and its p-value."""
+class Scores(NamedTuple):
+    """The z-scores of all probes against one model.
+
+    Attributes
+    ----------
+    line, innovation, square : ndarray of shape (k,)
+        For each tested column.
+    pooled : ndarray of shape (m,)
+        For each tested feature of the pooled pasts.
+    """
 
     line: Floats
-    p: Floats
+    innovation: Floats
+    square: Floats
+    pooled: Floats
+
+    def p_values(self, tuning: Tuning) -> Floats:
+        """Join the two-sided tests of each column's innovation and square, by Šidák's rule."""
+        of_line = 2 * ndtr(-np.abs(self.innovation))
+        of_square = 2 * ndtr(-np.abs(self.square))
+        both = either(of_line, of_square, tuning.square_share)
+        return np.where(self.square != 0, both, of_line)
 
 
 class ScoreTests:
-    """Tests of three probes of each column: its line, its innovation and its square.
+    """Tests of fixed probes: each column's line, innovation and square, and each pooled past.
 
     The innovation is what the cause's own parents leave unexplained. Testing it, given the
     target's parents, conditions on the parents of both.
@@ -33,67 +56,113 @@ class ScoreTests:
     fit : Fit
         The target's model; any model tested later must be part of it.
     columns : ndarray of shape (k,)
+    pooled : ndarray of shape (m,)
+        The rows of `pooled_features` to test.
     innovations : Design
         The design of the series' innovations.
     """
 
-    def __init__(self, pool: Pool, fit: Fit, columns: Ints, innovations: Design) -> None:
-        self._pool, self._fit, self._columns, self._innovations = pool, fit, columns, innovations
-        self._cross = np.zeros((len(pool.gram.block), 3 * len(columns)))
-        self._score, self._size, self._actual, self._constant = np.zeros((4, 3 * len(columns)))
+    def __init__(
+        self, pool: Pool, fit: Fit, columns: Ints, pooled: Ints, innovations: Design
+    ) -> None:
+        self._pool = pool
+        self._fit = fit
+        self._innovations = innovations
+        self._width = len(columns)
+        d = len(pool.candidates.link)
+        self._probes = np.concatenate([columns, d + columns, 2 * d + columns, 3 * d + pooled])
+        count = len(self._probes)
+        self._cross = np.zeros((len(pool.gram.block), count))  # Σ w f · feature
+        self._score = np.zeros(count)  # Σ w f r
+        self._size = np.zeros(count)  # Σ w f²
+        self._actual = np.zeros(count)  # Σ (w f r)²
+        self._sums = np.zeros((len(pool.means.T), count))  # Σ w f, by group of rows
 
     def add(self, block: Block, F: Floats, residuals: Floats) -> None:
         """Take in a block of rows, with the model's centred features and its residuals."""
-        pool, weights = self._pool, self._pool.weights[block.rows]
-        T, squares = _probes(block, self._innovations, pool.target.log_jacobian is not None)
-        at = (self._columns + len(block.raw) * np.arange(3)[:, None]).ravel()
-        if pool.target.groups[-1] or 2 * len(at) < len(T):
-            T = T[at] - pool.intercepts(T[at], block)
-            squares, at = T * T, np.arange(len(at))
-        sums = np.vstack([F * weights, weights * residuals, weights]) @ T.T
-        self._cross[self._fit.features] += sums[:-2, at]
-        self._score += sums[-2, at]
-        size, actual = (np.array([weights, (weights * residuals) ** 2]) @ squares.T)[:, at]
+        target = self._pool.target
+        weights = self._pool.weights[block.rows]
+        T, squares = _probes(block, self._innovations, target.log_jacobian is not None)
+        at = self._probes
+        if 2 * len(at) < len(T):
+            T = T[at]
+            squares = squares[at]
+            at = np.arange(len(at))
+        pull = weights * residuals
+        products = (np.vstack([F * weights, pull, weights, pull * pull]) @ T.T)[:, at]
+        self._cross[self._fit.features] += products[:-3]
+        self._score += products[-3]
+        size, actual = (np.array([weights, pull * pull]) @ squares.T)[:, at]
         self._size += size
-        self._actual += actual
-        self._constant += sums[-1, at] ** 2 / (weights.sum() + 1e-300)
+        if len(self._sums) == 1:
+            self._sums[0] += products[-2]
+            self._actual += actual
+            return
+        # A probe's mean within a recording meets no noise, so it is taken out first.
+        groups, starts, sizes = np.unique(target.groups[block.rows], True, return_counts=True)
+        sums = np.add.reduceat(T[at] * weights, starts, axis=1)
+        self._sums[groups] += sums.T
+        means = ratio(sums, np.add.reduceat(weights, starts))
+        self._actual += (T[at] - means.repeat(sizes, axis=1)) ** 2 @ (pull * pull)
 
-    def against(self, fits: Sequence[Fit]) -> Statistics:
-        """Test each column, given each of some models (eq. 18)."""
-        full, target = self._fit, self._pool.target
-        score = np.empty((len(fits), len(self._score)))
-        left, fitted = score.copy(), (full.sd * full.mean) @ self._cross[full.features]
-        for k, fit in enumerate(fits):
+    def against(self, fits: Sequence[Fit], discounts: Sequence[float]) -> list[Scores]:
+        """Test each probe, given each of some models, with its χ² discounted (eq. 18)."""
+        full = self._fit
+        target = self._pool.target
+        totals = np.bincount(target.groups, self._pool.weights)
+        size = self._size - ratio(self._sums**2, totals[:, None]).sum(axis=0)
+        varies = size > ROUNDING * self._size
+        # The sandwich estimate of the noise that each probe meets.
+        met = ratio(self._actual, self._size if len(totals) == 1 else size)
+        if target.discrete:
+            # A probe that met none of the rare events would seem to meet no noise.
+            met = np.maximum(met, full.misfit / target.n)
+        unfitted = self._score + full.coefficients @ self._cross[full.features]
+        found = []
+        for fit, discount in zip(fits, discounts, strict=True):
             cross = self._cross[fit.features]
-            score[k] = self._score + fitted - (fit.sd * fit.mean) @ cross
-            left[k] = self._size - self._constant - (fit.whiten(cross) ** 2).sum(axis=0)
-        misfit, used = np.array([(fit.misfit, len(fit.features)) for fit in fits]).T[:, :, None]
-        # The sandwich estimate of the noise that each probe meets, as a share of the model's.
-        noise = (self._actual + 1e-300) / (self._size + 1e-300) * (misfit / full.misfit)
-        noise = (noise + target.tuning.noise_floor) * target.n / np.maximum(full.gram.n - used, 2)
-        z = score / np.sqrt(np.maximum(left, 1e-9 * self._size) * noise + 1e-300)
-        line, innovation, square = z.reshape(len(fits), 3, -1).swapaxes(0, 1)
-        # Normalised by its own terms, a score has tails no heavier than the normal's.
-        p_line, p_square = 2 * ndtr(-np.abs([innovation, square]))
-        curved = self._size.reshape(3, -1)[2] > 0
-        p = np.minimum(combine(p_line, 1 / LINE_SHARE), combine(p_square, 1 / (1 - LINE_SHARE)))
-        return Statistics(line, np.where(curved, p, p_line))
+            score = unfitted - fit.coefficients @ cross
+            left = np.maximum(size - (fit.whiten(cross) ** 2).sum(axis=0), ROUNDING**0.5 * size)
+            noise = met * (fit.misfit / full.misfit) + target.tuning.noise_floor
+            noise *= discount * target.n / max(full.gram.n - len(fit.features), 2)
+            z = ratio(score * varies, np.sqrt(np.abs(left) * noise))
+            found.append(Scores(*np.split(z, self._width * np.arange(1, 4))))
+        return found
 
 
 def _probes(block: Block, innovations: Design, warped: bool) -> tuple[Floats, Floats]:
-    """Return the probes of all columns on a block of rows, and their squares; (3 d, n) each."""
-    if block.features.get(("probes", warped), (None,))[0] is not innovations:
-        owner, line = block.owner, block.warped if warped else block.straight
+    """Return all probes on a block of rows, and their squares; shape (3 d + m, n) each."""
+    key = ("probes", warped)
+    # The innovations change when the targets are fitted again.
+    if key not in block.features or block.features[key][0] is not innovations:
+        owner = block.owner
+        line = block.warped if warped else block.straight
         fresh = innovations.causes(owner.source, block.rows).T
         # An indicator, or a value whose parents are not known, is tested as it is.
         fresh[np.isnan(fresh) | ~np.isnan(owner.levels[:, None])] = 0.0
-        T = np.concatenate([line, fresh + 0.05 * line, block.squared])
-        block.features["probes", warped] = innovations, T, T * T
-    probes: tuple[Floats, Floats] = block.features["probes", warped][1:]
+        T = np.concatenate([line, fresh + _TRACE * line, block.squared, pooled_features(block)])
+        block.features[key] = (innovations, T, T * T)
+    probes: tuple[Floats, Floats] = block.features[key][1:]
     return probes
 
 
 def combine(least: Floats, count: Floats | float) -> Floats:
     """Return Šidák's p-value for the least of `count` p-values; 1 if there are none."""
-    p = -np.expm1(count * np.log1p(-np.minimum(least, 1 - 1e-16)))
-    return np.where(np.asarray(count) > 0, np.maximum(p, 1e-300), 1.0)
+    p = -np.expm1(count * np.log1p(-np.minimum(least, 1 - np.finfo(float).eps)))
+    return np.where(np.asarray(count) > 0, np.maximum(p, SMALLEST_P), 1.0)
+
+
+def either(first: Floats, second: Floats, share: float) -> Floats:
+    """Join two tests by Šidák's rule, giving the second a `share` of the level."""
+    return np.asarray(np.minimum(combine(first, 1 / (1 - share)), combine(second, 1 / share)))
+
+
+def block_p(chi2: Floats, degrees: Floats) -> Floats:
+    """Return the p-value of a χ² statistic; 1 where it has no degrees of freedom."""
+    return np.where(degrees > 0, chdtrc(np.maximum(degrees, 1), chi2), 1.0)
+
+
+def block_gain(chi2: Floats, degrees: Floats | float = 1.0) -> Floats:
+    """Return the log Bayes factor of orthonormal features, at their best variance (eq. 12)."""
+    signal = np.maximum(ratio(chi2, degrees), 1 + 1 / np.maximum(degrees, 1))
+    return np.asarray(0.5 * (chi2 * (1 - 1 / signal) - degrees * np.log(signal)))

@@ -6,18 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gc_plugins._support.arrays import Bools, Floats
+from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.model.pool import Pool
 from gc_plugins.numerics.gram import Fit, Remainder
 
 # These bound the work.
 _MOST_FEATURES = 160  # of links: seasons must not crowd them out
-_TRIES = 3
-_SWAPS = 2
+_TRIES = 3  # additions that are computed exactly at each step
+_SWAPS = 2  # additions that do not pay, but are tried in case they let another term go
 _CYCLES = 6
-_UPDATES = 6
-_FEW_LINKS = 8
+_UPDATES = 6  # of the variances, in each fit
+_FEW_CAUSES = 8
 _IMPROVEMENT = 0.05
+# A term is tried if its estimated gain reaches this share of its links' penalties, and this much.
+_PROMISING_SHARE = 0.3
+_PROMISING_GAIN = 0.1
+# Other terms may make up for a dropped one, so a loss this far past its penalty is tried too.
+_RECOVERY = 1.3
+# A term that falls this far short of its penalty is dropped along with others like it.
+_IDLE = 1.0
 
 
 class _Drop(NamedTuple):
@@ -34,153 +41,195 @@ class Stepwise:
     Parameters
     ----------
     pool : Pool
-    allowed : ndarray of bool, shape (d,), optional
-        The columns to use, if fewer than the target allows.
+    usable : ndarray of bool, shape (T,), optional
+        The terms to use; by default those whose columns the target allows.
     """
 
-    def __init__(self, pool: Pool, allowed: Bools | None = None) -> None:
-        self.pool, target, count = pool, pool.target, len(pool.terms)
-        allowed = target.allowed if allowed is None else allowed
-        # Short rows are padded with an index past the end, where nothing is gained or paid.
-        width = max([1, *(len(term.columns) for term in pool.terms)])
-        columns = _padded([term.columns for term in pool.terms], width)
-        links, place = np.unique(np.append(pool.candidates.link, -1)[columns], return_inverse=True)
-        uses = np.zeros((count, len(links)))
-        uses[np.arange(count)[:, None], place.reshape(columns.shape)] = 1.0
-        self._uses, self._link_penalties = (
-            uses[:, links >= 0],
-            target.link_penalties[links[links >= 0]],
-        )
+    def __init__(self, pool: Pool, usable: Bools | None = None) -> None:
+        self.pool = pool
+        self.usable = pool.within(pool.target.allowed) if usable is None else usable
+        links = sorted(frozenset[int]().union(*pool.links))
+        place = {link: k for k, link in enumerate(links)}
+        self._link_penalties = pool.target.link_penalties[links]
+        # (T, L): 1 where a term is subject to a link's penalty.
+        self._uses = np.zeros((len(pool.terms), len(links)))
+        cells = [t * len(links) + place[k] for t, used in enumerate(pool.links) for k in used]
+        self._uses.ravel()[cells] = 1.0
         self._link_features = pool.gram.sizes * self._uses.any(axis=1)
-        self.usable = np.append(allowed, True)[columns].all(axis=1)
-        line = np.full(len(allowed) + 1, -1)
-        for k, term in enumerate(pool.terms):
-            if term.kind.endswith("line") and term == target.line(pool.candidates, *term.columns):
-                line[term.columns[0]] = k
-        self._lines = line[columns]
-        self._lines[self._lines == np.arange(count)[:, None]] = -1
         self._nonlinear = any(term.kind == "curve" for term in pool.terms)
-        self._cheap = target.tuning.own_past_penalty
-        self._required = np.zeros(count)
-        self._required[line[:-1][target.required & allowed]] = 1.0
+        self._lines = self._lines_of_terms()
+        self._required = np.zeros(len(pool.terms))
+        for column in np.flatnonzero(pool.target.required).tolist():
+            line = pool.index.get(pool.target.line(pool.candidates, column))
+            if line is not None and self.usable[line]:
+                self._required[line] = 1.0
+
+    def _lines_of_terms(self) -> Ints:
+        """List the lines of each term's columns, which it is added with; (T, 3), padded by -1."""
+        pool = self.pool
+        lines = np.full((len(pool.terms), 3), -1)
+        for k, term in enumerate(pool.terms):
+            if term.kind not in ("line", "pooled"):
+                for place, column in enumerate(term.columns):
+                    lines[k, place] = pool.index.get(pool.target.line(pool.candidates, column), -1)
+        return lines
 
     def climb(self, start: Mapping[int, float]) -> Fit:
         """Return a local maximum of the score, from those of the given terms that are usable."""
         required = dict.fromkeys(self._required.nonzero()[0].tolist(), 1.0)
         start = required | {k: v for k, v in start.items() if self.usable[k]}
         fit = self._prune(Fit(self.pool.gram, start, _UPDATES))
-        score = self.pool.score(fit)
         for _ in range(_CYCLES):
-            for trial in chain(self._larger(fit), self._replaced(fit)):
-                trial = self._prune(trial)
-                if (reached := self.pool.score(trial)) > score + _IMPROVEMENT:
-                    fit, score = trial, reached
-                    break
-            else:
+            bar = self.pool.score(fit) + _IMPROVEMENT
+            trials = map(self._prune, chain(self._larger(fit), self._replaced(fit)))
+            better = next((trial for trial in trials if self.pool.score(trial) > bar), None)
+            if better is None:
                 break
+            fit = better
         return fit
 
     def gains(self, left: Remainder, blocks: list[int]) -> tuple[Floats, Floats]:
-        """Estimate each term's gain, with its lines and less its form's penalty, and what its
-        new links would pay."""
-        gains = np.zeros(len(self.usable) + 1)
-        gains[:-1] = left.estimate_gains()
-        gains[blocks] = -np.inf
+        """Estimate what adding each term to the model of `blocks` would bring.
+
+        Returns
+        -------
+        gains : ndarray of shape (T,)
+            The gain of the term with its lines, less its form's penalty.
+        due : ndarray of shape (T,)
+            What its new links would pay.
+        """
+        alone = np.zeros(len(self.usable) + 1)  # the last place stands for "no line"
+        alone[:-1] = left.estimate_gains()
+        alone[blocks] = -np.inf
+        with_lines = alone[:-1] + np.maximum(alone, 0)[self._lines].sum(axis=1)
+        gains = np.where(self.usable, with_lines - self.pool.form_penalties, -np.inf)
         unpaid = self._link_penalties * ~self._uses[blocks].any(axis=0)
-        gains = gains[:-1] + np.maximum(gains, 0)[self._lines].sum(axis=1)
-        gains = np.where(self.usable, gains - self.pool.form_penalties, -np.inf)
         return gains, self._uses @ unpaid
 
-    def _larger(self, fit: Fit, barred: Bools | bool = False) -> Iterator[Fit]:
+    def _larger(self, fit: Fit, barred: Bools | None = None) -> Iterator[Fit]:
         """Yield the model with all terms that pay, or else with each of a few that nearly do."""
-        prior, left = fit.prior, fit.remainder()
-        while len(self.usable) and self._link_features[list(prior)].sum() < _MOST_FEATURES:
-            gains, due = self.gains(left, list(prior))
-            # A refit often gains more than the estimate, and a swap needs only part of the penalty.
-            near = ((gains > 0.3 * due + 0.1) > barred).nonzero()[0]
-            trials = []
-            for block in near[(due - gains)[near].argsort()[:_TRIES]].tolist():
+        prior = fit.prior
+        left = fit.remainder()
+        near_misses: list[tuple[float, dict[int, float]]] = []
+        grown = len(self.usable) > 0
+        while grown and self._link_features[list(prior)].sum() < _MOST_FEATURES:
+            grown = False
+            for block, due in self._promising(left, prior, barred):
                 gain, added, rest = self._add(left, prior, block)
-                trials.append((gain - due[block], added))
-                if gain > due[block]:
-                    prior, left = prior | added, rest
+                if gain > due:
+                    prior = prior | added
+                    left = rest
+                    grown = True
                     break
-            else:
-                if len(prior) == len(fit.blocks):
-                    for _, added in sorted(trials, key=lambda trial: -trial[0])[:_SWAPS]:
-                        yield Fit(fit.gram, prior | added, _UPDATES)
-                break
+                near_misses.append((due - gain, added))
         if len(prior) > len(fit.blocks):
             yield Fit(fit.gram, prior, _UPDATES)
+            return
+        for _, added in sorted(near_misses, key=lambda miss: miss[0])[:_SWAPS]:
+            yield Fit(fit.gram, prior | added, _UPDATES)
+
+    def _promising(
+        self, left: Remainder, prior: Mapping[int, float], barred: Bools | None
+    ) -> list[tuple[int, float]]:
+        """List the few terms whose estimates come nearest to paying, with what is due for each.
+
+        A refit often gains more than the estimate, and a swap needs only part of the penalty.
+        """
+        gains, due = self.gains(left, list(prior))
+        promising = gains > _PROMISING_SHARE * due + _PROMISING_GAIN
+        if barred is not None:
+            promising &= ~barred
+        blocks = promising.nonzero()[0]
+        best = blocks[(due - gains)[blocks].argsort()[:_TRIES]]
+        return list(zip(best.tolist(), due[best].tolist(), strict=True))
 
     def _replaced(self, fit: Fit) -> Iterator[Fit]:
-        """Yield the model with each link dropped and made up for by the others' terms.
+        """Yield the model with each cause dropped and made up for by the others' terms.
 
-        A link that mimics another leaves nothing for that one's term to gain.
+        A cause that mimics another leaves nothing for that one's term to gain.
         """
-        prior, used = fit.prior, self._uses[fit.blocks].any(axis=0)
-        if not 1 < used.sum() <= _FEW_LINKS or not self._nonlinear:
+        pool = self.pool
+        candidates = pool.candidates
+        columns = [c for k in fit.prior for c in pool.terms[k].columns]
+        causes = {max(candidates.penalties_of[c]): candidates.variable[c] for c in columns}
+        if not 1 < len(causes) <= _FEW_CAUSES or not self._nonlinear:
             return
-        for link in np.flatnonzero(used & (self._link_penalties > self._cheap)).tolist():
-            barred = self._uses[:, link] > 0
-            if not self._required[barred].any():
-                rest = Fit(fit.gram, {k: v for k, v in prior.items() if not barred[k]})
-                gains = self.gains(rest.remainder(), rest.blocks.tolist())[0]
-                if gains[~barred].max() > 0.5 * (fit.log_likelihood - rest.log_likelihood):
-                    yield from islice(self._larger(rest, barred), 1)
+        for link in sorted(k for k, cause in causes.items() if cause != pool.target.effect):
+            barred = np.array([link in links for links in pool.links])
+            if self._required[barred].any():
+                continue
+            rest = fit.without(np.flatnonzero(barred).tolist())
+            gains, _ = self.gains(rest.remainder(), rest.blocks.tolist())
+            if gains[~barred].max(initial=-np.inf) > 0.5 * (
+                fit.log_likelihood - rest.log_likelihood
+            ):
+                yield from islice(self._larger(rest, barred), 1)
 
     def _add(
         self, left: Remainder, prior: Mapping[int, float], block: int
     ) -> tuple[float, dict[int, float], Remainder]:
-        """Add a term, after any of its lines that help."""
-        total, added = -float(self.pool.form_penalties[block]), {}
+        """Add a term, after any of its lines that help; return the gain, variances and rest."""
+        total = -float(self.pool.form_penalties[block])
+        added = {}
         for k in [*self._lines[block].tolist(), block]:
             if k >= 0 and k not in prior:
                 gain, variance, rest = left.add(k)
                 if gain > 0 or k == block:
-                    total, added[k], left = total + gain, variance, rest
+                    total += gain
+                    added[k] = variance
+                    left = rest
         return total, added, left
 
     def _prune(self, fit: Fit) -> Fit:
         """Drop terms, or all terms of a link, for as long as the score rises."""
         while True:
-            prior, moves = fit.prior, sorted(self._drops(fit))
-            idle = [move for move in moves if move.excess < -1 and len(move.terms) == 1]
-            if len(idle) > 1:
-                # They go at once, unless one could come to pay by the others' absence.
-                dropped = {move.terms[0] for move in idle}
-                trial = Fit(fit.gram, {k: v for k, v in prior.items() if k not in dropped})
-                apart = sum(move.loss for move in idle)
-                if fit.log_likelihood - trial.log_likelihood - apart < -idle[-1].excess:
-                    fit = trial
-                    continue
-            for move in moves:
-                rest = {k: v for k, v in prior.items() if k not in move.terms}
-                trial = Fit(fit.gram, rest, _UPDATES if move.excess > 0 else 0)
-                if move.excess < 0 or self.pool.score(trial) > self.pool.score(fit):
-                    fit = trial
-                    break
-            else:
+            drops = sorted(self._drops(fit))
+            smaller = self._without_idle(fit, drops) or self._without_first(fit, drops)
+            if smaller is None:
                 return fit
+            fit = smaller
+
+    def _without_idle(self, fit: Fit, drops: list[_Drop]) -> Fit | None:
+        """Drop all idle terms at once, unless one could come to pay by the others' absence."""
+        idle = [drop for drop in drops if drop.excess < -_IDLE and len(drop.terms) == 1]
+        if len(idle) < 2:
+            return None
+        trial = fit.without({drop.terms[0] for drop in idle})
+        shared_loss = fit.log_likelihood - trial.log_likelihood - sum(drop.loss for drop in idle)
+        return trial if shared_loss < -idle[-1].excess else None
+
+    def _without_first(self, fit: Fit, drops: list[_Drop]) -> Fit | None:
+        """Make the first of the drops that raises the score."""
+        for drop in drops:
+            if drop.excess < 0:
+                return fit.without(drop.terms)
+            trial = fit.without(drop.terms, _UPDATES)
+            if self.pool.score(trial) > self.pool.score(fit):
+                return trial
+        return None
 
     def _drops(self, fit: Fit) -> Iterator[_Drop]:
         """Yield the sets of terms that may not be worth their penalty: a term, or a link's."""
-        blocks, uses = fit.blocks, self._uses[fit.blocks]
+        blocks = fit.blocks
+        uses = self._uses[blocks]
         users = uses.sum(axis=0)
+        # (S, k): 1 where a set holds a term of the fit.
         sets = np.concatenate([np.eye(len(blocks)), uses.T[users > 1]])
         sets = sets[sets @ self._required[blocks] == 0]
         freed = (sets @ uses == users) & (users > 0)
-        saved = freed @ self._link_penalties + sets @ self.pool.form_penalties[blocks]
+        saved = (freed @ self._link_penalties + sets @ self.pool.form_penalties[blocks]).tolist()
         features = sets[:, fit.owner]
-        # The other terms may make up for some of the loss, once they are tuned again.
-        least, saved = fit.least_losses(features).tolist(), saved.tolist()
-        for k, loss in enumerate(least):
-            if loss < 1.3 * saved[k]:
-                dropped = features[k].nonzero()[0]
-                if len(dropped) == 1 or (loss := fit.loss(dropped)) < 1.3 * saved[k]:
-                    yield _Drop(loss - saved[k], loss, blocks[sets[k] > 0].tolist())
-
-
-def _padded(rows: list[tuple[int, ...]], width: int) -> np.ndarray:
-    padded = [row + (-1,) * (width - len(row)) for row in rows]
-    return np.array(padded, dtype=np.intp).reshape(-1, width)
+        seen = set()
+        for k, loss in enumerate(fit.least_losses(features).tolist()):
+            if loss >= _RECOVERY * saved[k]:
+                continue
+            terms = blocks[sets[k] > 0].tolist()
+            # A cause with one lag has the same terms as that lag.
+            if tuple(terms) in seen:
+                continue
+            seen.add(tuple(terms))
+            dropped = features[k].nonzero()[0]
+            if len(dropped) > 1:
+                loss = fit.loss(dropped)
+            if loss < _RECOVERY * saved[k]:
+                yield _Drop(loss - saved[k], loss, terms)

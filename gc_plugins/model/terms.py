@@ -4,20 +4,25 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.linalg import lapack
 
-from gc_plugins._support.arrays import Floats, Ints
-from gc_plugins.model.candidates import Block
-from gc_plugins.model.tuning import (
-    CENTRES,
-    HARMONICS,
-    MEMORY,
-    RIPPLE_SEGMENTS,
-    SEGMENTS,
-)
+from gc_plugins._support.arrays import Floats
+from gc_plugins.model import times
+from gc_plugins.model.candidates import NEAR_LAGS, Block, Candidates
+from gc_plugins.model.past import Window, window_means, windows
+from gc_plugins.model.tuning import DEFAULT, Tuning
 from gc_plugins.numerics.bases import bumps, spline
+from gc_plugins.numerics.guards import ROUNDING
 
+# The mean size of a standard normal value, and the size at which one is cut.
+_USUAL_SIZE = 0.8
+_LARGEST_SIZE = 4.0
+# B-splines are about a third as large as the other features.
+_RIPPLE_SCALE = 3.0
+
+# These bound the work.
 _CACHED_CELLS = 30_000_000
+_CENTRE_ROWS = 1000
 
 
 class Term(NamedTuple):
@@ -27,14 +32,23 @@ class Term(NamedTuple):
     ----------
     kind : str
     columns : tuple of int
+        The columns whose penalties it is subject to.
     at : float
-        A hinge's quantile, the step of a shift or change, a season's period, or the column that a
-        history goes back from.
+        A hinge's quantile, the step of a shift, a period, or the column that a history follows.
+    by : {"", "time", "season", "recording"}
+        What its coefficients vary with.
+    depth : int
+        The deepest lag of a term that pools lags.
+    warped : bool
+        Whether a line or a history is on its column's warped scale.
     """
 
     kind: str
     columns: tuple[int, ...] = ()
     at: float = 0.0
+    by: str = ""
+    depth: int = 0
+    warped: bool = False
 
     @property
     def of_time(self) -> bool:
@@ -47,41 +61,80 @@ def features(term: Term, block: Block) -> Floats:
     F: Floats | None = block.features.get(term)
     if F is None:
         if block.cached > _CACHED_CELLS:
-            block.features, block.cached = {}, 0
+            block.features = {}
+            block.cached = 0
         if term.of_time:
-            F = time_features(term, block.step, block.owner.duration)
+            F = time_features(term, block.times, block.owner.tuning)
         else:
             F = _OF_COLUMNS[term.kind](term, block)
         block.features[term] = F
-        block.cached += F.size * (not term.kind.endswith("line"))
+        if F.base is None:  # a view costs no memory
+            block.cached += F.size
     return F
 
 
+def time_features(term: Term, when: times.Times, tuning: Tuning = DEFAULT) -> Floats:
+    """Return the features of a function of time, shape (size, n)."""
+    if term.kind == "trend":
+        F = times.trend(when)
+        if term.by:  # lines of different slopes also differ in level
+            F = np.concatenate([np.ones_like(F), F])
+    elif term.kind == "drift":
+        F = times.drift(when, tuning)
+    elif term.kind == "shift":
+        F = (when.step >= term.at)[None].astype(float)
+    elif term.kind == "season":
+        F = times.waves(when, term.at, 1, 1)
+    elif term.kind == "harmonics":
+        F = times.waves(when, term.at, 2, tuning.harmonics)
+    else:
+        F = _outer(times.envelope(when), times.waves(when, term.at, 1, tuning.slow_harmonics))
+    return _outer(times.variation(when, term.by, term.at, tuning), F) if term.by else F
+
+
+def _outer(A: Floats, B: Floats) -> Floats:
+    """Multiply each of the a rows of `A` by each of the b rows of `B`; shape (a b, n)."""
+    product = np.empty((len(A) * len(B), A.shape[1]))
+    np.multiply(A[:, None], B, out=product.reshape(len(A), len(B), -1))
+    return product
+
+
 def _line(term: Term, block: Block) -> Floats:
-    return block.straight[term.columns[0], None]
+    return (block.warped if term.warped else block.straight)[term.columns[0], None]
 
 
-def _warped_line(term: Term, block: Block) -> Floats:
-    return block.warped[term.columns[0], None]
+def _varying(term: Term, block: Block) -> Floats:
+    """A line whose slope varies with time, with a season or between recordings."""
+    return np.asarray(_line(term, block) * variation(block, term.by, term.at))
+
+
+def variation(block: Block, by: str, period: float) -> Floats:
+    """Return the functions that a varying slope is a sum of, shape (k, n)."""
+    key = ("variation", by, period)
+    if key not in block.features:
+        block.features[key] = times.variation(block.times, by, period, block.owner.tuning)
+    return np.asarray(block.features[key])
 
 
 def _curve(term: Term, block: Block) -> Floats:
     """A cubic P-spline in u."""
 
-    def basis(at: Block) -> Floats:
-        return spline(at.position(term.columns[0]), SEGMENTS)
+    def basis(rows: Block) -> Floats:
+        return spline(rows.position(term.columns[0]), block.owner.tuning.segments)
 
     return _beyond_lines(term, block, basis)
 
 
 def _ripple(term: Term, block: Block) -> Floats:
     """B-splines with independent coefficients, for a function too narrow for a curve."""
-    return np.asarray(3 * bumps(block.position(term.columns[0]), RIPPLE_SEGMENTS))
+    segments = block.owner.tuning.ripple_segments
+    return np.asarray(_RIPPLE_SCALE * bumps(block.position(term.columns[0]), segments))
 
 
 def _hinge(term: Term, block: Block) -> Floats:
     """How far u lies beyond a quantile: a cause that acts only at its extremes."""
-    owner, (column,) = block.owner, term.columns
+    owner = block.owner
+    (column,) = term.columns
     if term not in owner.bases:
         rank = int(term.at * len(owner.sample.rows))
         owner.bases[term] = np.partition(owner.sample.warped[column], rank)[rank]
@@ -95,25 +148,94 @@ def _square(term: Term, block: Block) -> Floats:
 
 def _memory(term: Term, block: Block) -> Floats:
     """The size of a column's last few values, each counting half as much as the next."""
-    owner, columns = block.owner, [*term.columns]
-    past = [owner.design.causes(owner.source[columns], block.rows, k).T for k in range(MEMORY)]
-    sizes = np.abs(np.concatenate(past) - owner.mean[columns]) / owner.sd[columns]
-    return np.asarray(0.5 ** np.arange(MEMORY) @ np.nan_to_num(np.minimum(sizes, 4), nan=0.8))[None]
+    owner = block.owner
+    column = term.columns[0]
+    total = np.zeros(len(block.rows))
+    for delay in range(owner.tuning.memory):
+        values = owner.design.causes(owner.source[[column]], block.rows, delay)[:, 0]
+        sizes = np.minimum(np.abs(values - owner.mean[column]) / owner.sd[column], _LARGEST_SIZE)
+        total += 0.5**delay * np.nan_to_num(sizes, nan=_USUAL_SIZE)
+    return total[None].copy()
+
+
+def _means(block: Block, column: int, spans: list[Window], warped: bool) -> Floats:
+    """Return the window means of a column's series, on the scale of its line; shape (m, n)."""
+    owner = block.owner
+    warp = owner.warp.of_column(column)
+
+    def scale(values: Floats) -> Floats:
+        if warped:
+            return warp.apply(values[:, None])[:, 0]
+        return np.asarray((values - owner.mean[column]) / owner.sd[column])
+
+    nearest = (block.warped if warped else block.straight)[column]
+    return window_means(owner.design, owner.source[column], block.rows, spans, scale, nearest)
 
 
 def _history(term: Term, block: Block) -> Floats:
-    """The two values before a column's. Where one is unknown, the one after it takes its place."""
-    owner, column = block.owner, int(term.at)
-    past = [block.raw[column]]
-    for delay in (1, 2):
-        values = owner.design.causes(owner.source[[column]], block.rows, delay)[:, 0]
-        past.append(np.where(np.isnan(values), past[-1], values))
-    return np.asarray((np.array(past[1:]) - owner.mean[column]) / owner.sd[column])
+    """A series' own past beyond a column. A shallow history is the head of the deepest one."""
+    column = int(term.at)
+    if term.by:  # its running mean, which stands in for the baseline of a recording
+        return _means(block, column, [(1, term.depth)], term.warped)
+    first = int(block.owner.lag[column]) + 1
+    deepest = max(block.owner.tuning.deepest_window, term.depth)
+    if term.depth < deepest:
+        return features(term._replace(depth=deepest), block)[: len(windows(first, term.depth))]
+    return _means(block, column, windows(first, deepest), term.warped)
+
+
+def _pooled(term: Term, block: Block) -> Floats:
+    """A cause's window means, each less its fit on the nearer ones, and of unit size."""
+    cause = int(block.owner.variable[term.columns[0]])
+    size = len(windows(1, term.depth)) * len(first_columns(block.owner, cause))
+    return pooled_past(block, cause)[:size]
+
+
+def first_columns(candidates: Candidates, cause: int) -> list[int]:
+    """List a series' columns at lag 1, one for each of its components."""
+    at = (candidates.variable == cause) & (candidates.lag == 1)
+    return np.flatnonzero(at).tolist()
+
+
+def pooled_past(block: Block, cause: int) -> Floats:
+    """Return the features of a cause's deepest pooled term, by window and then by component."""
+    owner = block.owner
+    key = ("pooled", cause)
+    if key not in block.features:
+        means = _all_means(block, cause)
+        if key not in owner.bases:
+            sample = means if block is owner.sample else _all_means(owner.sample, cause)
+            owner.bases[key] = _whitening(sample)
+        centre, whitening = owner.bases[key]
+        block.features[key] = whitening @ (means - centre)
+    return np.asarray(block.features[key])
+
+
+def pooled_near(block: Block, column: int) -> Floats:
+    """Return the nearest lags of a column's series, made orthonormal; shape (NEAR_LAGS, n)."""
+    means = _means(block, column, windows(1, NEAR_LAGS), True)
+    centre, whitening = _whitening(means)
+    return np.asarray(whitening @ (means - centre))
+
+
+def _all_means(block: Block, cause: int) -> Floats:
+    spans = windows(1, int(block.owner.layout.depth[cause]))
+    parts = [_means(block, column, spans, True) for column in first_columns(block.owner, cause)]
+    return np.stack(parts, axis=1).reshape(-1, len(block.rows))
+
+
+def _whitening(F: Floats) -> tuple[Floats, Floats]:
+    """Return the means (m, 1), and the lower triangle (m, m) that makes features orthonormal."""
+    centre = F.mean(axis=1, keepdims=True)
+    F = F - centre
+    covariance = F @ F.T / F.shape[1] + ROUNDING**0.75 * np.eye(len(F))
+    lower, _ = lapack.dpotrf(covariance, lower=True)
+    return centre, lapack.dtrtri(lower, lower=True)[0]
 
 
 def _product(term: Term, block: Block) -> Floats:
     first, second = (np.array([block.warped[c], 0.5 * block.squared[c]]) for c in term.columns)
-    return np.asarray((second[:, None] * first).reshape(4, -1))
+    return _outer(second, first)
 
 
 def _triple(term: Term, block: Block) -> Floats:
@@ -122,33 +244,33 @@ def _triple(term: Term, block: Block) -> Floats:
 
 def _joint(term: Term, block: Block) -> Floats:
     """Nyström features of a squared-exponential kernel over all the term's columns."""
-    owner, columns, key = block.owner, [*term.columns], (term, "centres")
+    owner = block.owner
+    columns = [*term.columns]
+    width = 2 * owner.tuning.lengthscale**2 * len(columns)
 
     def kernel(A: Floats, B: Floats) -> Floats:
         distances = (A * A).sum(axis=0)[:, None] + (B * B).sum(axis=0) - 2 * A.T @ B
-        return np.asarray(np.exp(distances / (-2 * term.at**2 * len(columns))))
+        return np.asarray(np.exp(-distances / width))
 
+    key = (term, "centres")
     if key not in owner.bases:
-        centres = _farthest_points(owner.sample.warped[columns], CENTRES)
+        centres = _farthest_points(owner.sample.warped[columns], owner.tuning.centres)
         values, axes = np.linalg.eigh(kernel(centres, centres))
-        kept = values > 1e-11 * values[-1]
+        kept = values > ROUNDING * values[-1]
         owner.bases[key] = centres, (axes[:, kept] / np.sqrt(values[kept])).T
     centres, whitening = owner.bases[key]
     return _beyond_lines(term, block, lambda at: whitening @ kernel(centres, at.warped[columns]))
 
 
 def _farthest_points(points: Floats, count: int) -> Floats:
-    points = points[:, :: max(points.shape[1] // 1000, 1)]
-    distance, picked = (points * points).sum(axis=0), []
+    """Pick columns of `points`, each as far as can be from 0 and from those before it."""
+    points = points[:, :: max(points.shape[1] // _CENTRE_ROWS, 1)]
+    distance = (points * points).sum(axis=0)
+    picked = []
     for _ in range(count):
         picked.append(distance.argmax())
         distance = np.minimum(distance, ((points - points[:, picked[-1], None]) ** 2).sum(axis=0))
     return points[:, picked]
-
-
-def _change(term: Term, block: Block) -> Floats:
-    """A line whose slope changes at one step."""
-    return np.asarray(block.straight[term.columns[0], None] * np.sign(block.step - term.at + 0.5))
 
 
 def _beyond_lines(term: Term, block: Block, basis: Callable[[Block], Floats]) -> Floats:
@@ -157,62 +279,30 @@ def _beyond_lines(term: Term, block: Block, basis: Callable[[Block], Floats]) ->
     def stacked(at: Block) -> Floats:
         return np.concatenate([np.ones((1, len(at.rows))), at.warped[[*term.columns]], basis(at)])
 
-    owner, F, k = block.owner, stacked(block), len(term.columns) + 1
+    owner = block.owner
+    F = stacked(block)
     if term not in owner.bases:
-        S = F if block is owner.sample else stacked(owner.sample)
-        G = S @ S.T / S.shape[1]
-        slopes = np.linalg.solve(G[:k, :k] + 1e-12 * np.eye(k), G[:k, k:])
+        k = len(term.columns) + 1  # the rows of the constant and the lines
+        sample = F if block is owner.sample else stacked(owner.sample)
+        G = sample @ sample.T / sample.shape[1]
+        slopes = np.linalg.solve(G[:k, :k] + ROUNDING * np.eye(k), G[:k, k:])
         values, axes = np.linalg.eigh(G[k:, k:] - G[k:, :k] @ slopes)
-        scale = values.sum() ** -0.5 if values.sum() > 1e-10 else 0.0
+        scale = values.sum() ** -0.5 if values.sum() > ROUNDING else 0.0
         owner.bases[term] = scale * np.concatenate([-slopes @ axes, axes]).T
     return np.asarray(owner.bases[term] @ F)
 
 
 _OF_COLUMNS: dict[str, Callable[[Term, Block], Floats]] = {
     "line": _line,
-    "warped line": _warped_line,
+    "varying": _varying,
     "curve": _curve,
     "ripple": _ripple,
     "hinge": _hinge,
     "square": _square,
     "memory": _memory,
     "history": _history,
+    "pooled": _pooled,
     "product": _product,
     "triple": _triple,
     "joint": _joint,
-    "change": _change,
 }
-
-
-def time_features(term: Term, step: Ints, duration: int) -> Floats:
-    """Return the features of a function of time at the given steps of a recording."""
-    position = step / max(duration - 1, 1)
-    centred = 12**0.5 * (position - 0.5)
-    if term.kind == "trend":
-        return np.asarray(centred[None])
-    if term.kind == "drift":
-        # A smooth function: a parabola, and cosines with the spectrum of a smoothing spline.
-        k = np.arange(3, SEGMENTS + 3)[:, None]
-        return np.concatenate(
-            [[centred**2 - 1], _powers(np.pi * position, SEGMENTS + 2)[2:].real * (2.5 / k) ** 2]
-        )
-    if term.kind == "shift":
-        return (step >= term.at)[None].astype(float)
-    highest = max(min(int(term.at / 2 + 1e-9), HARMONICS), 1)
-    orders = {"season": (1, 1), "harmonics": (min(2, highest), highest)}
-    first, last = orders.get(term.kind, (1, min(highest, 3)))
-    turns = _powers(2 * np.pi / term.at * step.astype(float), last)[first - 1 :]
-    turns *= (first / np.arange(first, last + 1)[:, None]) ** 0.5
-    waves = np.concatenate([turns.real, turns.imag])
-    if term.kind == "modulation":
-        return np.concatenate([waves * centred, waves * (0.3 * (centred**2 - 1))])
-    return np.asarray(waves)
-
-
-def _powers(angle: Floats, count: int) -> NDArray[np.complex128]:
-    """Return exp(i k angle) for k from 1 to `count`, with one sine and cosine for each row."""
-    powers = np.empty((count, len(angle)), dtype=complex)
-    powers[0].real, powers[0].imag = np.cos(angle), np.sin(angle)
-    for k in range(1, count):
-        np.multiply(powers[k - 1], powers[0], out=powers[k])
-    return powers

@@ -14,7 +14,6 @@ def allowances(
     models: Sequence[Model],
     names: Sequence[str],
     n_factors: int,
-    noisy: Sequence[int],
     logged: Sequence[int],
 ) -> list[str]:
     """List what the models hold besides links, each with the series that it applies to."""
@@ -45,7 +44,6 @@ def allowances(
         "noise of changing size": {
             m.target.effect for m in models if m.noise.varies and not m.noiseless
         },
-        "measurement noise": noisy,
     }
     phrases = [f"{what} in {_where(series, names)}" for what, series in found.items() if series]
     return phrases + [f"{n_factors} hidden factor{'s' * (n_factors > 1)}"] * (n_factors > 0)

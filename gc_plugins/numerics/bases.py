@@ -7,8 +7,10 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats
 from gc_plugins.numerics.sampling import quantiles
+from gc_plugins.numerics.ties import NEGLIGIBLE
 
 _FAR = 6.0  # a column with values this many robust deviations out is heavy-tailed
+_NORMAL_QUARTILES = 1.349  # the interquartile range of a standard normal
 
 
 class Warp(NamedTuple):
@@ -31,19 +33,35 @@ class Warp(NamedTuple):
     def fit(cls, X: Floats) -> "Warp":
         """Choose the map for each column of `X`."""
         least, low, median, high, most = quantiles(X, (0, 0.25, 0.5, 0.75, 1))
-        spread = (high - low) / 1.349
-        spread = np.where(spread > 1e-9 * (most - least), spread, X.std(axis=0))
+        sd = X.std(axis=0)
+        spread = (high - low) / _NORMAL_QUARTILES
+        spread = np.where(spread > NEGLIGIBLE * sd, spread, sd)
         heavy = np.maximum(most - median, median - least) > _FAR * spread
+        if heavy.any():  # a column with two values has no tail to compress
+            margin = NEGLIGIBLE * sd
+            heavy &= ((least + margin < X) & (most - margin > X)).any(axis=0)
         rate = np.divide(0.5, spread, out=np.zeros_like(spread), where=heavy & (spread > 0))
-        bent = cls(median, rate, np.zeros_like(rate), np.ones_like(rate)).apply(X)
-        return cls(median, rate, bent.mean(axis=0), nonzero(bent.std(axis=0)))
+        mean = X.mean(axis=0) - median
+        bent = rate > 0
+        if bent.any():
+            U = np.arcsinh((X[:, bent] - median[bent]) * rate[bent])
+            mean[bent] = U.mean(axis=0)
+            sd[bent] = U.std(axis=0)
+        return cls(median, rate, mean, nonzero(sd))
 
     def apply(self, X: Floats) -> Floats:
         """Map the columns of `X`."""
-        U, heavy = X - self.median, self.rate > 0
+        U = X - self.median
+        heavy = self.rate > 0
         if heavy.any():
             U[:, heavy] = np.arcsinh(U[:, heavy] * self.rate[heavy])
-        return (U - self.mean) / self.sd
+        U -= self.mean
+        U /= self.sd
+        return U
+
+    def of_column(self, column: int) -> "Warp":
+        """Return the map of one column alone."""
+        return Warp(*(part[[column]] for part in self))
 
     def slope(self, X: Floats) -> Floats:
         """Return the map's derivative at `X`."""

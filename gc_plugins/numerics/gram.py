@@ -6,19 +6,22 @@ C = I + Σ_t v_t F_t F_tᵀ and σ² at its best value, the log marginal likelih
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from gc_plugins._support.arrays import Floats, Ints
+from gc_plugins.numerics.guards import ROUNDING, TINY
+
+# A prior variance that does not shrink.
+FREE = 1e6
 
 # A block's variance is chosen from these ratios of signal to noise along its best-known axis.
 _SIGNAL_TO_NOISE = np.logspace(0, 10, 21)[:, None]
 _COARSE = _SIGNAL_TO_NOISE[[0, 2, 4, 6, 8, 11, 15]]
-# What is left of a feature that the model spans, as a share of n, is rounding error.
-_ROUNDING = 1e-11
 _LEAST_VARIANCE, _MOST_VARIANCE = 0.1, 1e11  # times 1/n
 
 
@@ -60,7 +63,7 @@ class Remainder(NamedTuple):
 
     def estimate_gains(self) -> Floats:
         """Estimate what each block would add to the log likelihood, as if it were orthogonal."""
-        gram, least = self.gram, _ROUNDING * self.gram.n
+        gram, least = self.gram, ROUNDING * self.gram.n
         sparsity = np.maximum(self.sparsity[:-1], least)
         explained = self.quality[:-1] ** 2 / sparsity * (sparsity > least)
         signal = _COARSE * (sparsity / np.maximum.reduceat(sparsity, gram.starts)[gram.block])
@@ -70,7 +73,7 @@ class Remainder(NamedTuple):
 
     def add(self, block: int) -> tuple[float, float, "Remainder"]:
         """Add a block by a Cholesky update; return its gain, its variance and what is then left."""
-        gram, least = self.gram, _ROUNDING * self.gram.n
+        gram, least = self.gram, ROUNDING * self.gram.n
         span = slice(gram.starts[block], gram.starts[block] + gram.sizes[block])
         rows = gram.matrix[span] - self.factor[:, span].T @ self.factor
         if len(rows) == 1:
@@ -94,7 +97,7 @@ class Remainder(NamedTuple):
         return float(gains[best]), float(variances[best, 0]), left
 
     def _gains(self, explained: Floats, log_det: Floats) -> Floats:
-        share = np.minimum(explained / max(self.quality[-1], 1e-300), 1 - 1e-9)
+        share = np.minimum(explained / max(self.quality[-1], TINY), 1 - 1e-9)
         return np.asarray(-0.5 * (self.gram.n * np.log1p(-share) + log_det))
 
 
@@ -161,12 +164,18 @@ class Fit:
         self.misfit = max(total - float(projection @ projection), 1e-14 * total)
         self.log_likelihood = -0.5 * (n * math.log(self.misfit / n) + log_det)
 
+    @cached_property
+    def coefficients(self) -> Floats:
+        """The posterior mean of the coefficients, in the features' own units; shape (m,)."""
+        return np.asarray(self.sd * self.mean)
+
+    def without(self, blocks: Container[int], tune: int = 0) -> "Fit":
+        """Return the fit of the other blocks, starting from their present variances."""
+        return Fit(self.gram, {k: v for k, v in self.prior.items() if k not in blocks}, tune)
+
     def whiten(self, A: Floats) -> Floats:
         """Return R √v A, for a matrix with a row for each of the m features."""
-        if not A.size:
-            return A
-        product = blas.dtrmm(1.0, self.root * self.sd, A.T, side=1, lower=True, trans_a=True)
-        return np.asarray(product.T)
+        return np.asarray((self.root * self.sd) @ A)
 
     def remainder(self) -> Remainder:
         """Return what the model leaves of the target and of all features."""
@@ -181,7 +190,7 @@ class Fit:
         else:
             part, mean = self.root[:, dropped], self.mean[dropped]
             lower, solved, _ = lapack.dposv(part.T @ part, mean, lower=True)
-            lost, log_det = solved @ mean, 2 * np.log(np.abs(lower.diagonal()) + 1e-300).sum()
+            lost, log_det = solved @ mean, 2 * np.log(np.abs(lower.diagonal()) + TINY).sum()
         return 0.5 * (self.gram.n * math.log1p(abs(lost) / self.misfit) + float(log_det))
 
     def least_losses(self, sets: Floats) -> Floats:
@@ -190,7 +199,7 @@ class Fit:
         It follows from the inequalities of Cauchy and Schwarz, and of Hadamard.
         """
         V = sets * (self.mean / self.marginals)
-        lost = (V @ self.mean) ** 2 / (_squares(self.root @ V.T) + 1e-300)
+        lost = (V @ self.mean) ** 2 / (_squares(self.root @ V.T) + TINY)
         precisions = 1 + self._square.diagonal() * self.sd**2
         single = sets.sum(axis=1) == 1
         log_det = np.where(single, sets @ np.log(self.marginals), -sets @ np.log(precisions))

@@ -7,6 +7,8 @@ from gc_plugins._support.arrays import Floats
 
 # Far below any sum of squares of standardised data, and still safe to square.
 TINY = 1e-150
+# What is left of a product of standardised columns, below this share of it, is rounding error.
+ROUNDING = 1e-11
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:

@@ -33,6 +33,18 @@ def quantiles(X: Floats, shares: Sequence[float]) -> Floats:
     return np.asarray((low + (at - below) * (high - low)).T)
 
 
+def largest(values: Floats, count: int) -> list[int]:
+    """Return the places of the largest values, as far as they are positive, the largest first.
+
+    Examples
+    --------
+    >>> largest(np.array([1.0, -2.0, 3.0]), 3)
+    [2, 0]
+    """
+    top = np.argsort(-values, kind="stable")[:count]
+    return [int(k) for k in top if values[k] > 0]
+
+
 @lru_cache(maxsize=16)
 def _golden_rows(n: int, count: int) -> Ints:
     return np.unique((np.arange(count) * (5**0.5 - 1) / 2 % 1 * n).astype(np.intp))

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gc_plugins._support.arrays import Bools
+from gc_plugins._support.arrays import Bools, Ints
 from gc_plugins.data.knowledge import Knowledge, deepest_lag, resolve_knowledge
 from gc_plugins.data.series import Series
 from gc_plugins.data.statements import read_targets
 from gc_plugins.errors import collect_warnings, warn
+from gc_plugins.model.past import windows
 from gc_plugins.pipeline.lagplan import LagPlan
-from gc_plugins.pipeline.lags import choose_lag, useful_links
+from gc_plugins.pipeline.lags import LagChoice, choose_lag, useful_links
 from gc_plugins.pipeline.limits import check_size
 from gc_plugins.pipeline.settings import LAG_CHOICE, PRIOR, Settings
 from gc_plugins.registry import read_knowledge
@@ -22,6 +23,8 @@ class Scope(NamedTuple):
 
     Attributes
     ----------
+    series : Series
+        With what the choice of lags found in them.
     plan : LagPlan
         The lags in play.
     order : int
@@ -34,6 +37,7 @@ class Scope(NamedTuple):
         How the lags were chosen, if they were.
     """
 
+    series: Series
     plan: LagPlan
     order: int
     targets: Bools
@@ -47,7 +51,8 @@ def settle_scope(series: Series, settings: Settings) -> Scope:
     prior = {**settings.given(*PRIOR), "read_foreign": read_knowledge}
     named, lag_choice = settings.given("targets").get("targets"), settings.given(*LAG_CHOICE)
     targets = np.isin(np.arange(len(names)), read_targets(named, names))
-    delays, diagnostics = np.empty((0, 3), dtype=np.intp), {}
+    delays = np.empty((0, 3), dtype=np.intp)
+    diagnostics = {}
     if plan.last is None:
         least = max(deepest_lag(names, **prior), plan.first, 1)
         check_size(series, plan.reaching(least).lags, method, settings.options, settings.context)
@@ -64,7 +69,8 @@ def settle_scope(series: Series, settings: Settings) -> Scope:
         )
         diagnostics["lag_selection"] = choice.diagnostics(names)
         plan = plan.reaching(max(choice.order, least))
-        delays = np.array(choice.delays, dtype=np.intp).reshape(-1, 3)
+        delays = _beyond_the_order(choice, method.pools_lags)
+        series = replace(series, time_terms=choice.time_terms)
     elif lag_choice:
         warn(f"{' and '.join(lag_choice)} had no effect without tau_max='auto'.")
 
@@ -80,7 +86,19 @@ def settle_scope(series: Series, settings: Settings) -> Scope:
     wanted[~explained, :, 0] = False
     wanted[tuple(delays.T)] = True
     knowledge = Knowledge(knowledge.allowed & wanted, knowledge.required & wanted)
-    return Scope(plan, order, targets, knowledge, diagnostics)
+    return Scope(series, plan, order, targets, knowledge, diagnostics)
+
+
+def _beyond_the_order(choice: LagChoice, pools_lags: bool) -> Ints:
+    """List the cells to open for the delays and the runs; shape (k, 3).
+
+    A method that cannot pool a run gets one lag from the middle of each of its windows.
+    """
+    cells = list(choice.delays)
+    for cause, effect, depth in choice.runs:
+        middles = [(near + deep) // 2 for near, deep in windows(1, depth)]
+        cells += [(cause, effect, k) for k in (range(1, depth + 1) if pools_lags else middles)]
+    return np.array(cells, dtype=np.intp).reshape(-1, 3)
 
 
 def _explained(targets: Bools, series: Series, knowledge: Knowledge, order: int) -> Bools:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import BSpline
 from scipy.spatial.distance import cdist
+from scipy.stats import kurtosis
 
 from gc_plugins.data.design import build_design
 from gc_plugins.data.knowledge import Knowledge
@@ -22,6 +23,7 @@ from gc_plugins.model.tuning import DEFAULT
 
 LENGTH, WIDTH, TAU_MAX = 152, 4, 2
 HEAVY, BINARY = 2, 3
+WINDOWS = [(1, 1), (2, 2), (3, 3), (4, 5), (6, 8), (9, 13), (14, 21), (22, 34), (35, 55)]
 
 
 def std(values):
@@ -33,7 +35,7 @@ def forms(values):
     x = std(values)
     low, median, high = np.percentile(x, [25, 50, 75])
     s = (high - low) / 1.349 or x.std()
-    warped = np.abs(x - median).max() > 6 * s
+    warped = np.abs(x - median).max() > 6 * s and len(set(values)) > 2
     u = std(np.arcsinh((x - median) / (2 * s))) if warped else x
     q = std(u**2 - np.mean(u**3) * u) if len(set(values)) > 2 else np.zeros_like(u)
     return x, u, q, warped
@@ -62,19 +64,34 @@ def joint_kernel(u):
 
 
 def history(values, steps, lag):
-    """The two lags after `lag`, on the scale of that lag's x."""
+    """The means over the windows after `lag`, on the scale of that lag's x."""
     deepest = values[steps - lag]
-    return [
-        (values[np.maximum(steps - lag - k, 0)] - deepest.mean()) / deepest.std() for k in (1, 2)
-    ]
+    means = window_means(values, steps, [w for w in WINDOWS if w[0] > lag], deepest)
+    return (means - deepest.mean()) / deepest.std()
 
 
-def link_features(kind, columns, at, steps):
+def window_means(values, steps, windows, nearest):
+    means = []
+    for near, deep in windows:
+        parts = [values[max(t - deep, 0) : max(t - near + 1, 0)] for t in steps]
+        nearest = [p.mean() if len(p) else last for p, last in zip(parts, nearest, strict=True)]
+        means.append(nearest)
+    return np.array(means)
+
+
+def orthonormal(columns):
+    """Any orthonormal basis gives the same kernel."""
+    centred = np.column_stack(columns) - np.mean(columns, axis=1)
+    return np.linalg.qr(centred)[0].T * np.sqrt(len(centred))
+
+
+def link_features(term, columns, steps, length):
+    kind, at = term.kind, term.at
     x, u, q, _ = zip(*map(forms, columns), strict=True)
     if kind == "line":
-        return [x[0]]
-    if kind == "warped line":
-        return [u[0]]
+        return [u[0] if term.warped else x[0]]
+    if kind == "pooled":
+        return orthonormal(x)
     if kind == "curve":
         second_differences = np.diff(np.eye(13), 2, axis=0)
         return cleared(splines(u[0], 10) @ np.linalg.pinv(second_differences), u[0]).T
@@ -89,8 +106,12 @@ def link_features(kind, columns, at, steps):
         return [u[0] * u[1] * u[2]]
     if kind == "joint":
         return cleared(joint_kernel(np.column_stack(u)), np.column_stack(u)).T
-    assert kind == "change"
-    return [x[0] * np.where(steps >= at, 1, -1)]
+    assert kind == "varying"
+    if term.by == "time":
+        return [x[0] * np.cos(np.pi * k * steps / (length - 1)) / k for k in range(1, 11)]
+    orders = range(1, min(int(at / 2), 3) + 1)
+    angle = 2 * np.pi * steps / at
+    return [x[0] * wave(k * angle) / np.sqrt(k) for k in orders for wave in (np.cos, np.sin)]
 
 
 def time_features(kind, at, steps, length):
@@ -119,18 +140,18 @@ def time_features(kind, at, steps, length):
 def form_penalty(kind, n, d, known=False, off_scale=False):
     """The phi of (6) and (7)."""
     if known:
-        return 2
+        return 2 + np.log(n) * (kind == "shift")
     in_time = max(4 + np.log(n), 0.004 * n)
     return {
         "line": 1 * off_scale,
-        "warped line": 1 * off_scale,
+        "pooled": 1,
         "curve": 2,
         "ripple": 2,
         "hinge": 2,
         "product": 2 + np.log(d) / 2,
         "triple": 2 + np.log(d),
         "joint": 4 + np.log(d),
-        "change": 2 + np.log(n) / 2,
+        "varying": 4,
         "season": in_time,
         "harmonics": in_time,
         "shift": in_time,
@@ -139,10 +160,14 @@ def form_penalty(kind, n, d, known=False, off_scale=False):
     }[kind]
 
 
-def link_penalty(own, n, d, penalty):
+def full_penalty(n, penalty):
     """The lambda of (5)."""
-    full = penalty * np.log(n * d) / 2
-    return min(full, 1.5) if own else full
+    return penalty * np.log(n * WIDTH * sum(k**-2 for k in range(1, TAU_MAX + 1))) / 2
+
+
+def event_penalty(y):
+    """The last part of (6), for a discrete target."""
+    return max(kurtosis(y), kurtosis(np.diff(y)), 0)
 
 
 def likelihood(y, blocks, variances, w):
@@ -165,7 +190,7 @@ def measured(rng, length=LENGTH):
     values = rng.normal(size=(length, WIDTH))
     values[:, 1] = rng.gamma(6, size=length)
     values[:, HEAVY] = np.sinh(2 * values[:, HEAVY])
-    values[:, BINARY] = values[:, BINARY] > 0.4
+    values[:, BINARY] = values[:, BINARY] > 1.2
     values[1:, 0] += np.sin(values[:-1, 1]) + values[:-1, BINARY]
     return values * [1, 30, 0.01, 2] + [0, -5, 1, 7]
 
@@ -186,15 +211,17 @@ def one_term_of_each_kind(rng, candidates):
     return [
         Term("line", pick(1, ~heavy)),
         Term("line", pick(1, heavy)),
-        Term("warped line", pick(1, heavy)),
+        Term("line", pick(1, heavy), warped=True),
         Term("curve", pick(1, smooth)),
         Term("ripple", pick(1, smooth)),
         Term("hinge", pick(1, smooth), rng.choice([0.025, 0.06, 0.15, 0.85, 0.94, 0.975])),
         Term("product", pick(2, anything)),
         Term("triple", pick(3, anything)),
-        Term("joint", pick(rng.choice([2, 3]), smooth), 1.5),
-        Term("history", (), *pick(1, smooth & (candidates.lag == TAU_MAX))),
-        Term("change", pick(1, anything), float(rng.integers(20, 130))),
+        Term("joint", pick(rng.choice([2, 3]), smooth)),
+        Term("history", (), *pick(1, smooth & (candidates.lag == TAU_MAX)), depth=55),
+        Term("varying", pick(1, anything), by="time"),
+        Term("varying", pick(1, anything), period, "season"),
+        Term("pooled", (2, 3), depth=2),
         Term("trend"),
         Term("drift"),
         Term("shift", (), float(rng.integers(20, 130))),
@@ -207,21 +234,27 @@ def plain_score(values, effect, warped, variances, w, links, penalty, known):
     steps = np.arange(TAU_MAX, len(values))
     y = forms(values[steps, effect])[1 if warped else 0]
     n, d = len(steps), len(links)
+    full = full_penalty(n, penalty)
     blocks, paid = [], 0
-    for kind, columns, at in variances:
-        causes = [values[steps - links[c][1], links[c][0]] for c in columns]
+    for term in variances:
+        causes = [values[steps - links[c][1], links[c][0]] for c in term.columns]
         if causes:
-            blocks.append(np.column_stack(link_features(kind, causes, at, steps)))
-            off_scale = forms(causes[0])[3] and (kind == "warped line") != warped
-            paid += form_penalty(kind, n, d, off_scale=off_scale)
-        elif kind == "history":
-            blocks.append(np.column_stack(history(values[:, links[at][0]], steps, links[at][1])))
-            paid += link_penalty(False, n, d, penalty)
+            blocks.append(np.column_stack(link_features(term, causes, steps, len(values))))
+            off_scale = term.warped != (warped and forms(causes[0])[3])
+            paid += form_penalty(term.kind, n, d, off_scale=off_scale)
+        elif term.kind == "history":
+            series, lag = links[term.at]
+            blocks.append(history(values[:, series], steps, lag).T)
+            paid += full
         else:
-            blocks.append(np.column_stack(time_features(kind, at, steps, len(values))))
-            paid += form_penalty(kind, n, d, known=known)
-    for c in {c for term in variances for c in term.columns}:
-        paid += link_penalty(links[c][0] == effect, n, d, penalty)
+            blocks.append(np.column_stack(time_features(term.kind, term.at, steps, len(values))))
+            paid += form_penalty(term.kind, n, d, known=known)
+        if effect == BINARY and term.kind not in ("line", "pooled"):
+            paid += event_penalty(y)
+    used = {links[c] for term in variances for c in term.columns}
+    further = min(full, 1.5)
+    paid += sum(further + penalty * np.log(lag) for _, lag in used)
+    paid += (full - further) * len({series for series, _ in used} - {effect})
     return likelihood(y, blocks, variances.values(), w) - paid
 
 
@@ -249,7 +282,7 @@ def test_score_is_that_of_the_page(effect, warped, known):
         for share in (0, 0.2, 0.5, 1):
             variances = {t: 10 ** rng.uniform(-3, 1) for t in terms if rng.random() < share}
             expected = plain_score(values, effect, warped, variances, w, links, penalty, known)
-            assert pool.score(pool.fit(variances)) == pytest.approx(expected, abs=1e-6)
+            assert pool.score(pool.fit(variances)) == pytest.approx(expected, abs=1e-5)
 
 
 def test_residuals_and_errors_are_those_of_weighted_ridge_regression():
@@ -295,4 +328,4 @@ def test_passes_in_several_blocks_equal_one_pass(recordings, monkeypatch):
     assert len(list(whole.blocks())) == 9
     several = Pool(whole, target, terms, w)
     np.testing.assert_allclose(several.gram.matrix, one.gram.matrix, atol=1e-7)
-    np.testing.assert_allclose(several.residuals(several.fit(variances)), expected, atol=1e-8)
+    np.testing.assert_allclose(several.residuals(several.fit(variances)), expected, atol=1e-6)

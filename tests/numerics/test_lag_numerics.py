@@ -1,46 +1,11 @@
-"""The parts of the search for lags, against statsmodels and plain loops."""
+"""The scans for lags, against plain correlations."""
 
 import numpy as np
 import pytest
-import statsmodels.api as sm
-from numpy.testing import assert_allclose
 
-from gc_plugins.numerics.lags.least_squares import OrthogonalFit, Sweep
-from gc_plugins.numerics.lags.scan import Past, subtract_phase_means
+from gc_plugins.numerics.lags.scan import Past
 
 RNG = np.random.default_rng(0)
-X = RNG.normal(1, 2, size=(200, 6))
-Y = X[:, 1] - X[:, 4] + RNG.normal(size=200) * X[:, 4]
-
-
-def test_the_sweep_ends_at_the_least_squares_fit_of_the_right_terms():
-    # The last term is the best alone, and must leave again. The one before is a copy.
-    Z = np.column_stack(
-        [np.ones(200), X, 2 * X[:, 0], X[:, 1] - X[:, 4] + RNG.normal(0, 2, 200), Y]
-    ).T
-    sweep = Sweep(Z @ Z.T)
-    sweep.minimise(np.full(8, 6.0), 8)
-    fit = sm.OLS(Y, sm.add_constant(X[:, [1, 4]])).fit()
-    assert np.flatnonzero(sweep.chosen).tolist() == [1, 4]
-    assert_allclose(sweep.residual_weights() @ Z, fit.resid, atol=1e-9)
-    assert sweep.variance == pytest.approx(fit.ssr / 200)
-
-
-def test_robust_tests_and_criteria_match_statsmodels():
-    Z = sm.add_constant(X)
-    ours, theirs = OrthogonalFit(Z.T, Y), sm.OLS(Y, Z).fit(cov_type="HC3")
-    assert ours.robust_chi2()[-1] == pytest.approx(theirs.tvalues[-1] ** 2)
-    aic, densities = ours.criteria([3, 7], np.ones(200, dtype=bool))
-    assert aic[1] - aic[0] == pytest.approx(theirs.aic - sm.OLS(Y, Z[:, :3]).fit().aic)
-    press = theirs.get_influence().resid_press
-    assert densities[1].sum() == pytest.approx(-100 * (1 + np.log(np.mean(press**2))))
-
-
-def test_phase_means_are_weighted():
-    Z, weights, phase = X.T.copy(), RNG.random(200), np.arange(200) % 7
-    subtract_phase_means(Z, weights, 7)
-    means = [np.average(X[phase == k], axis=0, weights=weights[phase == k]) for k in range(7)]
-    assert_allclose(Z.T, X - np.array(means)[phase])
 
 
 def test_the_two_scans_agree_on_a_peak():
@@ -52,10 +17,19 @@ def test_the_two_scans_agree_on_a_peak():
     assert past.far(signal)[1, 7] == pytest.approx(expected, rel=0.03)
 
 
-def test_no_value_crosses_into_another_recording():
-    past = Past(np.array([[1.0, 2, 3, 4, 5]]), np.array([0, 1, 2, 0, 1]), 2)
-    assert past.lagged([(1, 0), (2, 0)]).tolist() == [[0, 1, 2, 0, 4], [0, 0, 1, 0, 0]]
-    assert not past.levels(0)  # recordings this short have no moving levels
-    past = Past(np.array([[1.0, 2, 3, 1, 2, 3, 4, 5]]), np.array([0, 1, 2, 3, 4, 5, 0, 1]), 2)
-    level = past.lagged([(0, past.levels(0)[0])])[0]
-    assert_allclose(level[6:], [4, np.average([4, 5], weights=[7 / 8, 1])])
+def test_no_near_lag_crosses_into_another_recording():
+    values = RNG.normal(size=(1, 3000))
+    step = np.arange(3000) % 3
+    across = np.roll(values[0], 1) * (step == 0)
+    within = np.roll(values[0], 1) * (step == 1)
+    past = Past(values, step, 2)
+    assert past.near(across, 2)[0, 1] < 10 < 300 < past.near(within, 2)[0, 1]
+
+
+def test_the_best_product_is_found_among_lagged_values():
+    values = RNG.normal(size=(3, 500))
+    signal = np.roll(values[0], 2) * np.roll(values[2], 5) + RNG.normal(size=500)
+    cells = [(series, lag) for series in range(3) for lag in range(1, 7)]
+    pair, chi2 = Past(values, np.arange(500), 6).best_product(signal, cells)
+    assert [cells[k] for k in pair] == [(0, 2), (2, 5)]
+    assert chi2 > 100

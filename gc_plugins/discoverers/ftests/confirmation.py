@@ -14,8 +14,9 @@ from gc_plugins.discoverers.verdicts import Lags, adjust, conclude
 from gc_plugins.findings import Findings
 from gc_plugins.model.ablation import retuned
 from gc_plugins.model.candidates import Candidates
-from gc_plugins.model.evidence import Evidence, tabulate, weigh
+from gc_plugins.model.evidence import Evidence, weigh
 from gc_plugins.model.fitting import Model, linear_model, refine
+from gc_plugins.model.tables import tabulate
 from gc_plugins.model.target import Target, targets_of
 from gc_plugins.model.tuning import DEFAULT, UNADJUSTED
 from gc_plugins.numerics.guards import TINY

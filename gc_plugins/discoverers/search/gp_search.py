@@ -1,26 +1,30 @@
 """gp_search and gp_search_plus: each target's parents, searched under a penalised GP score."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from gc_plugins._support.arrays import Bools
+from gc_plugins._support.arrays import Floats
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.gp_common import ENGINE, TUNING
 from gc_plugins.discoverers.search import stages
-from gc_plugins.discoverers.search.instant import offering, order_series
-from gc_plugins.discoverers.search.orders import Edge
-from gc_plugins.discoverers.search.thresholds import thresholds
+from gc_plugins.discoverers.search.instant import Arrows, fit_with_lag0
+from gc_plugins.discoverers.search.ranking import pairwise_z
+from gc_plugins.discoverers.search.side_effects import misfits, misses_memory
 from gc_plugins.discoverers.search.verdict import decide
+from gc_plugins.discoverers.search.weak_links import has_weak_links, lenient_penalty
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
 from gc_plugins.model.ablation import retuned
 from gc_plugins.model.candidates import search_memory
+from gc_plugins.model.fitting import Model
 from gc_plugins.model.growth import from_logs
-from gc_plugins.model.tuning import DEFAULT, UNADJUSTED
+from gc_plugins.model.tables import Tables, tabulate
+from gc_plugins.model.tuning import DEFAULT, RETIRED, UNADJUSTED, Tuning
 from gc_plugins.model.wording import allowances
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method, Option
@@ -39,7 +43,7 @@ _OPTIONS = (
         "min_effect",
         "auto",
         "Links with a smaller effect size are minor, and are kept out of the graph. 'auto' sets "
-        "the bar from signs of misfit, and 0 removes it.",
+        "aside those that stronger links account for, and 0 keeps them.",
         choices=("auto",),
         type=float,
         minimum=0,
@@ -66,43 +70,65 @@ def run(
     tuning: Mapping[str, Any] | None,
 ) -> Findings:
     """Order the series within a time step if lag 0 is open, then find each one's parents."""
-    constants = retuned(DEFAULT, {**(tuning or {}), **({} if adjust else UNADJUSTED)})
-    problem, decided = stages.prepare(design, context, penalty, constants), frozenset[Edge]()
+    constants = _constants(tuning, adjust)
+    problem = stages.prepare(design, context, penalty, constants)
+    arrows = Arrows()
     if design.allowed[:, :, 0].any():
-        before, decided = order_series(problem.views, problem.tasks, context)
-        tasks = [(offering(t, problem.views[0], before[:, t.effect]), s) for t, s in problem.tasks]
-        problem = problem._replace(tasks=tasks)
-    models = stages.fit_all(problem, context)
-    tables = stages.weigh_all(problem, models, context)
-    needed = thresholds(models, tables, constants)
-    lenient = penalty * needed.penalty
-    weak = problem.factors is None and any(
-        lenient[m.target.effect] < m.target.link_penalty for m in models
+        models, arrows = fit_with_lag0(problem, context)
+    else:
+        models = stages.fit_all(problem, context)
+    evidence = stages.weigh_all(problem, models, context)
+    tables = tabulate(design.allowed.shape, models, evidence)
+    misfitting = sorted(
+        {m.target.effect for m in models if misfits(problem.views[m.target.view], m)}
     )
+
+    lenient = _lenient_penalties(problem, models, tables) * penalty
+    weak = [k for k, found in enumerate(evidence) if has_weak_links(models[k], found, lenient)]
     if weak:
-        models = stages.refit_all(problem, models, lenient, context)
-        tables = stages.weigh_all(problem, models, context)
-    findings, noisy = decide(problem, models, tables, needed.bar, min_effect, constants)
+        refitted = stages.refit_all(problem, [models[k] for k in weak], lenient, context)
+        reweighed = stages.weigh_all(problem, refitted, context)
+        for k, model, found in zip(weak, refitted, reweighed, strict=True):
+            models[k] = model
+            evidence[k] = found
+        tables = tabulate(design.allowed.shape, models, evidence)
+    if problem.others and min_effect == "auto":
+        tables = stages.with_causes_of(misfitting, tables, problem, context)
+    leaks = np.zeros(design.allowed.shape)
+    if problem.factors is not None:
+        leaks = problem.factors.leaks(problem.views, models)
+    pairwise = pairwise_z(problem.views[0], problem.shocks)
+    findings = decide(design, models, tables, misfitting, leaks, pairwise, min_effect, constants)
 
     if problem.logged:
         findings = from_logs(findings, design, problem.views[0].design, problem.logged)
     n_factors = 0 if problem.factors is None else problem.factors.weights.shape[1]
-    diagnostics = {"hidden_factors": n_factors, "weak_links": weak, **findings.diagnostics}
-    if phrases := allowances(models, design.names, n_factors, noisy, problem.logged):
+    diagnostics = {"hidden_factors": n_factors, "weak_links": bool(weak), **findings.diagnostics}
+    if phrases := allowances(models, design.names, n_factors, problem.logged):
         diagnostics["allowances"] = phrases
-    assert findings.minor is not None
-    links, minor = (_undirected(part, design, decided) for part in (findings.links, findings.minor))
     steady = problem.views[-1].design.series
-    return replace(findings, links=links, minor=minor, steady=steady, diagnostics=diagnostics)
+    return arrows.marked(replace(findings, steady=steady, diagnostics=diagnostics), design)
 
 
-def _undirected(links: Bools, design: Design, decided: frozenset[Edge]) -> Bools:
-    """Mark both directions of the lag-0 links whose direction the data leave open."""
-    links = links.copy()
-    for i, j in np.argwhere(links[:, :, 0]).tolist():
-        imposed = design.required[i, j, 0] and not design.required[j, i, 0]
-        links[j, i, 0] = design.allowed[j, i, 0] and not imposed and (i, j) not in decided
-    return links
+def _constants(changes: Mapping[str, Any] | None, adjust: bool) -> Tuning:
+    """Apply the options ``tuning`` and ``adjust`` to the default constants."""
+    changes = dict(changes or {})
+    for name in RETIRED:
+        if changes.pop(name, None) is not None:
+            message = f"tuning[{name!r}] has no effect, since its mechanism is gone. Remove it."
+            warnings.warn(message, DeprecationWarning, stacklevel=2)
+    return retuned(DEFAULT, changes if adjust else changes | UNADJUSTED)
+
+
+def _lenient_penalties(problem: stages.Problem, models: Sequence[Model], tables: Tables) -> Floats:
+    """Return each effect's penalty if many links are weak, or infinity; shape (N,).
+
+    A missing memory and hidden factors also make many small gains, which are no links.
+    """
+    sound = np.full(len(tables.gain), problem.factors is None)
+    sound[[model.target.effect for model in models if misses_memory(model)]] = False
+    full = float(np.mean([model.target.link_penalty for model in models]))
+    return np.where(sound, lenient_penalty(tables, sound, full, models[0].target.tuning), np.inf)
 
 
 @hookimpl
@@ -118,6 +144,7 @@ def gc_plugins_methods() -> list[Method]:
         lag_criterion="loo",
         takes_gaps=True,
         takes_categories=True,
+        pools_lags=True,
         sized=True,
         memory=search_memory,
         adjusts=itemgetter("adjust"),

@@ -1,5 +1,6 @@
 """A search over acyclic graphs through the orders of their nodes, given any local score."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -54,19 +55,26 @@ class OrderSearch:
         self._local_score, self._neighbours = local_score, neighbours
         self._fixed, self._margin = fixed, margin
 
-    def run(self, start: Sequence[int]) -> tuple[Graph, frozenset[Edge]]:
-        """Return the best graph near the order `start`, and its undecided edges."""
+    def run(self, start: Sequence[int]) -> tuple[Graph, dict[Edge, float]]:
+        """Return the best graph near the order `start`, and the margin of each of its edges.
+
+        That is how far the best graph that was seen with the edge reversed or gone falls behind.
+        """
         best = self._graph(self._respecting_fixed(start))
         while True:
-            rivals: set[Edge] = set()
+            behind = dict.fromkeys(best.edges, math.inf)
             for graph in self._walk(best):
                 if graph.score > best.score + _IMPROVEMENT:
                     best = graph
                     break
-                if graph.score > best.score - self._margin:
-                    rivals |= graph.edges
+                place = {node: k for k, node in enumerate(graph.order)}
+                for i, j in behind:
+                    if place[j] < place[i] and (
+                        j in graph.parents[i] or best.score - graph.score > self._margin
+                    ):
+                        behind[i, j] = min(behind[i, j], max(best.score - graph.score, 0.0))
             else:
-                return best, frozenset((i, j) for i, j in best.edges if (j, i) in rivals)
+                return best, behind
 
     def _walk(self, best: Graph) -> Iterator[Graph]:
         """Yield the graphs one move away from `best` or from a graph nearly as good."""

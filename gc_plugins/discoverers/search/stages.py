@@ -9,24 +9,25 @@ import numpy as np
 
 from gc_plugins._support.arrays import Floats
 from gc_plugins.data.design import Design
-from gc_plugins.discoverers.search.allowances.factors import (
-    Factors,
-    correlate,
-    find_factors,
-    may_have_factors,
-)
-from gc_plugins.discoverers.search.allowances.spread import spread_model, with_spread
+from gc_plugins.discoverers.search.factors import Factors, correlate, find_factors, may_have_factors
+from gc_plugins.discoverers.search.spread import spread_model, with_spread
 from gc_plugins.model import clock, growth
 from gc_plugins.model.baselines import with_baselines
 from gc_plugins.model.candidates import Candidates
-from gc_plugins.model.evidence import Evidence, Tables, tabulate, weigh
-from gc_plugins.model.fitting import Model, fit_target, linear_model, refine
+from gc_plugins.model.evidence import Evidence, weigh
+from gc_plugins.model.fitting import ROUNDS, Model, fit_target, linear_model, refine
+from gc_plugins.model.tables import Tables, tabulate
 from gc_plugins.model.target import Target, targets_of
 from gc_plugins.model.terms import Term
 from gc_plugins.model.tuning import Tuning
 from gc_plugins.parallel import Context
 
-Task = tuple[Target, tuple[Term, ...]]
+
+class Task(NamedTuple):
+    """A target, and the terms without links that its search starts with."""
+
+    target: Target
+    start: tuple[Term, ...]
 
 
 class Problem(NamedTuple):
@@ -36,8 +37,10 @@ class Problem(NamedTuple):
     ----------
     views : tuple of Candidates
         The candidates as measured and, if that differs, less their functions of time.
-    tasks : list of (Target, tuple of Term)
-        Each target that has candidates, and the terms without links that it starts with.
+    tasks : list of Task
+        One for each target that has candidates.
+    others : list of Task
+        Those of the series that are not to be explained.
     shocks : ndarray of shape (K, n)
         What its own past leaves of each output.
     factors : Factors or None
@@ -47,6 +50,7 @@ class Problem(NamedTuple):
 
     views: tuple[Candidates, ...]
     tasks: list[Task]
+    others: list[Task]
     shocks: Floats
     factors: Factors | None
     logged: list[int]
@@ -56,60 +60,115 @@ def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) ->
     """Lay out the targets, with what must be allowed for in time and across series."""
     candidates, targets = _targets(design, penalty, tuning)
     own = context.map(partial(clock.own_model, candidates), targets, label="trends and seasons")
-    if logged := growth.growing(design, own, penalty) if tuning.logs else {}:
+    logged = growth.growing(design, own, penalty) if tuning.logs else {}
+    if logged:
         design = growth.in_logs(design, list(logged))
         candidates, targets = _targets(design, penalty, tuning)
         own = [
-            logged.get(t.effect, m)._replace(target=t) for m, t in zip(own, targets, strict=True)
+            logged.get(target.effect, model)._replace(target=target)
+            for model, target in zip(own, targets, strict=True)
         ]
-    shared, tasks = clock.shared_terms([tuple(model.time_gains) for model in own]), []
-    for model in own:
-        offer = clock.offered(model.target, tuple(model.time_gains), shared)
-        # A history is for a target that may use its own past.
-        history = [
-            t for t in model.terms if t.kind == "history" and model.target.allowed[int(t.at)]
-        ]
-        start = (*history, *model.time_gains)
-        tasks.append((replace(model.target, time_terms=offer), start))
-    shocks, factors = np.zeros((len(design.effect), candidates.n)), None
+    shared = clock.shared_terms([tuple(model.time_gains) for model in own])
+    inputs = [model.target.effect for model in own if model.target.discrete]
+    tasks = [_inputs_first(candidates, _task(candidates, m, shared), inputs) for m in own]
+    shocks = np.zeros((len(design.effect), candidates.n))
     for model in own:
         shocks[model.target.output] = model.residuals
-    if tuning.factors and may_have_factors(design) and correlate(shocks):
-        factors = find_factors(
-            design,
-            np.array(context.map(partial(_lagged_residuals, candidates), tasks, label="factors")),
-        )
+
+    factors = None
+    if tuning.factors and may_have_factors(design, targets) and correlate(shocks, tuning):
+        residuals = context.map(partial(_lagged_residuals, candidates), tasks, label="factors")
+        factors = find_factors(candidates, np.array(residuals))
     if factors is not None:
-        candidates = Candidates(design, factors.columns)
-        tasks = [(factors.offered_to(target, candidates), terms) for target, terms in tasks]
-    views, adjusted = [candidates], clock.without_time_terms(design, own)
-    if adjusted is not None:
-        views.append(Candidates(adjusted, candidates.factors))
-    tasks = [task for task in tasks if design.allowed[:, task[0].effect].any()]
-    return Problem(tuple(views), tasks, shocks, factors, list(logged))
+        plain = candidates
+        candidates = Candidates(design, factors.columns, tuning=tuning)
+        tasks = [Task(factors.offered_to(t, plain, candidates), start) for t, start in tasks]
+    views = [candidates]
+    if (adjusted := clock.without_time_terms(design, own)) is not None:
+        views.append(Candidates(adjusted, candidates.factors, tuning=tuning))
+    explained = design.allowed.any(axis=(0, 2))
+    return Problem(
+        views=tuple(views),
+        tasks=[task for task in tasks if explained[task.target.effect]],
+        others=[task for task in tasks if not explained[task.target.effect]],
+        shocks=shocks,
+        factors=factors,
+        logged=list(logged),
+    )
 
 
 def _targets(design: Design, penalty: float, tuning: Tuning) -> tuple[Candidates, list[Target]]:
-    candidates = Candidates(design)
+    candidates = Candidates(design, tuning=tuning)
     targets = list(targets_of(candidates, penalty, tuning))
     return candidates, with_baselines(candidates, targets) if tuning.baselines else targets
 
 
+def _task(candidates: Candidates, own: Model, shared: Sequence[Term]) -> Task:
+    """Offer a target what its own model found, and what several others did."""
+    found = tuple(own.time_gains)
+    target = replace(own.target, time_terms=clock.offered(own.target, found, shared))
+    target = replace(target, variations=clock.variations(candidates, target))
+    # A history is for a target that may use its own past.
+    history = [t for t in own.terms if t.kind == "history" and target.allowed[int(t.at)]]
+    return Task(target, (*history, *found))
+
+
+def _inputs_first(candidates: Candidates, task: Task, inputs: Sequence[int]) -> Task:
+    """Withhold the drift from a target that follows one of the `inputs`, which move in steps.
+
+    A smooth function can follow any slow response to a few steps, so it is no fair rival to them.
+    """
+    target = task.target
+    drift = Term("drift")
+    if drift not in task.start or not set(inputs) - {target.effect}:
+        return task
+    time_terms = {term: price for term, price in target.time_terms.items() if term != drift}
+    start = tuple(term for term in task.start if term != drift)
+    allowed = target.allowed & np.isin(candidates.variable, [target.effect, *inputs])
+    trial = replace(target, time_terms=time_terms, allowed=allowed)
+    model = linear_model(candidates, trial, start)
+    if (candidates.variable[model.ranked] == target.effect).all():
+        return task
+    return Task(replace(target, time_terms=time_terms), start)
+
+
+def _unrestricted(candidates: Candidates, task: Task) -> Task:
+    """Open all lagged values to a target, whichever of them it may use."""
+    lagged = (candidates.lag > 0) | (task.target.allowed & (candidates.source < 0))
+    target = replace(task.target, allowed=lagged, required=np.zeros_like(lagged))
+    return Task(target.priced(candidates, 1.0), task.start)
+
+
 def _lagged_residuals(candidates: Candidates, task: Task) -> Floats:
-    """Return what lines in all lagged values leave of a target, whichever of them it may use."""
-    target, start = task
-    lagged = candidates.lag > 0
-    everything = replace(target, allowed=lagged, required=np.zeros_like(lagged))
-    return linear_model(candidates, everything, start).residuals
+    return linear_model(candidates, *_unrestricted(candidates, task)).residuals
 
 
-def fit_all(problem: Problem, context: Context) -> list[Model]:
+def with_causes_of(
+    effects: Sequence[int], tables: Tables, problem: Problem, context: Context
+) -> Tables:
+    """Add the evidence on what drives the causes of `effects`, where those were not explained."""
+    wanted = tables.fitted[:, effects].any(axis=(1, 2))
+    tasks = [_unrestricted(problem.views[0], t) for t in problem.others if wanted[t.target.effect]]
+    if not tasks:
+        return tables
+    models = fit_all(problem._replace(tasks=tasks), context)
+    further = tabulate(tables.gain.shape, models, weigh_all(problem, models, context))
+    added = np.isfinite(further.gain)
+    return tables._replace(
+        gain=np.maximum(tables.gain, further.gain),
+        pair_gain=np.maximum(tables.pair_gain, further.pair_gain),
+        penalty=np.where(added, further.penalty, tables.penalty),
+        fitted=tables.fitted | further.fitted,
+    )
+
+
+def fit_all(problem: Problem, context: Context, rounds: int = ROUNDS) -> list[Model]:
     """Find each target's best model."""
-    return context.map(partial(_fit, problem.views), problem.tasks, label="targets")
+    return context.map(partial(_fit, problem.views, rounds), problem.tasks, label="targets")
 
 
-def _fit(views: Sequence[Candidates], task: Task) -> Model:
-    return fit_target(views, *task)
+def _fit(views: Sequence[Candidates], rounds: int, task: Task) -> Model:
+    return fit_target(views, task.target, task.start, rounds)
 
 
 def refit_all(
@@ -120,17 +179,19 @@ def refit_all(
 
 
 def _refit(views: Sequence[Candidates], lower: Floats, model: Model) -> Model:
-    candidates, target = views[model.target.view], model.target
-    if lower[target.effect] >= target.link_penalty:
-        return model
+    target = model.target
+    candidates = views[target.view]
+    rebate = target.link_penalty - lower[target.effect]
     penalties = target.link_penalties.copy()
-    np.minimum.at(penalties, candidates.link[candidates.lag > 0], lower[target.effect])
+    pairs = candidates.pair[(candidates.lag > 0) & (candidates.variable != target.effect)]
+    penalties[pairs] = np.maximum(penalties[pairs] - rebate, 0.0)
     return refine(candidates, model._replace(target=replace(target, link_penalties=penalties)), 2)
 
 
-def weigh_all(problem: Problem, models: Sequence[Model], context: Context) -> Tables:
+def weigh_all(problem: Problem, models: Sequence[Model], context: Context) -> list[Evidence]:
     """Weigh the evidence on each target's mean and, where there is any, on its spread."""
-    design, shocks = problem.views[0].design, problem.shocks.copy()
+    design = problem.views[0].design
+    shocks = problem.shocks.copy()
     for model in models:
         shocks[model.target.output] = model.residuals
     values = np.full(design.series.values.shape, np.nan)
@@ -140,18 +201,16 @@ def weigh_all(problem: Problem, models: Sequence[Model], context: Context) -> Ta
     innovations = design.changed(
         series=replace(design.series, values=values),
         X=None,
-        center=0 * design.center,
-        scale=1 + 0 * design.scale,
+        center=np.zeros_like(design.center),
+        scale=np.ones_like(design.scale),
     )
-    evidence = context.map(partial(_weigh, problem.views, innovations), models, label="evidence")
-    return tabulate(design.allowed.shape, models, evidence)
+    return context.map(partial(_weigh, problem.views, innovations), models, label="evidence")
 
 
 def _weigh(views: Sequence[Candidates], innovations: Design, model: Model) -> Evidence:
     candidates = views[model.target.view]
     evidence = weigh(candidates, model, innovations)
     if model.target.tuning.spread and (spread := spread_model(candidates, model)) is not None:
-        return with_spread(
-            evidence, weigh(candidates, spread, innovations, described=False), model.target
-        )
+        on_spread = weigh(candidates, spread, innovations, described=False)
+        return with_spread(evidence, on_spread, model.target)
     return evidence

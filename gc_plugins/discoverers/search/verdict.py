@@ -1,88 +1,104 @@
 """From the evidence on all targets to a graph."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
+from gc_plugins._support.marks import Cell
 from gc_plugins.data.design import Design
-from gc_plugins.discoverers.gp_common import link_strength
-from gc_plugins.discoverers.search.allowances.sensors import noise_filters
-from gc_plugins.discoverers.search.stages import Problem
-from gc_plugins.discoverers.search.thresholds import hub_odds
+from gc_plugins.discoverers.search.ranking import strengths
+from gc_plugins.discoverers.search.side_effects import Pair, side_effects
 from gc_plugins.findings import Findings
-from gc_plugins.model.evidence import Tables
+from gc_plugins.model.evidence import bound
 from gc_plugins.model.fitting import Model
 from gc_plugins.model.shapes import Effect
+from gc_plugins.model.tables import Tables
 from gc_plugins.model.tuning import Tuning
 
-
-def decide(
-    problem: Problem,
-    models: Sequence[Model],
-    tables: Tables,
-    bar: Floats,
-    min_effect: float | str,
-    tuning: Tuning,
-) -> tuple[Findings, list[int]]:
-    """Return the graph, and the series whose sensor's noise explained a link away."""
-    design = problem.views[0].design
-    others = ~np.eye(design.n_series, dtype=bool)[:, :, None]
-    gain, needed, eligible = _by_pair(tables, models)
-    if tuning.hubs:
-        odds = hub_odds(tables.pair_gain, models[0].target.link_penalty)
-        gain += others * odds[:, :, None]
-    real = (eligible & (gain >= needed)) | design.required
-    artefacts = (
-        _sensor_artefacts(problem, models, real & others, tables.pair_gain)
-        if tuning.reversal
-        else []
-    )
-    for i, j in artefacts:
-        real[i, j] = False
-    if isinstance(min_effect, str):
-        needed = np.maximum(needed, bar[:, None] * others)
-        links = real & ((gain >= needed) | design.required)
-    else:
-        links = real & ((np.abs(tables.size) >= min_effect) | design.required)
-    # Whatever was left out ranks below every link that was kept.
-    graded = np.where(links, gain, np.minimum(gain, 0.999 * needed * np.tanh(gain / needed)))
-    findings = _findings(
-        design, models, tables, links, real & ~links, link_strength(graded, needed)
-    )
-    return findings, sorted({j for _, j in artefacts})
+_VARIES_WITH = {"season": "the season", "recording": "the recording"}
 
 
-def _by_pair(tables: Tables, models: Sequence[Model]) -> tuple[Floats, Floats, Bools]:
-    """Return each link's gain, the gain that it needs, and whether it can be reported.
+class Standing(NamedTuple):
+    """How each link stands before any is set aside; all have the shape (N, N, lags).
 
-    A pair is judged as a whole, at its strongest lag. Its other lags must stand by themselves, at
-    the full penalty.
+    Attributes
+    ----------
+    gain, needed : ndarray
+        A pair is judged as a whole, at its strongest lag. Its other lags must stand by themselves.
+    supported : ndarray of bool
+        The links in a model whose gain is enough, and the required ones.
     """
-    lags, pair_gain = np.arange(tables.gain.shape[2]), tables.pair_gain[:, :, None]
-    fitted = tables.fitted.any(axis=2, keepdims=True)
-    strongest = np.where(tables.fitted == fitted, tables.gain, -np.inf).argmax(axis=2)
-    leading = (lags == strongest[:, :, None]) & np.isfinite(tables.gain)
+
+    gain: Floats
+    needed: Floats
+    supported: Bools
+
+
+def standing(tables: Tables, models: Sequence[Model], required: Bools) -> Standing:
+    """Compare each link's gain with its penalty."""
+    lags = np.arange(tables.gain.shape[2])
+    in_model = tables.fitted.any(axis=2, keepdims=True)
+    margin = np.where(tables.fitted == in_model, tables.gain - tables.penalty, -np.inf)
+    leading = (lags == margin.argmax(axis=2)[:, :, None]) & np.isfinite(tables.gain)
+    # A lenient penalty is for finding pairs, and not their further lags.
     full = np.ones((len(leading), 1))
     for model in models:
         full[model.target.effect] = model.target.link_penalty
+    pair_gain = tables.pair_gain[:, :, None]
     gain = np.where(leading, pair_gain, np.minimum(tables.gain, pair_gain))
     needed = np.where(leading, tables.penalty, np.maximum(tables.penalty, full))
-    return gain, needed, tables.fitted | (leading & (lags > 0))
+    return Standing(gain, needed, (tables.fitted & (gain >= needed)) | required)
 
 
-def _sensor_artefacts(
-    problem: Problem, models: Sequence[Model], links: Bools, pair_gain: Floats
-) -> list[tuple[int, int]]:
-    """List the pairs, linked at lags alone, that measurement noise in the effect explains."""
-    required = problem.views[0].design.required.any(axis=2)
-    suspects = links.any(axis=2) & ~links[:, :, 0] & ~required
-    artefacts = []
-    for model in models:
-        j = model.target.effect
-        gains = {i: pair_gain[i, j] for i in np.flatnonzero(suspects[:, j]).tolist()}
-        artefacts += [(i, j) for i in noise_filters(problem.views[model.target.view], model, gains)]
-    return artefacts
+def decide(
+    design: Design,
+    models: Sequence[Model],
+    tables: Tables,
+    misfitting: Sequence[int],
+    leaks: Floats,
+    pairwise: Floats,
+    min_effect: float | str,
+    tuning: Tuning,
+) -> Findings:
+    """Return the graph, with the links that the data supports but that were set aside.
+
+    `leaks` has the shape (N, N, lags), and holds the gain that hidden factors can give a link.
+    """
+    gain, needed, supported = standing(tables, models, design.required)
+    limit = np.full(gain.shape, np.inf)
+    reasons: dict[Cell, str] = {}
+
+    def set_aside(cells: Bools, pair: Pair, reason: str) -> None:
+        for lag in np.flatnonzero(cells & supported[pair] & ~design.required[pair]).tolist():
+            reasons.setdefault((*pair, lag), reason)
+
+    for pair, doubt in tables.doubts.items():
+        limit[pair] = doubt.limit
+        set_aside(doubt.limit < needed[pair], pair, doubt.reason)
+    for i, j in np.argwhere((supported & (gain < leaks)).any(axis=2)).tolist():
+        set_aside(gain[i, j] < leaks[i, j], (i, j), "a hidden factor can account for it")
+    if not isinstance(min_effect, str):
+        small = np.abs(tables.size) < min_effect
+        for i, j in np.argwhere((supported & small).any(axis=2)).tolist():
+            set_aside(small[i, j], (i, j), "its size is below min_effect")
+    elif tuning.minor_links:
+        explained = side_effects(tables.pair_gain, supported.any(axis=2), misfitting, tuning)
+        for pair, (cause, effect) in explained.items():
+            stronger = f"'{design.names[cause]}' → '{design.names[effect]}'"
+            set_aside(supported[pair], pair, f"explained by {stronger}")
+
+    supported &= design.allowed
+    reasons = {cell: reason for cell, reason in reasons.items() if supported[cell]}
+    minor = np.zeros_like(supported)
+    for cell in reasons:
+        minor[cell] = True
+    links = supported & ~minor
+    strength = strengths(
+        links, np.where(design.required, gain, np.minimum(gain, limit)), needed, pairwise
+    )
+    return _findings(design, models, tables, links, reasons, strength)
 
 
 def _findings(
@@ -90,31 +106,58 @@ def _findings(
     models: Sequence[Model],
     tables: Tables,
     links: Bools,
-    minor: Bools,
+    reasons: dict[Cell, str],
     strength: Floats,
 ) -> Findings:
     """Attach to the links what is known of each."""
+    minor = np.zeros_like(links)
+    for cell in reasons:
+        minor[cell] = True
     effects = {}
     for i, j, lag in np.argwhere(links | minor).tolist():
         straight = Effect("rising" if tables.size[i, j, lag] > 0 else "falling")
         effects[i, j, lag] = tables.effects.get((i, j, lag), straight)
+    p = np.where(links | minor, tables.p, 1.0)
+    pair_p = tables.pair_p.copy()
+    for pair, doubt in tables.doubts.items():
+        p[pair] = np.maximum(p[pair], bound(doubt.limit))
+        pair_p[pair] = max(pair_p[pair], bound(doubt.limit))
     residuals = np.full(design.Y.shape, np.nan)
     for model in models:
-        residuals[model.target.known, model.target.output] = model.residuals_in_units(design)
+        if design.allowed[:, model.target.effect].any():
+            residuals[model.target.known, model.target.output] = model.residuals_in_units(design)
     changes = [
-        {"cause": design.names[i], "effect": design.names[j], "lag": lag, "step": effect.step}
-        for (i, j, lag), effect in effects.items()
-        if effect.step is not None and links[i, j, lag]
+        _change(design, cell, effect)
+        for cell, effect in effects.items()
+        if effect.varies_by and links[cell]
     ]
     return Findings(
         links,
         strength,
-        p_values=np.where(links | minor, tables.p, 1.0),
-        pair_p_values=tables.pair_p,
+        p_values=p,
+        pair_p_values=np.where(design.allowed.any(axis=2), pair_p, 1.0),
         shapes={cell: e.shape for cell, e in effects.items() if e.shape and links[cell]},
         residuals=residuals,
         effect_sizes=tables.size,
         kinds={cell: effect.kind for cell, effect in effects.items()},
         minor=minor,
+        reasons=reasons,
         diagnostics={"changes": changes} if changes else {},
     )
+
+
+def _change(design: Design, cell: Cell, effect: Effect) -> dict[str, Any]:
+    """Say when a link changed, or what it varies with."""
+    cause, target, lag = cell
+    entry: dict[str, Any] = {
+        "cause": design.names[cause],
+        "effect": design.names[target],
+        "lag": lag,
+    }
+    entry["step"] = effect.step
+    series = design.series
+    if effect.step is None:
+        entry["with"] = _VARIES_WITH[effect.varies_by]
+    elif series.dates is not None and len(series.lengths) == 1:
+        entry["date"] = series.when(min(effect.step, len(series.values) - 1))
+    return entry

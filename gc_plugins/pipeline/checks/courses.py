@@ -17,6 +17,7 @@ from gc_plugins.model import clock
 from gc_plugins.model.adjustment import own_design, own_models
 from gc_plugins.model.fitting import Model
 from gc_plugins.model.terms import Term, time_features
+from gc_plugins.model.times import Times
 from gc_plugins.numerics.copies import moments
 from gc_plugins.numerics.guards import ratio
 from gc_plugins.numerics.least_squares import regress
@@ -258,8 +259,8 @@ def _grows(y: Floats, features: Mapping[Term, Floats], season: list[Term], steps
 
 def _features(design: Design, rows: Ints, terms: Sequence[Term]) -> dict[Term, Floats]:
     """Evaluate each term on some rows of the design; shape (n, size)."""
-    steps = design.series.step[design.rows[rows]]
-    return {term: time_features(term, steps, max(design.series.lengths)).T for term in terms}
+    times = Times.of(design.series).at(design.rows[rows])
+    return {term: time_features(term, times).T for term in terms}
 
 
 def _left(y: Floats, features: Mapping[Term, Floats], without: Sequence[Term] = ()) -> float:

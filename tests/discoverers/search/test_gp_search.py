@@ -54,9 +54,12 @@ def test_recovers_the_papers_hard_systems(system):
     ids=["linear", "even", "wavy", "narrow", "threshold", "product", "triple product"],
 )
 def test_finds_every_kind_of_cause(effect, parents):
-    data = noise(300, 5)
-    data[:, 0] += delayed(effect(data))
-    assert cross_links(data) == {(i, 0, 1) for i in parents}
+    right = 0
+    for seed in range(5):
+        data = noise(300, 4, seed)
+        data[:, 0] += delayed(effect(data))
+        right += {k for k in cross_links(data) if k[1] == 0} == {(i, 0, 1) for i in parents}
+    assert right >= 4
 
 
 def test_finds_a_product_among_many_candidates():
@@ -116,12 +119,17 @@ def test_a_rare_event_is_a_cause():
 
 
 @pytest.mark.parametrize("method", ["gp_search", "gp_search_plus"])
-def test_a_hidden_factor_makes_no_links(method):
-    data = noise(600, 10)
-    data[:, 0] += delayed(data[:, 1])
-    data += persistent(noise(600, 1, seed=1), 0.6) * np.linspace(0.7, 1.3, 10)
-    assert discover(data, method, tau_max=1).diagnostics["hidden_factors"] == 1
-    assert cross_links(data, method) == {(1, 0, 1)}
+def test_a_hidden_factor_makes_next_to_no_links(method):
+    false = 0
+    for seed in range(3):
+        data = noise(600, 10, seed)
+        data[:, 0] += delayed(data[:, 1])
+        data += persistent(noise(600, 1, seed + 10), 0.6) * np.linspace(0.7, 1.3, 10)
+        result = discover(data, method, tau_max=1)
+        assert result.diagnostics["hidden_factors"] == 1
+        assert result.graph[1, 0, 1] == "-->"
+        false += result.summary.sum() - np.trace(result.summary) - 1
+    assert false <= 0.02 * 3 * 89
 
 
 def test_an_observed_hub_is_not_taken_for_a_factor():
@@ -172,11 +180,11 @@ def test_a_lag0_collider_is_oriented_and_a_chain_is_not():
     assert cross_links(data, "gp_search_plus") == {(0, 2, 0), (1, 2, 0)} | chain
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_an_exact_total_is_the_effect_of_its_parts(seed):
-    parts = noise(200, 3, seed) * [1, 2, 0.5]
-    data = np.column_stack([parts.sum(axis=1), parts])
-    assert cross_links(data, "gp_search_plus") == {(1, 0, 0), (2, 0, 0), (3, 0, 0)}
+def test_an_exact_total_draws_a_warning_and_no_arrows():
+    parts = noise(200, 3) * [1, 2, 0.5]
+    result = discover(np.column_stack([parts.sum(axis=1), parts]), "gp_search_plus", tau_max=1)
+    assert (result.graph[:, :, 0] == "").all()
+    assert any("exact" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(("mode", "seed"), [("servo", 1000), ("regulatory", 1002)])

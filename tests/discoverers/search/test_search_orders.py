@@ -35,7 +35,8 @@ def oracle_score(weights):
 
 def search(weights, start, fixed=frozenset()):
     everyone = [frozenset(range(len(weights))) - {j} for j in range(len(weights))]
-    return OrderSearch(oracle_score(weights), everyone, fixed, 2.0).run(start)
+    graph, margins = OrderSearch(oracle_score(weights), everyone, fixed, 2.0).run(start)
+    return graph, {edge for edge, margin in margins.items() if margin < 2.0}
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -46,8 +46,11 @@ def test_strengths_still_part_found_from_rejected_at_one_half():
 
 
 def test_penalty_still_trades_recall_for_precision():
-    data = ring(0.17, 0)
-    counts = [discover(data, tau_max=1, penalty=p).summary.sum() for p in (0.5, 1, 1.5, 3)]
+    rings = [ring(0.17, seed) for seed in range(3)]
+    counts = [
+        sum(discover(data, tau_max=1, penalty=p).summary.sum() for data in rings)
+        for p in (0.5, 1, 1.5, 3)
+    ]
     assert (np.diff(counts) < 0).all()
 
 

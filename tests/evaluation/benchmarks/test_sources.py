@@ -48,7 +48,8 @@ def test_the_digest_follows_imports_and_ignores_words(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("edited", "stale"),
     [
-        ("discoverers.search.", {"gp_search"}),
+        ("discoverers.search.", {"gp_search", "kpcr"}),  # whose lag-0 form calls the search
+        ("discoverers.ftests.", {"kpcr"}),
         ("adapters.", {"pcmci"}),
         ("data.design", {"gp_search", "kpcr", "pcmci"}),
         ("evaluation.metrics", {"gp_search", "kpcr", "pcmci"}),

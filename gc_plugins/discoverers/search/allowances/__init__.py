@@ -1,1 +1,0 @@
-"""What `adjust` allows for: time, recordings, hidden factors, spread and noisy sensors."""

@@ -21,8 +21,6 @@ from gc_plugins.numerics.sampling import largest, spread_rows
 
 Nominees = dict[Term, bool]
 
-_HINGES = (0.025, 0.06, 0.15, 0.85, 0.94, 0.975)
-
 # These bound the work: how many nominees there are, and from how many they are picked.
 ALL_LINES = 120
 _LINES = 30
@@ -129,8 +127,6 @@ def _curves(
             terms[Term("curve", (c,))] = hinted or bowed[c] > chance or stepped[c] > 2 * _BINS
     if tuning.ripples:
         terms |= {Term("ripple", (c,)): True for c in largest(stepped - 2 * _BINS, _RARE)}
-    if tuning.hinges:
-        terms |= _best([Term("hinge", (c,), at) for c in shaped for at in _HINGES], block, pull)
     return terms
 
 

@@ -34,7 +34,7 @@ class Term(NamedTuple):
     columns : tuple of int
         The columns whose penalties it is subject to.
     at : float
-        A hinge's quantile, the step of a shift, a period, or the column that a history follows.
+        The step of a shift, a period, or the column that a history follows.
     by : {"", "time", "season", "recording"}
         What its coefficients vary with.
     depth : int
@@ -129,17 +129,6 @@ def _ripple(term: Term, block: Block) -> Floats:
     """B-splines with independent coefficients, for a function too narrow for a curve."""
     segments = block.owner.tuning.ripple_segments
     return np.asarray(_RIPPLE_SCALE * bumps(block.position(term.columns[0]), segments))
-
-
-def _hinge(term: Term, block: Block) -> Floats:
-    """How far u lies beyond a quantile: a cause that acts only at its extremes."""
-    owner = block.owner
-    (column,) = term.columns
-    if term not in owner.bases:
-        rank = int(term.at * len(owner.sample.rows))
-        owner.bases[term] = np.partition(owner.sample.warped[column], rank)[rank]
-    beyond = block.warped[column, None] - owner.bases[term]
-    return np.asarray(np.maximum(beyond if term.at > 0.5 else -beyond, 0.0))
 
 
 def _square(term: Term, block: Block) -> Floats:
@@ -297,7 +286,6 @@ _OF_COLUMNS: dict[str, Callable[[Term, Block], Floats]] = {
     "varying": _varying,
     "curve": _curve,
     "ripple": _ripple,
-    "hinge": _hinge,
     "square": _square,
     "memory": _memory,
     "history": _history,

@@ -15,7 +15,6 @@ class Tuning:
     # Mechanisms.
     curves: bool = True
     ripples: bool = True
-    hinges: bool = True
     products: bool = True
     triples: bool = True
     joint: bool = True
@@ -107,7 +106,7 @@ _ALLOWANCES = ("history", "time_terms", "changes", "baselines", "local_scale", "
 UNADJUSTED = dict.fromkeys(_ALLOWANCES, False)
 
 # Keys that a release accepted, for mechanisms that are gone.
-RETIRED = ("hubs", "reversal", "null_inflation")
+RETIRED = ("hinges", "hubs", "reversal", "null_inflation")
 
 _NAMES = list(vars(DEFAULT))
 ABLATIONS = ablations(DEFAULT, _NAMES[_NAMES.index("form_penalty") : _NAMES.index("level")])

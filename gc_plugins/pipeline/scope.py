@@ -17,6 +17,9 @@ from gc_plugins.pipeline.limits import check_size
 from gc_plugins.pipeline.settings import LAG_CHOICE, PRIOR, Settings
 from gc_plugins.registry import read_knowledge
 
+# Up to so many series, all have a say in the lags, so that `targets` changes no verdict.
+_FEW_SERIES = 25
+
 
 class Scope(NamedTuple):
     """The links that a run looks for.
@@ -61,11 +64,12 @@ def settle_scope(series: Series, settings: Settings) -> Scope:
             allowed = resolve_knowledge(
                 names, range(min(plan.first, 1), least + 2), **prior
             ).allowed
+        consulted = targets | (len(names) <= _FEW_SERIES)
         choice = choose_lag(
             series,
             criterion=lag_choice.get("lag_criterion", method.lag_criterion),
             ceiling=lag_choice.get("lag_ceiling"),
-            allowed=allowed & targets[:, None] & (np.arange(least + 2) > 0),
+            allowed=allowed & consulted[:, None] & (np.arange(least + 2) > 0),
         )
         diagnostics["lag_selection"] = choice.diagnostics(names)
         plan = plan.reaching(max(choice.order, least))
@@ -84,7 +88,7 @@ def settle_scope(series: Series, settings: Settings) -> Scope:
     wanted = np.zeros_like(knowledge.allowed)
     wanted[:, explained, : order + 1] = True
     wanted[~explained, :, 0] = False
-    wanted[tuple(delays.T)] = True
+    wanted[tuple(delays[explained[delays[:, 1]]].T)] = True
     knowledge = Knowledge(knowledge.allowed & wanted, knowledge.required & wanted)
     return Scope(series, plan, order, targets, knowledge, diagnostics)
 
@@ -105,13 +109,16 @@ def _explained(targets: Bools, series: Series, knowledge: Knowledge, order: int)
     """Mark the series that a method must explain, in order to explain `targets`.
 
     Only a model of both series can tell a cause at lag 0 from an effect. So those that a rough
-    search or a required link ties to a target at lag 0 are explained too.
+    search or a required link ties to a target at lag 0 are explained too, and so on from them.
     """
     explained = targets | knowledge.required[:, targets, 0].any(axis=1)
-    if knowledge.allowed[..., 0].any() and not targets.all():
-        allowed = knowledge.allowed[..., : order + 1]
-        found = useful_links(series, allowed, np.flatnonzero(targets).tolist())
-        explained |= len(found) < targets.sum()  # too short to tell, and so quick in any case
+    allowed = knowledge.allowed[..., : order + 1]
+    fresh = targets
+    while allowed[..., 0].any() and fresh.any() and not explained.all():
+        found = useful_links(series, allowed, np.flatnonzero(fresh).tolist())
+        tied = np.full(len(targets), len(found) < fresh.sum())  # too short to tell, and so quick
         for links in found.values():
-            explained[[cause for lag, cause in links if lag == 0]] = True
+            tied[[cause for lag, cause in links if lag == 0]] = True
+        fresh = tied & ~explained
+        explained |= tied
     return np.asarray(explained)

@@ -97,9 +97,6 @@ def link_features(term, columns, steps, length):
         return cleared(splines(u[0], 10) @ np.linalg.pinv(second_differences), u[0]).T
     if kind == "ripple":
         return 3 * splines(u[0], 28).T
-    if kind == "hinge":
-        knot = np.sort(u[0])[int(at * len(steps))]
-        return [np.maximum(0, u[0] - knot if at > 0.5 else knot - u[0])]
     if kind == "product":
         return [u[0] * u[1], q[0] * u[1] / 2, u[0] * q[1] / 2, q[0] * q[1] / 4]
     if kind == "triple":
@@ -147,7 +144,6 @@ def form_penalty(kind, n, d, known=False, off_scale=False):
         "pooled": 1,
         "curve": 2,
         "ripple": 2,
-        "hinge": 2,
         "product": 2 + np.log(d) / 2,
         "triple": 2 + np.log(d),
         "joint": 4 + np.log(d),
@@ -214,7 +210,6 @@ def one_term_of_each_kind(rng, candidates):
         Term("line", pick(1, heavy), warped=True),
         Term("curve", pick(1, smooth)),
         Term("ripple", pick(1, smooth)),
-        Term("hinge", pick(1, smooth), rng.choice([0.025, 0.06, 0.15, 0.85, 0.94, 0.975])),
         Term("product", pick(2, anything)),
         Term("triple", pick(3, anything)),
         Term("joint", pick(rng.choice([2, 3]), smooth)),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from gc_plugins._support.arrays import Floats, Ints
 from gc_plugins.data.design import Design
@@ -66,9 +67,10 @@ class Factors(NamedTuple):
             j = model.target.effect
             leaks[:, j] = 0.5 * model.target.n * min(self.weights[j, 0] ** 2, tuning.most_leak)
             leaks[j, j] = 0.0
-        judges = [models[k] for k in spread_rows(len(models), _JUDGES)]
+        members = [model for model in models if self.weights[model.target.effect].any()]
+        judges = [members[k] for k in spread_rows(len(members), _JUDGES)]
         gains = [self._predictive_gain(views[model.target.view], model) for model in judges]
-        if np.median(gains) < tuning.known_time_penalty:
+        if not gains or np.median(gains) < tuning.known_time_penalty:
             leaks[:, :, 1:] = 0.0
         return leaks
 
@@ -102,22 +104,34 @@ def may_have_factors(design: Design, targets: Sequence[Target]) -> bool:
 
 def correlate(residuals: Floats, tuning: Tuning) -> bool:
     """Whether a principal component of the residuals stands out, and takes in many series."""
-    _, axes = _components(residuals / nonzero(residuals.std(axis=1, keepdims=True)), tuning)
+    R, members = _correlations(residuals, tuning)
+    axes = _components(R, residuals.shape[1], tuning)
     participation = 1 / (axes**4).sum(axis=0)
-    return bool((participation > _BREADTH * len(axes)).any())
+    return bool((participation > _BREADTH * len(members)).any())
 
 
-def _components(shocks: Floats, tuning: Tuning) -> tuple[Floats, Floats]:
-    """Return the correlations (N, N), and their axes (N, k) beyond Marchenko and Pastur's edge."""
-    N, n = shocks.shape
+def _correlations(residuals: Floats, tuning: Tuning) -> tuple[Floats, Ints]:
+    """Return the correlations (M, M) among the series that have any, and those M series.
+
+    An unrelated series must have no say in whether the others share a factor.
+    """
+    N, n = residuals.shape
+    shocks = residuals / nonzero(residuals.std(axis=1, keepdims=True))
     R = shocks @ shocks.T / n
+    strongest = np.abs(R - np.diag(R.diagonal())).max(axis=1)
+    members = np.flatnonzero(N * chdtrc(1, n * strongest**2) < tuning.level)
+    return R[np.ix_(members, members)], members
+
+
+def _components(R: Floats, n: int, tuning: Tuning) -> Floats:
+    """Return the axes (M, k) of correlations over n rows, beyond Marchenko and Pastur's edge."""
     values, axes = (part[..., ::-1] for part in np.linalg.eigh(R))
-    edge = tuning.factor_edge * (1 + math.sqrt(N / n)) ** 2
-    most = min(_MOST_FACTORS, N // tuning.series_per_factor)
+    edge = tuning.factor_edge * (1 + math.sqrt(len(R) / n)) ** 2
+    most = min(_MOST_FACTORS, len(R) // tuning.series_per_factor)
     k = 0
     while k < most and values[k] > edge * values[k + 1 :].mean():
         k += 1
-    return R, axes[:, :k]
+    return np.asarray(axes[:, :k])
 
 
 def find_factors(candidates: Candidates, residuals: Floats) -> Factors | None:
@@ -129,12 +143,17 @@ def find_factors(candidates: Candidates, residuals: Floats) -> Factors | None:
     design = candidates.design
     shocks = residuals / nonzero(residuals.std(axis=1, keepdims=True))
     N, n = shocks.shape
-    R, weights = _components(shocks, candidates.tuning)
-    k = weights.shape[1]
-    penalty = 0.5 * math.log(n * N) + 1
-    judges = spread_rows(N, _JUDGES)
-    if not k or np.median([_gain(R, weights, j, n, penalty) for j in judges]) < penalty:
+    R, members = _correlations(residuals, candidates.tuning)
+    axes = _components(R, n, candidates.tuning)
+    k = axes.shape[1]
+    if not k:
         return None
+    penalty = 0.5 * math.log(n * len(members)) + 1
+    judges = spread_rows(len(members), _JUDGES)
+    if np.median([_gain(R, axes, j, n, penalty) for j in judges]) < penalty:
+        return None
+    weights = np.zeros((N, k))
+    weights[members] = axes
 
     parts = [np.empty((0, n))]
     for lag in np.unique(candidates.lag[candidates.lag > 0]):

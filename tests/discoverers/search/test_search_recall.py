@@ -164,7 +164,7 @@ def test_a_change_is_dated():
     assert change["date"] == str(days[change["step"]].date())
 
 
-@pytest.mark.parametrize("name", ["hubs", "reversal", "null_inflation"])
+@pytest.mark.parametrize("name", ["hinges", "hubs", "reversal", "null_inflation"])
 def test_retired_keys_of_tuning_are_still_accepted(name):
     with pytest.warns(DeprecationWarning, match=name):
         run(spread_response(0)[:100], tau_max=1, tuning={name: False})

@@ -27,6 +27,9 @@ def growing(design: Design, models: Sequence[Model], penalty: float) -> dict[int
         return {}
     tuning = models[0].target.tuning
     logs = in_logs(design, list(suspects))
+    # The functions of time that were found serve on this scale too, where growth is a trend.
+    found = {design.names[j]: tuple(model.time_gains) for j, model in suspects.items()}
+    logs = logs.changed(series=replace(logs.series, time_terms=found))
     candidates = Candidates(logs, tuning=tuning)
     better = {}
     clear = False
@@ -34,9 +37,7 @@ def growing(design: Design, models: Sequence[Model], penalty: float) -> dict[int
         if target.effect not in suspects:
             continue
         plain = suspects[target.effect]
-        model = own_model(
-            candidates, replace(target, groups=plain.target.groups), [*plain.time_gains]
-        )
+        model = own_model(candidates, replace(target, groups=plain.target.groups), SLOW[:1])
         values = series.values[design.rows[target.known], target.effect]
         jacobian = target.n * np.log(values.std() / np.log(values).std()) - np.log(values).sum()
         gain = model.score + jacobian - plain.score

@@ -28,11 +28,13 @@ def pooled_cells(candidates: Candidates) -> Ints:
     if "pooled cells" not in candidates.bases:
         series = candidates.design.series
         components = series.components
+        # On more rows than one block holds, a few single lags have power enough.
+        single = NEAR_LAGS if candidates.n > candidates.block_rows else 0
         cells = []
         for cause in np.unique(candidates.variable[candidates.lag == 1]).tolist():
             spans = windows(1, int(candidates.layout.depth[cause]))
             numeric = not any(column in series.categorical for column, _ in components[cause])
-            if numeric and len(spans) * len(components[cause]) > 1:
+            if numeric and len(spans) > single and len(spans) * len(components[cause]) > 1:
                 cells += [(cause, deep) for _, deep in spans for _ in components[cause]]
         candidates.bases["pooled cells"] = np.array(cells, dtype=np.intp).reshape(-1, 2).T
     return np.asarray(candidates.bases["pooled cells"])

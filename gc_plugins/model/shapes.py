@@ -68,7 +68,7 @@ def describe(pool: Pool, fit: Fit, model: Model, links: Sequence[int]) -> dict[i
         ends = (candidates.variable[column], pool.target.effect)
         steady = [f for f in held if f not in varying]
         # A slope that wanders a little is still a slope. The own past must change more than that.
-        least = variance(steady) * (1.0 if ends[0] == ends[1] else pool.target.tuning.large_course)
+        least = variance(steady) * (1.0 if ends[0] == ends[1] else pool.target.tuning.least_change)
         clear = varying and fit.loss(np.array(varying)) > nominee_penalty(pool.target) / 2
         if varying and (not steady or (clear and variance(varying) > least)):
             effects[link] = _change(pool, fit, model, terms[varying[0]])

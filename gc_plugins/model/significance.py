@@ -18,6 +18,8 @@ from gc_plugins.numerics.guards import ROUNDING, ratio
 SMALLEST_P = 1e-300
 # An innovation has this share of its column added, so that a cause without noise can be tested.
 _TRACE = 0.05
+# With more cells than this, reading the probes is most of the work, so they are single precision.
+_MANY_CELLS = 300_000
 
 
 class Scores(NamedTuple):
@@ -89,13 +91,13 @@ class ScoreTests:
             squares = squares[at]
             at = np.arange(len(at))
         pull = weights * residuals
-        products = (np.vstack([F * weights, pull, weights, pull * pull]) @ T.T)[:, at]
-        self._cross[self._fit.features] += products[:-3]
-        self._score += products[-3]
-        size, actual = (np.array([weights, pull * pull]) @ squares.T)[:, at]
+        products = (np.vstack([F * weights, pull, weights], dtype=T.dtype) @ T.T)[:, at]
+        self._cross[self._fit.features] += products[:-2]
+        self._score += products[-2]
+        size, actual = (np.array([weights, pull * pull], dtype=T.dtype) @ squares.T)[:, at]
         self._size += size
         if len(self._sums) == 1:
-            self._sums[0] += products[-2]
+            self._sums[0] += products[-1]
             self._actual += actual
             return
         # A probe's mean within a recording meets no noise, so it is taken out first.
@@ -140,7 +142,8 @@ def _probes(block: Block, innovations: Design, warped: bool) -> tuple[Floats, Fl
         fresh = innovations.causes(owner.source, block.rows).T
         # An indicator, or a value whose parents are not known, is tested as it is.
         fresh[np.isnan(fresh) | ~np.isnan(owner.levels[:, None])] = 0.0
-        T = np.concatenate([line, fresh + _TRACE * line, block.squared, pooled_features(block)])
+        parts = [line, fresh + _TRACE * line, block.squared, pooled_features(block)]
+        T = np.concatenate(parts, dtype=np.float32 if line.size > _MANY_CELLS else np.float64)
         block.features[key] = (innovations, T, T * T)
     probes: tuple[Floats, Floats] = block.features[key][1:]
     return probes

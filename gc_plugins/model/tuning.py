@@ -63,6 +63,7 @@ class Tuning:
     exact_share: float = 0.2  # a lag that leaves less than this of the noise counts, however small
     carrying_z: float = 2.5  # the z-score at which a window of lags carries a pooled link
     monotone: float = 0.6  # the share of a shape's rises and falls that makes a direction
+    least_change: float = 0.1  # of a link's variance, for a varying slope to make it "changing"
     most_ties: float = 0.25  # the share of ties that makes a target discrete
     noiseless: float = 0.01  # noise below this share of the variance of a series' steps is none
     nearly_noiseless: float = 0.02  # below this share of its own variance, a joint kernel is tried

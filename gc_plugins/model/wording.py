@@ -8,6 +8,7 @@ from gc_plugins.model.clock import SEASONAL, nominee_penalty
 from gc_plugins.model.fitting import Model
 
 _MOST_NAMED = 3
+_SAME_PERIOD = 0.1  # periods within this share of each other are named as one
 
 
 def allowances(
@@ -30,7 +31,9 @@ def allowances(
     periods: list[float] = []
     for _, term, effect in sorted(clear, reverse=True):
         kinds["season" if term.kind in SEASONAL else term.kind].add(effect)
-        if term.kind in SEASONAL and all(abs(term.at / other - 1) > 0.1 for other in periods):
+        if term.kind in SEASONAL and all(
+            abs(term.at / other - 1) > _SAME_PERIOD for other in periods
+        ):
             periods.append(term.at)
     steps = [f"{round(p, 1 if p < 100 else 0):g}" for p in sorted(periods[:_MOST_NAMED])]
     seasons = "seasons" if len(steps) > 1 else "a season"

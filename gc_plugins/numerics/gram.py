@@ -22,7 +22,11 @@ FREE = 1e6
 # A block's variance is chosen from these ratios of signal to noise along its best-known axis.
 _SIGNAL_TO_NOISE = np.logspace(0, 10, 21)[:, None]
 _COARSE = _SIGNAL_TO_NOISE[[0, 2, 4, 6, 8, 11, 15]]
-_LEAST_VARIANCE, _MOST_VARIANCE = 0.1, 1e11  # times 1/n
+# The bounds on a block's variance, times n.
+_LEAST_VARIANCE = 0.1
+_MOST_VARIANCE = 1e11
+# The variances are tuned until the log likelihood rises by less than this.
+_SETTLED = 0.1
 
 
 class Gram:
@@ -39,7 +43,9 @@ class Gram:
     """
 
     def __init__(self, matrix: Floats, sizes: Ints, n: float) -> None:
-        self.matrix, self.sizes, self.n = matrix, sizes, n
+        self.matrix = matrix
+        self.sizes = sizes
+        self.n = n
         self.starts = np.cumsum(sizes) - sizes
         self.block = np.arange(len(sizes)).repeat(sizes)
 
@@ -63,7 +69,8 @@ class Remainder(NamedTuple):
 
     def estimate_gains(self) -> Floats:
         """Estimate what each block would add to the log likelihood, as if it were orthogonal."""
-        gram, least = self.gram, ROUNDING * self.gram.n
+        gram = self.gram
+        least = ROUNDING * gram.n
         sparsity = np.maximum(self.sparsity[:-1], least)
         explained = self.quality[:-1] ** 2 / sparsity * (sparsity > least)
         signal = _COARSE * (sparsity / np.maximum.reduceat(sparsity, gram.starts)[gram.block])
@@ -73,7 +80,8 @@ class Remainder(NamedTuple):
 
     def add(self, block: int) -> tuple[float, float, "Remainder"]:
         """Add a block by a Cholesky update; return its gain, its variance and what is then left."""
-        gram, least = self.gram, ROUNDING * self.gram.n
+        gram = self.gram
+        least = ROUNDING * gram.n
         span = slice(gram.starts[block], gram.starts[block] + gram.sizes[block])
         rows = gram.matrix[span] - self.factor[:, span].T @ self.factor
         if len(rows) == 1:
@@ -97,7 +105,7 @@ class Remainder(NamedTuple):
         return float(gains[best]), float(variances[best, 0]), left
 
     def _gains(self, explained: Floats, log_det: Floats) -> Floats:
-        share = np.minimum(explained / max(self.quality[-1], TINY), 1 - 1e-9)
+        share = np.minimum(explained / max(self.quality[-1], TINY), 1 - ROUNDING)
         return np.asarray(-0.5 * (self.gram.n * np.log1p(-share) + log_det))
 
 
@@ -130,7 +138,8 @@ class Fit:
     """
 
     def __init__(self, gram: Gram, variances: Mapping[int, float], tune: int = 0) -> None:
-        self.gram, k = gram, len(variances)
+        self.gram = gram
+        k = len(variances)
         self.blocks = np.fromiter(variances, np.intp, k)
         sizes = gram.sizes[self.blocks]
         self.owner = np.arange(k).repeat(sizes)
@@ -143,25 +152,28 @@ class Fit:
             before = self.log_likelihood
             determined = np.bincount(self.owner, 1 - self.marginals)
             signal = np.bincount(self.owner, self.mean**2) * (gram.n / self.misfit)
-            self._solve(self.variances * signal / np.maximum(determined, 1e-9))
-            if self.log_likelihood - before < 0.1:
+            self._solve(self.variances * signal / np.maximum(determined, ROUNDING))
+            if self.log_likelihood - before < _SETTLED:
                 break
         self.prior = dict(zip(variances, self.variances.tolist(), strict=True))
 
     def _solve(self, variances: Floats) -> None:
-        n, m = self.gram.n, len(self.owner)
+        n = self.gram.n
+        m = len(self.owner)
         self.variances = np.minimum(np.maximum(variances, _LEAST_VARIANCE / n), _MOST_VARIANCE / n)
         self.sd = sd = np.sqrt(self.variances)[self.owner]
-        self.root, log_det = self._square * sd * sd[:, None], 0.0
+        self.root = self._square * sd * sd[:, None]
+        log_det = 0.0
         if m:
             self.root.ravel()[:: m + 1] += 1
             lower, _ = lapack.dpotrf(self.root.T, lower=True, overwrite_a=True)
             log_det = 2 * sum(np.log(lower.diagonal()).tolist())
             self.root, _ = lapack.dtrtri(lower, lower=True, overwrite_c=True)
         projection = self.root @ (sd * self._rows[:, -1])
-        self.mean, self.marginals = projection @ self.root, _squares(self.root)
+        self.mean = projection @ self.root
+        self.marginals = _squares(self.root)
         total = float(self.gram.matrix[-1, -1])
-        self.misfit = max(total - float(projection @ projection), 1e-14 * total)
+        self.misfit = max(total - float(projection @ projection), ROUNDING * total)
         self.log_likelihood = -0.5 * (n * math.log(self.misfit / n) + log_det)
 
     @cached_property
@@ -179,18 +191,22 @@ class Fit:
 
     def remainder(self) -> Remainder:
         """Return what the model leaves of the target and of all features."""
-        matrix, Z = self.gram.matrix, self.whiten(self._rows)
+        matrix = self.gram.matrix
+        Z = self.whiten(self._rows)
         return Remainder(self.gram, Z, matrix[-1] - Z[:, -1] @ Z, matrix.diagonal() - _squares(Z))
 
     def loss(self, dropped: Ints) -> float:
         """Return the log likelihood lost without some of the m features (Savage and Dickey)."""
         if len(dropped) == 1:
             variance = self.marginals[dropped[0]]
-            lost, log_det = self.mean[dropped[0]] ** 2 / variance, math.log(variance)
+            lost = self.mean[dropped[0]] ** 2 / variance
+            log_det = math.log(variance)
         else:
-            part, mean = self.root[:, dropped], self.mean[dropped]
+            part = self.root[:, dropped]
+            mean = self.mean[dropped]
             lower, solved, _ = lapack.dposv(part.T @ part, mean, lower=True)
-            lost, log_det = solved @ mean, 2 * np.log(np.abs(lower.diagonal()) + TINY).sum()
+            lost = solved @ mean
+            log_det = 2 * np.log(np.abs(lower.diagonal()) + TINY).sum()
         return 0.5 * (self.gram.n * math.log1p(abs(lost) / self.misfit) + float(log_det))
 
     def least_losses(self, sets: Floats) -> Floats:

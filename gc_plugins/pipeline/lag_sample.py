@@ -1,6 +1,6 @@
 """A bounded sample of the series, laid out for the search for their lags."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,15 +9,13 @@ from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Design, build_design
 from gc_plugins.data.knowledge import Knowledge
 from gc_plugins.data.series import Series
-from gc_plugins.model.baselines import with_baselines
 from gc_plugins.model.candidates import Candidates, Layout
-from gc_plugins.model.clock import own_model
 from gc_plugins.model.fitting import Model
-from gc_plugins.model.growth import growing, in_logs
 from gc_plugins.model.lags.judging import Needs
 from gc_plugins.model.lags.scanning import Scanner
 from gc_plugins.model.lags.search import find_needs
-from gc_plugins.model.target import Target, targets_of
+from gc_plugins.model.own_past import fit_own_pasts
+from gc_plugins.model.target import Target
 from gc_plugins.model.terms import Term
 from gc_plugins.model.tuning import DEFAULT
 from gc_plugins.numerics.guards import ratio
@@ -88,10 +86,9 @@ class LagSample:
         design = _first_lag(series, ceiling if at_ceiling >= (1 - _SPARE_ROWS) * at_first else 1)
         if len(design.rows) < FEWEST_ROWS:
             return [], None
-        owns = _own_models(design)
-        if logged := growing(design, [own for _, own in owns], penalty=1.0):
-            design = in_logs(design, list(logged))
-            owns = _own_models(design)
+        pasts = fit_own_pasts(design, 1.0, DEFAULT, _in_turn, FEWEST_ROWS)
+        design = pasts.candidates.design
+        owns = list(zip(pasts.plain, pasts.models, strict=True))
         wide = _widened(design, int(allowed[..., 0].any()), reach)
         depth = np.full(design.n_series, min(reach, DEFAULT.deepest_window))
         base = Candidates(wide, layout=Layout(np.flatnonzero(wide.lag == 1), depth))
@@ -113,15 +110,11 @@ class LagSample:
             for plain, own in owns
             if parts[plain.effect] == 1
         }
-        return found, time_terms if self._whole and not logged else None
+        return found, time_terms if self._whole else None
 
 
-def _own_models(design: Design) -> list[tuple[Target, Model]]:
-    """Return each target that has enough rows, and its own model with any baselines."""
-    candidates = Candidates(design)
-    targets = [t for t in targets_of(candidates, 1.0, DEFAULT) if t.n >= FEWEST_ROWS]
-    levelled = with_baselines(candidates, targets) if targets else []
-    return [(t, own_model(candidates, each)) for t, each in zip(targets, levelled, strict=True)]
+def _in_turn(fit: Callable[[Target], Model], targets: Sequence[Target]) -> list[Model]:
+    return [fit(target) for target in targets]
 
 
 def _scanned_values(design: Design) -> Floats:

@@ -8,7 +8,9 @@ from typing import NamedTuple
 Edge = tuple[int, int]
 LocalScore = Callable[[int, frozenset[int]], tuple[float, frozenset[int]]]
 
+# These bound the work.
 _IMPROVEMENT = 0.1
+_PLATEAU = 2.0  # how far beyond the margin a graph may lie, for the walk to go on from it
 _VISITS = 2  # how often the walk may go on from a graph with a given edge reversed
 
 
@@ -27,7 +29,7 @@ class Graph(NamedTuple):
 
 
 class OrderSearch:
-    """Find the best acyclic graph, and the edges whose direction the score leaves open.
+    """Find the best acyclic graph, and how firmly the score directs each edge.
 
     A move makes a node precede one of its neighbours, taking its ancestors along (the "tuck" of
     Lam, Andrews and Ramsey, 2022). Moves that lose little are followed too, which crosses the
@@ -42,7 +44,7 @@ class OrderSearch:
     fixed : frozenset of (int, int)
         Pairs whose first node must come first.
     margin : float
-        An edge is undecided if a graph this close to the best has it the other way round.
+        All graphs this close to the best are followed, since they could leave an edge undecided.
     """
 
     def __init__(
@@ -52,8 +54,10 @@ class OrderSearch:
         fixed: frozenset[Edge],
         margin: float,
     ) -> None:
-        self._local_score, self._neighbours = local_score, neighbours
-        self._fixed, self._margin = fixed, margin
+        self._local_score = local_score
+        self._neighbours = neighbours
+        self._fixed = fixed
+        self._margin = margin
 
     def run(self, start: Sequence[int]) -> tuple[Graph, dict[Edge, float]]:
         """Return the best graph near the order `start`, and the margin of each of its edges.
@@ -67,18 +71,20 @@ class OrderSearch:
                 if graph.score > best.score + _IMPROVEMENT:
                     best = graph
                     break
+                loss = max(best.score - graph.score, 0.0)
                 place = {node: k for k, node in enumerate(graph.order)}
                 for i, j in behind:
-                    if place[j] < place[i] and (
-                        j in graph.parents[i] or best.score - graph.score > self._margin
-                    ):
-                        behind[i, j] = min(behind[i, j], max(best.score - graph.score, 0.0))
+                    # An edge that is merely dropped, at little cost, says nothing of its direction.
+                    if j in graph.parents[i] or (place[j] < place[i] and loss > self._margin):
+                        behind[i, j] = min(behind[i, j], loss)
             else:
                 return best, behind
 
     def _walk(self, best: Graph) -> Iterator[Graph]:
         """Yield the graphs one move away from `best` or from a graph nearly as good."""
-        queue, seen, visits = deque([best]), {best.parents}, Counter[Edge]()
+        queue = deque([best])
+        seen = {best.parents}
+        visits = Counter[Edge]()
         while queue:
             graph = queue.popleft()
             moves = [(edge, self._graph(order, graph)) for edge, order in self._tucks(graph)]
@@ -87,19 +93,23 @@ class OrderSearch:
                     continue
                 seen.add(moved.parents)
                 yield moved
-                if moved.score > best.score - self._margin - 2 and visits[edge] < _VISITS:
+                if moved.score > best.score - self._margin - _PLATEAU and visits[edge] < _VISITS:
                     visits[edge] += 1
                     queue.append(moved)
 
     def _tucks(self, graph: Graph) -> Iterator[tuple[Edge, tuple[int, ...]]]:
-        order, place = graph.order, {node: k for k, node in enumerate(graph.order)}
+        """Yield each pair of neighbours, and the order with the later one moved ahead."""
+        order = graph.order
+        place = {node: k for k, node in enumerate(order)}
         ancestors: dict[int, set[int]] = {}
         for last, child in enumerate(order):
             earlier = graph.parents[child] | {i for i, j in self._fixed if j == child}
             ancestors[child] = moved = {child}.union(*(ancestors[k] for k in earlier))
             for first in sorted(place[k] for k in self._neighbours[child] if place[k] < last):
-                node, span = order[first], order[first + 1 : last + 1]
-                ahead, behind = [k for k in span if k in moved], [k for k in span if k not in moved]
+                node = order[first]
+                span = order[first + 1 : last + 1]
+                ahead = [k for k in span if k in moved]
+                behind = [k for k in span if k not in moved]
                 if not any((node, k) in self._fixed for k in ahead):
                     yield (node, child), (*order[:first], *ahead, node, *behind, *order[last + 1 :])
 
@@ -115,7 +125,9 @@ class OrderSearch:
         return Graph(tuple(order), tuple(parents), tuple(scores), sum(scores))
 
     def _respecting_fixed(self, start: Sequence[int]) -> list[int]:
-        order, waiting = [], list(start)
+        """Put off each node of an order until those that must precede it have come."""
+        order = []
+        waiting = list(start)
         while waiting:
             node = next(
                 j for j in waiting if not any(i in waiting for i, k in self._fixed if k == j)

@@ -11,13 +11,13 @@ from gc_plugins._support.arrays import Floats
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.search.factors import Factors, correlate, find_factors, may_have_factors
 from gc_plugins.discoverers.search.spread import spread_model, with_spread
-from gc_plugins.model import clock, growth
-from gc_plugins.model.baselines import with_baselines
+from gc_plugins.model import clock
 from gc_plugins.model.candidates import Candidates
 from gc_plugins.model.evidence import Evidence, weigh
 from gc_plugins.model.fitting import ROUNDS, Model, fit_target, linear_model, refine
+from gc_plugins.model.own_past import fit_own_pasts
 from gc_plugins.model.tables import Tables, tabulate
-from gc_plugins.model.target import Target, targets_of
+from gc_plugins.model.target import Target
 from gc_plugins.model.terms import Term
 from gc_plugins.model.tuning import Tuning
 from gc_plugins.parallel import Context
@@ -58,16 +58,9 @@ class Problem(NamedTuple):
 
 def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) -> Problem:
     """Lay out the targets, with what must be allowed for in time and across series."""
-    candidates, targets = _targets(design, penalty, tuning)
-    own = context.map(partial(clock.own_model, candidates), targets, label="trends and seasons")
-    logged = growth.growing(design, own, penalty) if tuning.logs else {}
-    if logged:
-        design = growth.in_logs(design, list(logged))
-        candidates, targets = _targets(design, penalty, tuning)
-        own = [
-            logged.get(target.effect, model)._replace(target=target)
-            for model, target in zip(own, targets, strict=True)
-        ]
+    mapper = partial(context.map, label="trends and seasons")
+    candidates, targets, own, logged = fit_own_pasts(design, penalty, tuning, mapper)
+    design = candidates.design
     shared = clock.shared_terms([tuple(model.time_gains) for model in own])
     inputs = [model.target.effect for model in own if model.target.discrete]
     tasks = [_inputs_first(candidates, _task(candidates, m, shared), inputs) for m in own]
@@ -93,14 +86,8 @@ def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) ->
         others=[task for task in tasks if not explained[task.target.effect]],
         shocks=shocks,
         factors=factors,
-        logged=list(logged),
+        logged=logged,
     )
-
-
-def _targets(design: Design, penalty: float, tuning: Tuning) -> tuple[Candidates, list[Target]]:
-    candidates = Candidates(design, tuning=tuning)
-    targets = list(targets_of(candidates, penalty, tuning))
-    return candidates, with_baselines(candidates, targets) if tuning.baselines else targets
 
 
 def _task(candidates: Candidates, own: Model, shared: Sequence[Term]) -> Task:

@@ -100,7 +100,6 @@ def _set_up(
     last = int(np.flatnonzero(candidates.variable == effect)[0])
     if len(candidates.times.offsets) > 1 and candidates.lag[last] == 1:
         terms.append(Term("history", (), last, "recording", target.tuning.deepest_window))
-    terms += target.time_terms
     block = candidates.sample
     pull = model.pull[block.rows]
     parents = [c for c in map(renumbered, model.ranked[:_REFINED]) if target.allowed[c]]

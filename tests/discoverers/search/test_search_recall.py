@@ -168,3 +168,25 @@ def test_a_change_is_dated():
 def test_retired_keys_of_tuning_are_still_accepted(name):
     with pytest.warns(DeprecationWarning, match=name):
         run(spread_response(0)[:100], tau_max=1, tuning={name: False})
+
+
+@pytest.mark.parametrize(("trait", "switch"), [("peak", "ripples"), ("triple", "triples")])
+def test_a_rare_form_of_term_earns_its_place(trait, switch):
+    def found(**options):
+        runs = [simulate("two_layers", 300, seed, trait=trait) for seed in SEEDS]
+        return sum((cross(run(r.data, tau_max=1, **options)) & r.summary).sum() for r in runs)
+
+    assert found() >= found(tuning={switch: False}) + 3
+
+
+def test_student_weights_find_weak_links_among_outliers():
+    def gain(**options):
+        total = 0.0
+        for seed in SEEDS:
+            rng = np.random.default_rng(seed)
+            data = np.column_stack([rng.normal(size=400), rng.standard_t(3, 400)])
+            data[1:, 1] += 0.25 * data[:-1, 0]
+            total -= np.log(run(data, tau_max=1, **options).pair_p_values[0, 1])
+        return total
+
+    assert gain(tuning={"warp": False}) > 1.2 * gain(tuning={"warp": False, "student": False})

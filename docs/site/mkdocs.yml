@@ -30,6 +30,7 @@ nav:
       - causal-learn: causal-learn.md
   - Methods:
       - gp_search: methods/gp_search.md
+      - Its specification: methods/gp_search_specification.md
       - gp_sic: methods/gp_sic.md
       - kpcr: methods/kpcr.md
       - Other tests: methods/kernel_tests.md

@@ -101,7 +101,7 @@ def pooled_term(candidates: Candidates, cause: int, depth: int) -> Term:
     return Term("pooled", tuple(columns.tolist()), depth=depth)
 
 
-class Run(NamedTuple):
+class LagRun(NamedTuple):
     """Consecutive lags that carry a pooled link, with the signed z-score of them all."""
 
     first: int
@@ -109,7 +109,7 @@ class Run(NamedTuple):
     z: float
 
 
-def carrying_runs(pool: Pool, fit: Fit, cause: int) -> list[Run]:
+def carrying_runs(pool: Pool, fit: Fit, cause: int) -> list[LagRun]:
     """Name the lags that carry the linear part of a cause which has a pooled term.
 
     A window carries it if its coefficient is clear, and the clearest always does. Neighbours of one
@@ -133,7 +133,7 @@ def carrying_runs(pool: Pool, fit: Fit, cause: int) -> list[Run]:
             groups[-1].append(k)
         else:
             groups.append([k])
-    return [Run(spans[g[0]][0], spans[g[-1]][1], score(g[0], g[-1])) for g in groups]
+    return [LagRun(spans[g[0]][0], spans[g[-1]][1], score(g[0], g[-1])) for g in groups]
 
 
 def _window_posterior(

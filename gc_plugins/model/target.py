@@ -54,6 +54,8 @@ class Target:
     link_penalties : ndarray of shape (candidates.n_penalties,)
     link_penalty : float
         What the first link of a cause pays in all, at lag 0 or 1.
+    further_penalty : float
+        What one more lag of a cause pays, before the part that grows with the lag.
     n_links : int
         The number of candidate links.
     tuning : Tuning
@@ -82,6 +84,7 @@ class Target:
     depth: Ints
     link_penalties: Floats
     link_penalty: float
+    further_penalty: float
     n_links: int
     tuning: Tuning
     groups: Ints
@@ -95,11 +98,6 @@ class Target:
     def n(self) -> int:
         """The number of rows on which it is known."""
         return int(self.known.sum())
-
-    @property
-    def further_penalty(self) -> float:
-        """What one more lag of a cause pays, before the part that grows with the lag."""
-        return min(self.tuning.own_past_penalty, self.link_penalty)
 
     def is_warped(self, candidates: Candidates, column: int) -> bool:
         """Whether a column must be warped to be on the same scale as the target."""
@@ -173,7 +171,7 @@ class Target:
         lags = np.maximum(candidates.lag, 1)
         lag_prior = float((1.0 / np.unique(lags[self.allowed]) ** 2).sum()) or 1.0
         full = penalty * 0.5 * math.log(max(max(self.n, 2) * n_causes * lag_prior, 2))
-        further = min(self.tuning.own_past_penalty, full)
+        further = min(self.tuning.own_past_penalty * min(penalty, 1), full)
         lagged = candidates.lag > 0
         penalties = np.zeros(candidates.n_penalties)  # hidden factors are free
         penalties[candidates.link[candidates.lag == 0]] = full
@@ -181,7 +179,13 @@ class Target:
         others = candidates.variable[lagged] != self.effect
         penalties[candidates.pair[lagged]] = (full - further) * others
         n_links = max(len(np.unique(candidates.link[self.allowed])), 1)
-        return replace(self, link_penalties=penalties, link_penalty=full, n_links=n_links)
+        return replace(
+            self,
+            link_penalties=penalties,
+            link_penalty=full,
+            further_penalty=further,
+            n_links=n_links,
+        )
 
 
 def histories(candidates: Candidates, target: Target) -> list[Term]:
@@ -237,6 +241,7 @@ def targets_of(candidates: Candidates, penalty: float, tuning: Tuning) -> Iterat
                 depth=depth,
                 link_penalties=np.empty(0),
                 link_penalty=0.0,
+                further_penalty=0.0,
                 n_links=0,
                 tuning=tuning,
                 groups=one_group,

@@ -17,9 +17,6 @@ from gc_plugins.pipeline.limits import check_size
 from gc_plugins.pipeline.settings import LAG_CHOICE, PRIOR, Settings
 from gc_plugins.registry import read_knowledge
 
-# Up to so many series, all have a say in the lags, so that `targets` changes no verdict.
-_FEW_SERIES = 25
-
 
 class Scope(NamedTuple):
     """The links that a run looks for.
@@ -64,12 +61,11 @@ def settle_scope(series: Series, settings: Settings) -> Scope:
             allowed = resolve_knowledge(
                 names, range(min(plan.first, 1), least + 2), **prior
             ).allowed
-        consulted = targets | (len(names) <= _FEW_SERIES)
         choice = choose_lag(
             series,
             criterion=lag_choice.get("lag_criterion", method.lag_criterion),
             ceiling=lag_choice.get("lag_ceiling"),
-            allowed=allowed & consulted[:, None] & (np.arange(least + 2) > 0),
+            allowed=allowed & targets[:, None] & (np.arange(least + 2) > 0),
         )
         diagnostics["lag_selection"] = choice.diagnostics(names)
         plan = plan.reaching(max(choice.order, least))

@@ -11,7 +11,7 @@ from gc_plugins._support.files import PathLike, check_writable, write_text
 from gc_plugins.links import list_links, list_pairs
 from gc_plugins.report.lettering import Lettering
 from gc_plugins.report.plots import comparison_rows, result_rows
-from gc_plugins.report.protocols import Comparison
+from gc_plugins.report.protocols import ComparisonView
 from gc_plugins.report.ring import FEW
 from gc_plugins.report.runs import runs_of
 from gc_plugins.report.shapes import shaped_links
@@ -81,7 +81,7 @@ def write_result(
     )
 
 
-def write_comparison(comparison: Comparison, path: PathLike) -> None:
+def write_comparison(comparison: ComparisonView, path: PathLike) -> None:
     """Write the page for a comparison: scores, graphs, agreement, and each method's links."""
     check_writable(path)
     results, errors = comparison.results, comparison.errors

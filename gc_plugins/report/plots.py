@@ -16,7 +16,7 @@ from gc_plugins.report.edges import TOGETHER, Edge, Scale
 from gc_plugins.report.key import key_panel, mark_entries
 from gc_plugins.report.lags import has_arrows, lag_panel
 from gc_plugins.report.lettering import Lettering
-from gc_plugins.report.protocols import Comparison
+from gc_plugins.report.protocols import ComparisonView
 from gc_plugins.report.ring import Ring
 from gc_plugins.report.runs import rank
 from gc_plugins.report.shapes import MOST_SHAPES, shaped_links, shapes_panel
@@ -46,7 +46,7 @@ def plot_result(
     return compose(result_rows(result, chosen, lettering), lettering, path, window=True)
 
 
-def plot_comparison(comparison: Comparison, path: PathLike | None = None) -> Figure:
+def plot_comparison(comparison: ComparisonView, path: PathLike | None = None) -> Figure:
     """Draw each method's summary graph, and the true one, side by side on one layout."""
     if path is not None:
         check_figure_path(path)
@@ -127,7 +127,7 @@ def _largest_part(result: Result) -> tuple[list[Link], Sequence[str]]:
     return kept, [names[node] for node in place]
 
 
-def comparison_rows(comparison: Comparison, lettering: Lettering) -> list[list[Panel]]:
+def comparison_rows(comparison: ComparisonView, lettering: Lettering) -> list[list[Panel]]:
     """Return a grid of summary graphs, coloured by the truth or else by agreement, and its key."""
     graphs = _compared_graphs(comparison, lettering)
     drawn = [edge for edges, _, _ in graphs for edge in edges]
@@ -149,7 +149,7 @@ def comparison_rows(comparison: Comparison, lettering: Lettering) -> list[list[P
 
 
 def _compared_graphs(
-    comparison: Comparison, lettering: Lettering
+    comparison: ComparisonView, lettering: Lettering
 ) -> list[tuple[list[Edge], str, str]]:
     """Return the edges, title and note of the true graph, if known, and of each method's."""
     truth, results = comparison.truth, comparison.results

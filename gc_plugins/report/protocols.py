@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Comparison(Protocol):
+class ComparisonView(Protocol):
     """Several methods' results on the same data; see `gc_plugins.evaluation.Comparison`."""
 
     @property

@@ -1,4 +1,4 @@
-"""The score of gp_search against a plain reading of docs/methods/gp_search.md, sections 1 to 3.
+"""The score of gp_search against a plain reading of its specification, sections 1 to 3.
 
 The plain form uses n by n matrices and scipy's B-splines. Numbers in brackets are the page's.
 """
@@ -247,7 +247,7 @@ def plain_score(values, effect, warped, variances, w, links, penalty, known):
         if effect == BINARY and term.kind not in ("line", "pooled"):
             paid += event_penalty(y)
     used = {links[c] for term in variances for c in term.columns}
-    further = min(full, 1.5)
+    further = min(full, 1.5 * min(penalty, 1))
     paid += sum(further + penalty * np.log(lag) for _, lag in used)
     paid += (full - further) * len({series for series, _ in used} - {effect})
     return likelihood(y, blocks, variances.values(), w) - paid

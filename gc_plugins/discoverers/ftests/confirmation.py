@@ -23,7 +23,7 @@ from gc_plugins.numerics.guards import TINY
 from gc_plugins.parallel import Context
 
 
-class _Job(NamedTuple):
+class _Confined(NamedTuple):
     """An effect, and the candidate columns that its model may use; shape (d,)."""
 
     target: Target
@@ -103,17 +103,19 @@ def _strengths(regression: Regression, sizes: Floats, p_values: Floats) -> Float
     return strengths
 
 
-def _job(candidates: Candidates, target: Target, regression: Regression, drivers: Bools) -> _Job:
+def _job(
+    candidates: Candidates, target: Target, regression: Regression, drivers: Bools
+) -> _Confined:
     """Confine an effect to the rows of its first test, and to its own past and some `drivers`."""
     known = np.zeros_like(target.known)
     known[regression.rows] = True
     required = np.isin(candidates.source, regression.columns[regression.required[regression.link]])
     wanted = drivers[candidates.variable] | (candidates.variable == target.effect) | required
     usable = target.allowed & wanted & np.isin(candidates.source, regression.columns)
-    return _Job(replace(target, y=target.y * known, known=known, required=required), usable)
+    return _Confined(replace(target, y=target.y * known, known=known, required=required), usable)
 
 
-def _weigh(candidates: Candidates, job: _Job) -> tuple[Model, Evidence]:
+def _weigh(candidates: Candidates, job: _Confined) -> tuple[Model, Evidence]:
     """Fit an effect on its usable columns, and weigh all of its candidates against that."""
     model = linear_model(candidates, replace(job.target, allowed=job.usable), ())
     model = refine(candidates, model, rounds=int(job.usable.any()))

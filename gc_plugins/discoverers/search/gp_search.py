@@ -14,7 +14,7 @@ from gc_plugins.discoverers.gp_common import ENGINE, TUNING
 from gc_plugins.discoverers.search import stages
 from gc_plugins.discoverers.search.instant import Arrows, fit_with_lag0
 from gc_plugins.discoverers.search.ranking import pairwise_z
-from gc_plugins.discoverers.search.side_effects import misfits
+from gc_plugins.discoverers.search.side_effects import misfits, misses_memory
 from gc_plugins.discoverers.search.verdict import decide
 from gc_plugins.discoverers.search.weak_links import has_weak_links, lenient_penalty
 from gc_plugins.findings import Findings
@@ -83,7 +83,7 @@ def run(
         {m.target.effect for m in models if misfits(problem.views[m.target.view], m)}
     )
 
-    lenient = _lenient_penalties(problem, models, tables, misfitting) * penalty
+    lenient = _lenient_penalties(problem, models, tables) * penalty
     weak = [k for k, found in enumerate(evidence) if has_weak_links(models[k], found, lenient)]
     if weak:
         refitted = stages.refit_all(problem, [models[k] for k in weak], lenient, context)
@@ -120,15 +120,13 @@ def _constants(changes: Mapping[str, Any] | None, adjust: bool) -> Tuning:
     return retuned(DEFAULT, changes if adjust else changes | UNADJUSTED)
 
 
-def _lenient_penalties(
-    problem: stages.Problem, models: Sequence[Model], tables: Tables, misfitting: Sequence[int]
-) -> Floats:
+def _lenient_penalties(problem: stages.Workload, models: Sequence[Model], tables: Tables) -> Floats:
     """Return each effect's penalty if many links are weak, or infinity; shape (N,).
 
-    Misfit and hidden factors also make many small gains, which are no links.
+    A missing memory and hidden factors also make many small gains, which are no links.
     """
     sound = np.full(len(tables.gain), problem.factors is None)
-    sound[misfitting] = False
+    sound[[model.target.effect for model in models if misses_memory(model)]] = False
     full = float(np.mean([model.target.link_penalty for model in models]))
     return np.where(sound, lenient_penalty(tables, sound, full, models[0].target.tuning), np.inf)
 

@@ -13,7 +13,7 @@ from gc_plugins.data.design import Design
 from gc_plugins.discoverers.search.local_score import LocalScore, offering
 from gc_plugins.discoverers.search.orders import Edge, OrderSearch
 from gc_plugins.discoverers.search.side_effects import misfits
-from gc_plugins.discoverers.search.stages import Problem, Task
+from gc_plugins.discoverers.search.stages import Task, Workload
 from gc_plugins.findings import Findings
 from gc_plugins.model.candidates import Candidates
 from gc_plugins.model.fitting import ROUNDS, Model, best_model, fit_target, linear_model, refine
@@ -64,7 +64,7 @@ class _Survey(NamedTuple):
     joined: Model
 
 
-def fit_with_lag0(problem: Problem, context: Context) -> tuple[list[Model], Arrows]:
+def fit_with_lag0(problem: Workload, context: Context) -> tuple[list[Model], Arrows]:
     """Search the acyclic graphs at lag 0, and fit each target on the series that come before it."""
     views = problem.views
     design = views[0].design

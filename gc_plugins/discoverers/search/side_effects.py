@@ -24,8 +24,12 @@ def misfits(candidates: Candidates, model: Model) -> bool:
     The signs are a need for a longer own past, errors that correlate in time, and errors whose size
     depends on the parents. Shocks that merely correlate between series are none.
     """
-    level = model.target.tuning.level
-    return model.has_history or _p_serial(model) < level or _p_uneven(candidates, model) < level
+    return misses_memory(model) or _p_uneven(candidates, model) < model.target.tuning.level
+
+
+def misses_memory(model: Model) -> bool:
+    """Whether a target remembers more than its parents tell, which any other series may reflect."""
+    return model.has_history or _p_serial(model) < model.target.tuning.level
 
 
 def _p_serial(model: Model) -> float:

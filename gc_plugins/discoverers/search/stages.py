@@ -30,7 +30,7 @@ class Task(NamedTuple):
     start: tuple[Term, ...]
 
 
-class Problem(NamedTuple):
+class Workload(NamedTuple):
     """What the search works on.
 
     Attributes
@@ -56,7 +56,7 @@ class Problem(NamedTuple):
     logged: list[int]
 
 
-def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) -> Problem:
+def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) -> Workload:
     """Lay out the targets, with what must be allowed for in time and across series."""
     mapper = partial(context.map, label="trends and seasons")
     candidates, targets, own, logged = fit_own_pasts(design, penalty, tuning, mapper)
@@ -80,7 +80,7 @@ def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) ->
     if (adjusted := clock.without_time_terms(design, own)) is not None:
         views.append(Candidates(adjusted, candidates.factors, tuning=tuning))
     explained = design.allowed.any(axis=(0, 2))
-    return Problem(
+    return Workload(
         views=tuple(views),
         tasks=[task for task in tasks if explained[task.target.effect]],
         others=[task for task in tasks if not explained[task.target.effect]],
@@ -131,7 +131,7 @@ def _lagged_residuals(candidates: Candidates, task: Task) -> Floats:
 
 
 def with_causes_of(
-    effects: Sequence[int], tables: Tables, problem: Problem, context: Context
+    effects: Sequence[int], tables: Tables, problem: Workload, context: Context
 ) -> Tables:
     """Add the evidence on what drives the causes of `effects`, where those were not explained."""
     wanted = tables.fitted[:, effects].any(axis=(1, 2))
@@ -149,7 +149,7 @@ def with_causes_of(
     )
 
 
-def fit_all(problem: Problem, context: Context, rounds: int = ROUNDS) -> list[Model]:
+def fit_all(problem: Workload, context: Context, rounds: int = ROUNDS) -> list[Model]:
     """Find each target's best model."""
     return context.map(partial(_fit, problem.views, rounds), problem.tasks, label="targets")
 
@@ -159,7 +159,7 @@ def _fit(views: Sequence[Candidates], rounds: int, task: Task) -> Model:
 
 
 def refit_all(
-    problem: Problem, models: Sequence[Model], penalties: Floats, context: Context
+    problem: Workload, models: Sequence[Model], penalties: Floats, context: Context
 ) -> list[Model]:
     """Go on with each search, under its effect's lower penalty for lagged links."""
     return context.map(partial(_refit, problem.views, penalties), models, label="weak links")
@@ -175,7 +175,7 @@ def _refit(views: Sequence[Candidates], lower: Floats, model: Model) -> Model:
     return refine(candidates, model._replace(target=replace(target, link_penalties=penalties)), 2)
 
 
-def weigh_all(problem: Problem, models: Sequence[Model], context: Context) -> list[Evidence]:
+def weigh_all(problem: Workload, models: Sequence[Model], context: Context) -> list[Evidence]:
     """Weigh the evidence on each target's mean and, where there is any, on its spread."""
     design = problem.views[0].design
     shocks = problem.shocks.copy()

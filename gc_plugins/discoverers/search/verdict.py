@@ -90,13 +90,16 @@ def decide(
             set_aside(supported[pair], pair, f"explained by {stronger}")
 
     supported &= design.allowed
-    reasons = {cell: reason for cell, reason in reasons.items() if supported[cell]}
+    reasons = {cell: why for cell, why in reasons.items() if supported[cell] and min_effect != 0}
     minor = np.zeros_like(supported)
     for cell in reasons:
         minor[cell] = True
     links = supported & ~minor
     strength = strengths(
-        links, np.where(design.required, gain, np.minimum(gain, limit)), needed, pairwise
+        links,
+        np.where(limit < needed, np.where(links, gain, limit), np.minimum(gain, limit)),
+        needed,
+        pairwise,
     )
     return _findings(design, models, tables, links, reasons, strength)
 

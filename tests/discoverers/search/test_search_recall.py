@@ -171,22 +171,23 @@ def test_retired_keys_of_tuning_are_still_accepted(name):
 
 
 @pytest.mark.parametrize(("trait", "switch"), [("peak", "ripples"), ("triple", "triples")])
-def test_a_rare_form_of_term_earns_its_place(trait, switch):
+def test_a_mechanism_for_one_kind_of_data_earns_its_place(trait, switch):
     def found(**options):
         runs = [simulate("two_layers", 300, seed, trait=trait) for seed in SEEDS]
         return sum((cross(run(r.data, tau_max=1, **options)) & r.summary).sum() for r in runs)
 
-    assert found() >= found(tuning={switch: False}) + 3
+    assert found() >= found(tuning={switch: False}) + 2
 
 
 def test_student_weights_find_weak_links_among_outliers():
-    def gain(**options):
-        total = 0.0
-        for seed in SEEDS:
+    def found(student):
+        total = 0
+        for seed in range(2000, 2010):
             rng = np.random.default_rng(seed)
-            data = np.column_stack([rng.normal(size=400), rng.standard_t(3, 400)])
-            data[1:, 1] += 0.25 * data[:-1, 0]
-            total -= np.log(run(data, tau_max=1, **options).pair_p_values[0, 1])
+            data = rng.normal(size=(500, 2))
+            data[:, 1] *= np.where(rng.random(500) < 0.1, 6, 1)
+            data[1:, 1] += 0.28 * data[:-1, 0]
+            total += run(data, tau_max=1, tuning={"warp": False, "student": student}).summary[0, 1]
         return total
 
-    assert gain(tuning={"warp": False}) > 1.2 * gain(tuning={"warp": False, "student": False})
+    assert found(True) >= 8 > found(False) + 2

@@ -68,7 +68,7 @@ class Target:
     log_jacobian : float or None
         That of the warp, if `y` is warped.
     view : int
-        Which of the problem's views of the candidates it is fitted on.
+        Which of the search's views of the candidates it is fitted on.
     inflation : float
         The factor by which its slopes' variances exceed those of least squares.
     """

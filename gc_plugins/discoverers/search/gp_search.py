@@ -71,42 +71,42 @@ def run(
 ) -> Findings:
     """Order the series within a time step if lag 0 is open, then find each one's parents."""
     constants = _constants(tuning, adjust)
-    problem = stages.prepare(design, context, penalty, constants)
+    workload = stages.prepare(design, context, penalty, constants)
     arrows = Arrows()
     if design.allowed[:, :, 0].any():
-        models, arrows = fit_with_lag0(problem, context)
+        models, arrows = fit_with_lag0(workload, context)
     else:
-        models = stages.fit_all(problem, context)
-    evidence = stages.weigh_all(problem, models, context)
+        models = stages.fit_all(workload, context)
+    evidence = stages.weigh_all(workload, models, context)
     tables = tabulate(design.allowed.shape, models, evidence)
     misfitting = sorted(
-        {m.target.effect for m in models if misfits(problem.views[m.target.view], m)}
+        {m.target.effect for m in models if misfits(workload.views[m.target.view], m)}
     )
 
-    lenient = _lenient_penalties(problem, models, tables) * penalty
+    lenient = _lenient_penalties(workload, models, tables) * penalty
     weak = [k for k, found in enumerate(evidence) if has_weak_links(models[k], found, lenient)]
     if weak:
-        refitted = stages.refit_all(problem, [models[k] for k in weak], lenient, context)
-        reweighed = stages.weigh_all(problem, refitted, context)
+        refitted = stages.refit_all(workload, [models[k] for k in weak], lenient, context)
+        reweighed = stages.weigh_all(workload, refitted, context)
         for k, model, found in zip(weak, refitted, reweighed, strict=True):
             models[k] = model
             evidence[k] = found
         tables = tabulate(design.allowed.shape, models, evidence)
-    if problem.others and min_effect == "auto":
-        tables = stages.with_causes_of(misfitting, tables, problem, context)
+    if workload.others and min_effect == "auto":
+        tables = stages.with_causes_of(misfitting, tables, workload, context)
     leaks = np.zeros(design.allowed.shape)
-    if problem.factors is not None:
-        leaks = problem.factors.leaks(problem.views, models)
-    pairwise = pairwise_z(problem.views[0], problem.shocks)
+    if workload.factors is not None:
+        leaks = workload.factors.leaks(workload.views, models)
+    pairwise = pairwise_z(workload.views[0], workload.shocks)
     findings = decide(design, models, tables, misfitting, leaks, pairwise, min_effect, constants)
 
-    if problem.logged:
-        findings = from_logs(findings, design, problem.views[0].design, problem.logged)
-    n_factors = 0 if problem.factors is None else problem.factors.weights.shape[1]
+    if workload.logged:
+        findings = from_logs(findings, design, workload.views[0].design, workload.logged)
+    n_factors = 0 if workload.factors is None else workload.factors.weights.shape[1]
     diagnostics = {"hidden_factors": n_factors, "weak_links": bool(weak), **findings.diagnostics}
-    if phrases := allowances(models, design.names, n_factors, problem.logged):
+    if phrases := allowances(models, design.names, n_factors, workload.logged):
         diagnostics["allowances"] = phrases
-    steady = problem.views[-1].design.series
+    steady = workload.views[-1].design.series
     return arrows.marked(replace(findings, steady=steady, diagnostics=diagnostics), design)
 
 
@@ -120,12 +120,14 @@ def _constants(changes: Mapping[str, Any] | None, adjust: bool) -> Tuning:
     return retuned(DEFAULT, changes if adjust else changes | UNADJUSTED)
 
 
-def _lenient_penalties(problem: stages.Workload, models: Sequence[Model], tables: Tables) -> Floats:
+def _lenient_penalties(
+    workload: stages.Workload, models: Sequence[Model], tables: Tables
+) -> Floats:
     """Return each effect's penalty if many links are weak, or infinity; shape (N,).
 
     A missing memory and hidden factors also make many small gains, which are no links.
     """
-    sound = np.full(len(tables.gain), problem.factors is None)
+    sound = np.full(len(tables.gain), workload.factors is None)
     sound[[model.target.effect for model in models if misses_memory(model)]] = False
     full = float(np.mean([model.target.link_penalty for model in models]))
     return np.where(sound, lenient_penalty(tables, sound, full, models[0].target.tuning), np.inf)

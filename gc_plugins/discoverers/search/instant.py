@@ -64,11 +64,11 @@ class _Survey(NamedTuple):
     joined: Model
 
 
-def fit_with_lag0(problem: Workload, context: Context) -> tuple[list[Model], Arrows]:
+def fit_with_lag0(workload: Workload, context: Context) -> tuple[list[Model], Arrows]:
     """Search the acyclic graphs at lag 0, and fit each target on the series that come before it."""
-    views = problem.views
+    views = workload.views
     design = views[0].design
-    surveys = context.map(partial(_survey, views), problem.tasks, label="lag-0 candidates")
+    surveys = context.map(partial(_survey, views), workload.tasks, label="lag-0 candidates")
     near = _neighbours(views[0], surveys)
     scores = [_local_score(views, survey, surveys, near) for survey in surveys]
     by_node: list[list[LocalScore]] = [[] for _ in near]
@@ -207,18 +207,19 @@ def _finish(views: Sequence[Candidates], job: tuple[_Survey, Bools, Mapping[Term
     (alone, joined), present, terms = job
     candidates = views[joined.target.view]
     target = offering(joined.target, candidates, present)
-    usable = [m for m in (joined, alone) if target.allowed[m.ranked].all()]
+
+    def usable(values: Mapping[Term, float]) -> dict[Term, float]:
+        return {term: v for term, v in values.items() if target.allowed[[*term.columns]].all()}
+
+    # A model of the survey brings its weights along, so it is the better start if it will do.
     needed = {c for term in terms for c in term.columns if candidates.source[c] >= 0}
-    known = [model for model in usable if needed.issubset(model.ranked)]
-    if known:
-        model = known[0]._replace(target=target)
+    for model in (joined, alone):
+        if target.allowed[model.ranked].all() and needed.issubset(model.ranked):
+            model = model._replace(target=target, rejected=usable(model.rejected))
+            break
     else:
-        terms = terms or {
-            t: v for t, v in alone.terms.items() if target.allowed[[*t.columns]].all()
-        }
+        terms = terms or usable(alone.terms)
         model = best_model(Pool(candidates, target, terms, target.known.astype(float)), terms)
-        model = model._replace(rejected={t: g for t, g in alone.rejected.items() if not t.columns})
-    model = model._replace(
-        rejected={t: g for t, g in model.rejected.items() if target.allowed[[*t.columns]].all()}
-    )
+        of_time = {term: gain for term, gain in alone.rejected.items() if not term.columns}
+        model = model._replace(rejected=of_time)
     return refine(candidates, model, ROUNDS - _SURVEY_ROUNDS)

@@ -131,15 +131,17 @@ def _lagged_residuals(candidates: Candidates, task: Task) -> Floats:
 
 
 def with_causes_of(
-    effects: Sequence[int], tables: Tables, problem: Workload, context: Context
+    effects: Sequence[int], tables: Tables, workload: Workload, context: Context
 ) -> Tables:
     """Add the evidence on what drives the causes of `effects`, where those were not explained."""
     wanted = tables.fitted[:, effects].any(axis=(1, 2))
-    tasks = [_unrestricted(problem.views[0], t) for t in problem.others if wanted[t.target.effect]]
+    tasks = [
+        _unrestricted(workload.views[0], t) for t in workload.others if wanted[t.target.effect]
+    ]
     if not tasks:
         return tables
-    models = fit_all(problem._replace(tasks=tasks), context)
-    further = tabulate(tables.gain.shape, models, weigh_all(problem, models, context))
+    models = fit_all(workload._replace(tasks=tasks), context)
+    further = tabulate(tables.gain.shape, models, weigh_all(workload, models, context))
     added = np.isfinite(further.gain)
     return tables._replace(
         gain=np.maximum(tables.gain, further.gain),
@@ -149,9 +151,9 @@ def with_causes_of(
     )
 
 
-def fit_all(problem: Workload, context: Context, rounds: int = ROUNDS) -> list[Model]:
+def fit_all(workload: Workload, context: Context, rounds: int = ROUNDS) -> list[Model]:
     """Find each target's best model."""
-    return context.map(partial(_fit, problem.views, rounds), problem.tasks, label="targets")
+    return context.map(partial(_fit, workload.views, rounds), workload.tasks, label="targets")
 
 
 def _fit(views: Sequence[Candidates], rounds: int, task: Task) -> Model:
@@ -159,10 +161,10 @@ def _fit(views: Sequence[Candidates], rounds: int, task: Task) -> Model:
 
 
 def refit_all(
-    problem: Workload, models: Sequence[Model], penalties: Floats, context: Context
+    workload: Workload, models: Sequence[Model], penalties: Floats, context: Context
 ) -> list[Model]:
     """Go on with each search, under its effect's lower penalty for lagged links."""
-    return context.map(partial(_refit, problem.views, penalties), models, label="weak links")
+    return context.map(partial(_refit, workload.views, penalties), models, label="weak links")
 
 
 def _refit(views: Sequence[Candidates], lower: Floats, model: Model) -> Model:
@@ -175,10 +177,10 @@ def _refit(views: Sequence[Candidates], lower: Floats, model: Model) -> Model:
     return refine(candidates, model._replace(target=replace(target, link_penalties=penalties)), 2)
 
 
-def weigh_all(problem: Workload, models: Sequence[Model], context: Context) -> list[Evidence]:
+def weigh_all(workload: Workload, models: Sequence[Model], context: Context) -> list[Evidence]:
     """Weigh the evidence on each target's mean and, where there is any, on its spread."""
-    design = problem.views[0].design
-    shocks = problem.shocks.copy()
+    design = workload.views[0].design
+    shocks = workload.shocks.copy()
     for model in models:
         shocks[model.target.output] = model.residuals
     values = np.full(design.series.values.shape, np.nan)
@@ -191,7 +193,7 @@ def weigh_all(problem: Workload, models: Sequence[Model], context: Context) -> l
         center=np.zeros_like(design.center),
         scale=np.ones_like(design.scale),
     )
-    return context.map(partial(_weigh, problem.views, innovations), models, label="evidence")
+    return context.map(partial(_weigh, workload.views, innovations), models, label="evidence")
 
 
 def _weigh(views: Sequence[Candidates], innovations: Design, model: Model) -> Evidence:

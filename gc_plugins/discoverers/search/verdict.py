@@ -1,12 +1,14 @@
 """From the evidence on all targets to a graph."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gc_plugins._support.arrays import Bools, Floats
 from gc_plugins._support.marks import Cell
+from gc_plugins._support.names import quoted
 from gc_plugins.data.design import Design
 from gc_plugins.discoverers.search.ranking import strengths
 from gc_plugins.discoverers.search.side_effects import Pair, side_effects
@@ -65,43 +67,55 @@ def decide(
     """Return the graph, with the links that the data supports but that were set aside.
 
     `leaks` has the shape (N, N, lags), and holds the gain that hidden factors can give a link.
+    `pairwise` has the shape (N, N), and ranks the links that are left out.
     """
-    gain, needed, supported = standing(tables, models, design.required)
-    limit = np.full(gain.shape, np.inf)
+    found = standing(tables, models, design.required)
     reasons: dict[Cell, str] = {}
-
-    def set_aside(cells: Bools, pair: Pair, reason: str) -> None:
-        for lag in np.flatnonzero(cells & supported[pair] & ~design.required[pair]).tolist():
-            reasons.setdefault((*pair, lag), reason)
-
-    for pair, doubt in tables.doubts.items():
-        limit[pair] = doubt.limit
-        set_aside(doubt.limit < needed[pair], pair, doubt.reason)
-    for i, j in np.argwhere((supported & (gain < leaks)).any(axis=2)).tolist():
-        set_aside(gain[i, j] < leaks[i, j], (i, j), "a hidden factor can account for it")
-    if not isinstance(min_effect, str):
-        small = np.abs(tables.size) < min_effect
-        for i, j in np.argwhere((supported & small).any(axis=2)).tolist():
-            set_aside(small[i, j], (i, j), "its size is below min_effect")
-    elif tuning.minor_links:
-        explained = side_effects(tables.pair_gain, supported.any(axis=2), misfitting, tuning)
-        for pair, (cause, effect) in explained.items():
-            stronger = f"'{design.names[cause]}' → '{design.names[effect]}'"
-            set_aside(supported[pair], pair, f"explained by {stronger}")
-
-    supported &= design.allowed
-    reasons = {cell: why for cell, why in reasons.items() if supported[cell] and min_effect != 0}
-    minor = np.zeros_like(supported)
+    if min_effect != 0:
+        optional = found.supported & design.allowed & ~design.required
+        objections = _objections(design, tables, found, misfitting, leaks, min_effect, tuning)
+        for pair, lags, reason in objections:
+            for lag in np.flatnonzero(lags & optional[pair]).tolist():
+                reasons.setdefault((*pair, lag), reason)
+    minor = np.zeros_like(found.supported)
     for cell in reasons:
         minor[cell] = True
-    links = supported & ~minor
-    strength = strengths(
-        links,
-        np.where(limit < needed, np.where(links, gain, limit), np.minimum(gain, limit)),
-        needed,
-        pairwise,
-    )
-    return _findings(design, models, tables, links, reasons, strength)
+    links = found.supported & design.allowed & ~minor
+
+    credit = found.gain.copy()
+    for pair, doubt in tables.doubts.items():
+        # A link that was kept in spite of a doubt must not rank among those left out.
+        kept = links[pair] & (doubt.limit < found.needed[pair])
+        credit[pair] = np.where(kept, credit[pair], np.minimum(credit[pair], doubt.limit))
+    strength = strengths(links, credit, found.needed, pairwise)
+    return replace(_findings(design, models, tables, links, minor, strength), reasons=reasons)
+
+
+def _objections(
+    design: Design,
+    tables: Tables,
+    found: Standing,
+    misfitting: Sequence[int],
+    leaks: Floats,
+    min_effect: float | str,
+    tuning: Tuning,
+) -> Iterator[tuple[Pair, Bools, str]]:
+    """Yield each pair that something speaks against, the lags that it concerns, and the reason."""
+
+    def wherever(cells: Bools, reason: str) -> Iterator[tuple[Pair, Bools, str]]:
+        for i, j in np.argwhere((found.supported & cells).any(axis=2)).tolist():
+            yield (i, j), cells[i, j], reason
+
+    for pair, doubt in tables.doubts.items():
+        yield pair, doubt.limit < found.needed[pair], doubt.reason
+    yield from wherever(found.gain < leaks, "a hidden factor can account for it")
+    if not isinstance(min_effect, str):
+        yield from wherever(np.abs(tables.size) < min_effect, "its size is below min_effect")
+    elif tuning.minor_links:
+        linked = found.supported.any(axis=2)
+        for pair, stronger in side_effects(tables.pair_gain, linked, misfitting, tuning).items():
+            cause, effect = (quoted(design.names[k]) for k in stronger)
+            yield pair, found.supported[pair], f"explained by {cause} → {effect}"
 
 
 def _findings(
@@ -109,13 +123,10 @@ def _findings(
     models: Sequence[Model],
     tables: Tables,
     links: Bools,
-    reasons: dict[Cell, str],
+    minor: Bools,
     strength: Floats,
 ) -> Findings:
     """Attach to the links what is known of each."""
-    minor = np.zeros_like(links)
-    for cell in reasons:
-        minor[cell] = True
     effects = {}
     for i, j, lag in np.argwhere(links | minor).tolist():
         straight = Effect("rising" if tables.size[i, j, lag] > 0 else "falling")
@@ -144,7 +155,6 @@ def _findings(
         effect_sizes=tables.size,
         kinds={cell: effect.kind for cell, effect in effects.items()},
         minor=minor,
-        reasons=reasons,
         diagnostics={"changes": changes} if changes else {},
     )
 

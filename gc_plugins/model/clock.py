@@ -129,14 +129,6 @@ def nominee_penalty(target: Target) -> float:
     return max(tuning.time_penalty + math.log(target.n), tuning.faint * target.n)
 
 
-def known_penalty(target: Target, term: Term) -> float:
-    """Return the penalty of a function of time that is known to be in the data (eq. 7).
-
-    A shift still pays for its step, so a series that switches at that very step explains it better.
-    """
-    return target.tuning.known_time_penalty + math.log(target.n) * (term.kind == "shift")
-
-
 def offered(
     target: Target, own: Sequence[Term], shared: Sequence[Term] = (), nominees: Sequence[Term] = ()
 ) -> dict[Term, float]:
@@ -163,7 +155,7 @@ def offered(
     for term in [*own, *filter(is_new, shared)]:
         kinds = SEASONAL if term in own else SEASONAL[:2]
         relatives = [Term(kind, (), term.at) for kind in kinds] if term.kind in SEASONAL else SLOW
-        penalties |= {each: known_penalty(target, each) for each in [term, *relatives]}
+        penalties |= dict.fromkeys([term, *relatives], target.tuning.known_time_penalty)
     return penalties
 
 

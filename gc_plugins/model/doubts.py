@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from gc_plugins._support.arrays import Floats
 from gc_plugins.model.candidates import Candidates
-from gc_plugins.model.clock import known_penalty
 from gc_plugins.model.contrasts import Contrasts
 from gc_plugins.model.fitting import Model
 from gc_plugins.model.pool import Pool
@@ -93,7 +92,8 @@ def _made_up(pool: Pool, fit: Fit, spare: list[int]) -> tuple[float, float]:
     if not spare:
         return gained, paid
     left = fit.remainder()
-    prices = {t: known_penalty(pool.target, pool.terms[t]) for t in spare}
+    known = pool.target.tuning.known_time_penalty
+    prices = {t: pool.form_penalties[t] if pool.terms[t].kind == "shift" else known for t in spare}
     estimates = left.estimate_gains()
     for t in sorted(spare, key=lambda t: prices[t] - estimates[t]):
         if estimates[t] > prices[t] / 2:

@@ -137,7 +137,7 @@ def time_features(kind, at, steps, length):
 def form_penalty(kind, n, d, known=False, off_scale=False):
     """The phi of (6) and (7)."""
     if known:
-        return 2 + np.log(n) * (kind == "shift")
+        return 2
     in_time = max(4 + np.log(n), 0.004 * n)
     return {
         "line": 1 * off_scale,

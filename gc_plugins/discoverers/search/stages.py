@@ -1,5 +1,6 @@
 """The passes over all targets that gp_search and gp_search_plus are made of."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -101,16 +102,21 @@ def _task(candidates: Candidates, own: Model, shared: Sequence[Term]) -> Task:
 
 
 def _inputs_first(candidates: Candidates, task: Task, inputs: Sequence[int]) -> Task:
-    """Withhold the drift from a target that follows one of the `inputs`, which move in steps.
+    """Let the `inputs`, which move in steps, go before time in a target that follows one of them.
 
-    A smooth function can follow any slow response to a few steps, so it is no fair rival to them.
+    A smooth function can follow any slow response to a few steps, so the drift is withheld. A shift
+    pays for the choice of its step, so an input that switches at that very step explains it better.
     """
     target = task.target
-    drift = Term("drift")
-    if drift not in task.start or not set(inputs) - {target.effect}:
+    mimics = any(term.kind in ("drift", "shift") for term in task.start)
+    if not mimics or not set(inputs) - {target.effect}:
         return task
-    time_terms = {term: price for term, price in target.time_terms.items() if term != drift}
-    start = tuple(term for term in task.start if term != drift)
+    time_terms = {
+        term: price + math.log(target.n) * (term.kind == "shift")
+        for term, price in target.time_terms.items()
+        if term.kind != "drift"
+    }
+    start = tuple(term for term in task.start if term.kind != "drift")
     allowed = target.allowed & np.isin(candidates.variable, [target.effect, *inputs])
     trial = replace(target, time_terms=time_terms, allowed=allowed)
     model = linear_model(candidates, trial, start)

@@ -38,9 +38,7 @@ class Contrasts:
         place[fit.features] = np.arange(len(fit.features))
         for change, rival in zip(self._changes, rivals, strict=True):
             change[place[rival.features]] -= rival.coefficients
-        self._fit_gains = np.array(
-            [0.5 * fit.gram.n * np.log(r.misfit / fit.misfit) for r in rivals]
-        )
+        self._complexity = _complexity(pool, fit) - np.array([_complexity(pool, r) for r in rivals])
         self._window = int(self._target.n ** (1 / 3)) + 1
 
         k = len(rivals)
@@ -130,10 +128,8 @@ class Contrasts:
         if self._target.counts is None:
             return np.asarray(found)
         dispersion = np.maximum(ratio(self._actual, self._count_variance), 1)
-        complexity = self._fit_gains - gains
-        return np.asarray(
-            np.maximum(found, (self._deviance / dispersion - complexity) / self._dependence)
-        )
+        of_counts = (self._deviance / dispersion - self._complexity) / self._dependence
+        return np.asarray(np.maximum(found, of_counts))
 
     @property
     def events(self) -> Floats:
@@ -144,6 +140,16 @@ class Contrasts:
     def stretches(self) -> Floats:
         """The effective number of long stretches of the data that favour it."""
         return ratio(self._support.sum(axis=1) ** 2, _squares(self._support))
+
+
+def _complexity(pool: Pool, fit: Fit) -> float:
+    """Return what a fit pays for its coefficients and forms, whatever the likelihood.
+
+    The guard against fitting rare events is left out, since only Gaussian noise needs it.
+    """
+    occam = -0.5 * fit.gram.n * np.log(fit.misfit / fit.gram.n) - fit.log_likelihood
+    forms = [pool.target.choice_penalty(pool.terms[k], pool.candidates) for k in fit.prior]
+    return float(occam + sum(forms))
 
 
 def _squares(A: Floats) -> Floats:

@@ -45,9 +45,10 @@ def stand_ins(candidates: Candidates, model: Model) -> list[Term]:
 def gain_of_events(events: Floats, n: int) -> Floats:
     """Return the most gain that so many separate events among `n` rows can bear out.
 
-    One event sets the coefficient. Each further one can be a coincidence with odds of about 1/√n.
+    One event sets the coefficient, and the count is uncertain by half of one. Each further event
+    can be a coincidence with odds of about 1/n.
     """
-    return 0.5 * math.log(n) * (events - 1)
+    return math.log(n) * (events - 1.5)
 
 
 def doubt_about(
@@ -86,19 +87,23 @@ def _flexible_share(pool: Pool, fit: Fit, rival: Fit) -> float:
 
 
 def _made_up(pool: Pool, fit: Fit, spare: list[int]) -> tuple[float, float]:
-    """Add the spare terms that pay at the price of known ones; return their gains and prices."""
+    """Add the spare terms that clearly gain; return their gains, and the prices of the shifts.
+
+    The others are offered for free, since measured series often have a little of each. A shift's
+    step was picked to fit, so it must not take a switching cause's credit without paying for that.
+    """
     gained = 0.0
     paid = 0.0
     if not spare:
         return gained, paid
     left = fit.remainder()
-    known = pool.target.tuning.known_time_penalty
-    prices = {t: pool.form_penalties[t] if pool.terms[t].kind == "shift" else known for t in spare}
+    prices = {t: pool.form_penalties[t] * (pool.terms[t].kind == "shift") for t in spare}
+    bars = {t: max(prices[t], pool.target.tuning.known_time_penalty) for t in spare}
     estimates = left.estimate_gains()
-    for t in sorted(spare, key=lambda t: prices[t] - estimates[t]):
-        if estimates[t] > prices[t] / 2:
+    for t in sorted(spare, key=lambda t: bars[t] - estimates[t]):
+        if estimates[t] > bars[t] / 2:
             gain, _, rest = left.add(t)
-            if gain > prices[t]:
+            if gain > bars[t]:
                 gained += gain
                 paid += prices[t]
                 left = rest

@@ -198,6 +198,8 @@ def _varying(block: Block, target: Target, pull: Floats, weights: Floats, real: 
     owner = block.owner
     U = block.rough[: len(real)]
     is_own = owner.variable == target.effect
+    if target.counts is not None:  # rare events bunch by chance, which a varying slope would follow
+        real = real & is_own
     terms: Nominees = {}
     for by, period in target.variations:
         basis = variation(block, by, period)

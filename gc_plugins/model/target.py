@@ -99,6 +99,12 @@ class Target:
         """The number of rows on which it is known."""
         return int(self.known.sum())
 
+    @cached_property
+    def step_variance(self) -> float:
+        """The mean square of its steps, between rows on which it is known."""
+        steps = np.diff(self.y)[self.known[1:] & self.known[:-1]]
+        return float(steps @ steps) / max(len(steps), 1)
+
     def is_warped(self, candidates: Candidates, column: int) -> bool:
         """Whether a column must be warped to be on the same scale as the target."""
         return self.log_jacobian is not None and bool(candidates.warp.rate[column] > 0)
@@ -122,18 +128,18 @@ class Target:
 
     def form_penalty(self, term: Term, candidates: Candidates) -> float:
         """Return what a term pays beyond its links (eq. 6)."""
+        flexible = term.kind not in ("line", "square", "memory", "pooled")
+        return self.choice_penalty(term, candidates) + (self.event_penalty if flexible else 0.0)
+
+    def choice_penalty(self, term: Term, candidates: Candidates) -> float:
+        """Return what a term pays for being picked from many forms."""
+        form = self.tuning.form_penalty
         if term.kind == "line":
-            off_scale = term.warped != self.is_warped(candidates, term.columns[0])
-            return self.tuning.form_penalty / 2 * off_scale
+            return form / 2 * (term.warped != self.is_warped(candidates, term.columns[0]))
         if term.kind in ("square", "memory"):
             return 0.0
         if term.kind == "pooled":
-            return self.tuning.form_penalty / 2
-        return self._choice_penalty(term) + self.event_penalty
-
-    def _choice_penalty(self, term: Term) -> float:
-        """Return what a term that is no line pays for being picked from many."""
-        form = self.tuning.form_penalty
+            return form / 2
         if term.of_time:
             return self.time_terms[term]
         if term.kind == "history":

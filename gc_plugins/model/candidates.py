@@ -183,6 +183,12 @@ class Candidates:
         """All rows if they fit in one block, and otherwise as many as do, spread out."""
         return self.block(self._sample_rows)
 
+    def gaps(self, column: int) -> Bools:
+        """Mark the rows on which a column of a series was imputed; shape (n,)."""
+        if self.n <= self.block_rows and self.sample.missing is not None:
+            return np.asarray(self.sample.missing[column])
+        return self.design.gaps(self.source[[column]])
+
     def blocks(self) -> Iterator["Block"]:
         """Pass over all rows."""
         if self.n <= self.block_rows:

@@ -271,7 +271,7 @@ def model_of(search: Stepwise, fit: Fit) -> Model:
     residuals, errors = pool.residuals(fit)
     imputed = []
     if candidates.imputer is not None and ranked:
-        gaps = (candidates.design.gaps(candidates.source[[c]]) for c in ranked[:_IMPUTED_PARENTS])
+        gaps = (candidates.gaps(c) for c in ranked[:_IMPUTED_PARENTS])
         imputed = [rows for rows in gaps if rows.any()]
     noise = fit_noise(target, errors, imputed, candidates.times)
     score = noise.log_density + (target.log_jacobian or 0.0) - pool.penalty(fit)

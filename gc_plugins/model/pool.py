@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.model.candidates import Block, Candidates
@@ -16,6 +17,14 @@ from gc_plugins.numerics.guards import ratio
 _LEAST_FREEDOM = 1e-6
 # The rows at a time that stay in the processor's cache.
 _CHUNK = 1024
+# Products in single precision err by less than this share of each feature's sum of squares.
+_SINGLE_ERROR = 1e-6
+# That is harmless if all features together leave at least this share of the target.
+_LEAST_NOISE = 1e-3
+# A target whose steps are within this factor of that share will seldom pass.
+_SMOOTH = 5.0
+# With fewer features, the products are too small a part of the work to gain by it.
+_MANY_FEATURES = 40
 
 
 class Pool:
@@ -47,43 +56,67 @@ class Pool:
         self.terms = list(dict.fromkeys(terms))
         self.index = {term: k for k, term in enumerate(self.terms)}
         sizes = np.array([len(features(t, candidates.sample)) for t in self.terms], dtype=np.intp)
-        totals = np.bincount(target.groups, weights)
-        matrix, sums = self._moments(int(sizes.sum()) + 1, len(totals))
-        self.means = ratio(sums, totals)
-        matrix -= sums @ self.means.T
+        size = int(sizes.sum()) + 1
+        moments = None
+        worth_trying = candidates.n > 2 * _CHUNK and size > _MANY_FEATURES
+        if worth_trying and target.step_variance > _SMOOTH * _LEAST_NOISE:
+            moments = self._rough_moments(size)
+        matrix, self.means = moments or self._moments(size, np.float64)
         matrix[-1, -1] += target.n * target.tuning.noise_floor
-        freedom = max(target.n - int(np.count_nonzero(totals)), 1)
+        freedom = max(target.n - int(np.count_nonzero(self._totals)), 1)
         self.gram = Gram(matrix, sizes, freedom / target.inflation)
 
-    def _moments(self, size: int, n_groups: int) -> tuple[Floats, Floats]:
-        """Return the weighted products (size, size), and the sums by group (size, n_groups)."""
+    @cached_property
+    def _totals(self) -> Floats:
+        """The weight of each group of rows."""
+        return np.bincount(self.target.groups, self.weights)
+
+    def _rough_moments(self, size: int) -> tuple[Floats, Floats] | None:
+        """Work as `_moments` does, in single precision; None if the target is too exact for that.
+
+        A ridge as large as the rounding error keeps the matrix positive definite.
+        """
+        matrix, means = self._moments(size, np.float32)
+        squares = matrix.diagonal() + means**2 @ self._totals
+        matrix[np.diag_indices(size - 1)] += _SINGLE_ERROR * np.maximum(squares[:-1], 1.0)
+        lower, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
+        if failed or not lower[-1, -1] ** 2 > _LEAST_NOISE * squares[-1]:
+            return None
+        return matrix, means
+
+    def _moments(self, size: int, precision: type[np.floating]) -> tuple[Floats, Floats]:
+        """Return the centred, weighted products (size, size), and the means (size, groups)."""
         matrix = np.zeros((size, size))
-        sums = np.zeros((size, n_groups))
+        sums = np.zeros((size, len(self._totals)))
         plain = (self.weights == 1).all()
-        for rows, F in self._chunks(self.terms):
-            root = np.sqrt(self.weights[rows])
+        for rows, F in self._chunks(self.terms, precision):
+            root = np.sqrt(self.weights[rows]).astype(precision, copy=False)
             if not plain:
                 F *= root
             matrix += F @ F.T
-            if n_groups == 1:
+            if len(self._totals) == 1:
                 sums[:, 0] += F @ root
             else:
                 groups = self.target.groups[rows]
                 members = groups[:, None] == np.arange(groups[0], groups[-1] + 1)
                 sums[:, groups[0] : groups[-1] + 1] += F @ (members * root[:, None])
-        return matrix, sums
+        means = ratio(sums, self._totals)
+        return matrix - sums @ means.T, means
 
-    def _chunks(self, terms: list[Term]) -> Iterator[tuple[Ints, Floats]]:
+    def _chunks(
+        self, terms: list[Term], precision: type[np.floating]
+    ) -> Iterator[tuple[Ints, Floats]]:
         """Yield some rows at a time, with a fresh array of the features and then the target."""
         for block in self.candidates.blocks():
             parts = [features(term, block) for term in terms]
             parts.append(self.target.y[None, block.rows])
             if len(block.rows) <= 2 * _CHUNK:
-                yield block.rows, np.concatenate(parts)
+                yield block.rows, np.concatenate(parts, dtype=precision)
                 continue
             for start in range(0, len(block.rows), _CHUNK):
                 some = slice(start, start + _CHUNK)
-                yield block.rows[some], np.concatenate([part[:, some] for part in parts])
+                F = np.concatenate([part[:, some] for part in parts], dtype=precision)
+                yield block.rows[some], F
 
     @cached_property
     def links(self) -> list[frozenset[int]]:
@@ -148,7 +181,7 @@ class Pool:
         # On many rows leverages are small corrections, for which single precision is enough.
         precision = np.float32 if self.candidates.n > 2 * _CHUNK else np.float64
         whitening = (fit.root * fit.sd).astype(precision)
-        for rows, F in self._chunks([self.terms[k] for k in fit.blocks.tolist()]):
+        for rows, F in self._chunks([self.terms[k] for k in fit.blocks.tolist()], np.float64):
             F -= self._intercepts(fit, rows)
             plain[rows] = F[-1] - fit.coefficients @ F[:-1]
             Z = whitening @ F[:-1].astype(precision, copy=False)

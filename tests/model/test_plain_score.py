@@ -315,6 +315,7 @@ def test_passes_in_several_blocks_equal_one_pass(recordings, monkeypatch):
         next(targets_of(whole, 1, DEFAULT)), groups=np.arange(whole.n) * recordings // whole.n
     )
     w, variances = rng.gamma(2, size=whole.n), dict.fromkeys(terms, 0.1)
+    monkeypatch.setattr(Pool, "_rough_moments", lambda *_: None)
     one = Pool(whole, target, terms, w)
     expected = one.residuals(one.fit(variances))
 
@@ -324,3 +325,27 @@ def test_passes_in_several_blocks_equal_one_pass(recordings, monkeypatch):
     several = Pool(whole, target, terms, w)
     np.testing.assert_allclose(several.gram.matrix, one.gram.matrix, atol=1e-7)
     np.testing.assert_allclose(several.residuals(several.fit(variances)), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("noise", "rough"), [(1, True), (0.1, True), (0.001, False)])
+def test_single_precision_keeps_the_gains_of_double(noise, rough, monkeypatch):
+    rng = np.random.default_rng(1003)
+    values = measured(rng, 6000)
+    values[1:, 0] = values[:-1, 1] + noise * values[:, 1].std() * rng.normal(size=5999)
+    candidates = candidates_of(values)
+    lines = [Term("line", (c,)) for c in range(len(candidates.lag))]
+    terms = [t for t in one_term_of_each_kind(rng, candidates) if not t.of_time]
+    target = next(targets_of(candidates, 1, DEFAULT))
+    w = rng.gamma(2, size=candidates.n) / 2
+
+    def gains():
+        pool = Pool(candidates, target, [*lines, *terms], w)
+        base = dict.fromkeys(lines, 1.0)
+        scores = [pool.fit(base | {term: 0.01}).log_likelihood for term in terms]
+        return np.array(scores) - pool.fit(base).log_likelihood
+
+    fast = gains()
+    monkeypatch.setattr(Pool, "_rough_moments", lambda *_: None)
+    plain = gains()
+    np.testing.assert_allclose(fast, plain, rtol=1e-3, atol=0.05)
+    assert np.array_equal(fast, plain) != rough

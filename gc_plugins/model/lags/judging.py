@@ -123,9 +123,7 @@ def _deepest(candidates: Candidates, term: Term) -> int:
 
 def _one_step_variance(target: Target) -> float:
     """Return the variance that a standardised target's last value leaves: 1 − ρ²."""
-    both = target.known[1:] & target.known[:-1]
-    steps = np.diff(target.y)[both]
-    correlation = 1 - 0.5 * float(steps @ steps) / max(len(steps), 1)
+    correlation = 1 - 0.5 * target.step_variance
     return 1 - correlation**2
 
 

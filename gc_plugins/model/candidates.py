@@ -112,6 +112,7 @@ class Candidates:
         self.step = self.times.step
         self.duration = self.times.duration
         self._list_columns()
+        self._penalties: dict[tuple[int, ...], frozenset[int]] = {}
         width = max(len(self.link), 1)
         self.block_rows = min(_BLOCK_ROWS, max(_BLOCK_CELLS // width, _FEWEST_BLOCK_ROWS))
         if self.n <= _WHOLE_BLOCKS * self.block_rows and self.n * width <= _BLOCK_CELLS:
@@ -202,11 +203,12 @@ class Candidates:
         """The day, week and year in steps, with their halves and thirds, if the step is known."""
         return calendar_periods(self.design.series.interval)
 
-    @cached_property
-    def penalties_of(self) -> list[frozenset[int]]:
-        """The penalties that each column is subject to."""
-        both = zip(self.link.tolist(), self.pair.tolist(), strict=True)
-        return [frozenset(numbers) - {-1} for numbers in both]
+    def penalties_of(self, columns: tuple[int, ...]) -> frozenset[int]:
+        """Return the numbers of the penalties that a term of these columns is subject to."""
+        if columns not in self._penalties:
+            numbers = [int(part[c]) for part in (self.link, self.pair) for c in columns]
+            self._penalties[columns] = frozenset(numbers) - {-1}
+        return self._penalties[columns]
 
     @cached_property
     def bases(self) -> dict[Any, Any]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gc_plugins._support.arrays import Bools, Floats
+from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.data.design import Design
 from gc_plugins.model.candidates import Candidates
 from gc_plugins.model.contrasts import Contrasts
@@ -88,27 +88,38 @@ class _Tested:
         self.cell = dict(zip(self.link.tolist(), cells, strict=True))
         self._tuning = target.tuning
 
-    def table(self, values: Floats | float, join: np.ufunc, blank: float) -> Floats:
-        """Join the values of each link's columns; shape (N, lags)."""
+    def table(
+        self, values: Floats | float, join: np.ufunc, blank: float, at: Ints | slice = slice(None)
+    ) -> Floats:
+        """Join the values of each link's columns, or of those `at` some places; shape (N, lags)."""
         table = np.full(self.shape, blank)
-        join.at(table, (self.cause, self.lag), values)
+        join.at(table, (self.cause[at], self.lag[at]), values)
         return table
 
-    def tests(self, scores: Scores) -> "_Tests":
-        """Join the z-scores of the probes into tests of links and of pairs."""
-        counts = self.table(1.0, np.add, 0.0)
-        least = self.table(scores.p_values(self._tuning), np.minimum, 1.0)
+    def of_causes(self, causes: Ints) -> tuple[Ints, Ints]:
+        """Return the places of the columns and of the pooled features of some series."""
+        wanted = np.zeros(self.shape[0], dtype=bool)
+        wanted[causes] = True
+        return np.flatnonzero(wanted[self.cause]), np.flatnonzero(wanted[self.pooled_cause])
+
+    def tests(self, scores: Scores, columns: Ints, pooled: Ints) -> "_Tests":
+        """Join the z-scores of the probes at these places into tests of links and of pairs."""
+        counts = self.table(1.0, np.add, 0.0, columns)
+        least = self.table(scores.p_values(self._tuning), np.minimum, 1.0, columns)
         singly = combine(least.min(axis=1), counts.sum(axis=1))
         N = self.shape[0]
-        degrees = np.bincount(self.pooled_cause, minlength=N).astype(float)
-        chi2 = np.bincount(self.pooled_cause, scores.pooled**2, minlength=N)
-        pooled = degrees > 0
+        degrees = np.bincount(self.pooled_cause[pooled], minlength=N).astype(float)
+        chi2 = np.bincount(self.pooled_cause[pooled], scores.pooled**2, minlength=N)
+        of_lines = np.bincount(self.cause[columns], scores.line**2, minlength=N)
         together = either(singly, block_p(chi2, degrees), self._tuning.pooled_share)
+        p = np.ones(self.shape)
+        cells = self.cause[columns], self.lag[columns]
+        p[cells] = combine(least[cells], counts[cells])
         return _Tests(
-            p=combine(least, counts),
-            pair_p=np.where(pooled, together, singly),
-            chi2=np.where(pooled, chi2, np.bincount(self.cause, scores.line**2, minlength=N)),
-            degrees=np.where(pooled, degrees, counts.sum(axis=1)),
+            p=p,
+            pair_p=np.where(degrees > 0, together, singly),
+            chi2=np.where(degrees > 0, chi2, of_lines),
+            degrees=np.where(degrees > 0, degrees, counts.sum(axis=1)),
         )
 
 
@@ -149,11 +160,15 @@ def weigh(
     falls = np.array([_merit(pool, fit) - _merit(pool, rival) for rival in rivals])
     gains = contrasts.discounted(falls)
     shares = contrasts.shares
+    everything = np.arange(len(tested.columns)), np.arange(len(tested.pooled))
+    present = tests.against(fit, 1.0, *everything)
+    found = _of_absent_links(model, candidates, tested, present, fit.gram.n)
     # The weights were fitted along with the links, and so flatter them.
     flattery = model.noise.overstatement**2
-    present, *absent = tests.against([fit, *rivals], [1.0, *[flattery] * len(rivals)])
-    found = _of_absent_links(model, candidates, tested, present, fit.gram.n)
-    without = [tested.tests(scores) for scores in absent]
+    without = []
+    for terms, rival in zip(place, rivals, strict=True):
+        places = tested.of_causes(np.array([part.cause for part in parts if part.terms == terms]))
+        without.append(tested.tests(tests.against(rival, flattery, *places), *places))
     for part in parts:
         k = place[part.terms]
         if part.link is None:
@@ -219,7 +234,7 @@ def _of_absent_links(
             due = sum(penalty[cell] for cell in fresh)
             for cell in fresh:
                 gain[cell] = max(gain[cell], value - due + penalty[cell])
-    tests = tested.tests(scores)
+    tests = tested.tests(scores, np.arange(len(tested.columns)), np.arange(len(tested.pooled)))
     pooled_gain = block_gain(tests.chi2, tests.degrees) - target.tuning.form_penalty / 2
     pair_gain = np.maximum(gain.max(axis=1), np.where(tests.degrees > 1, pooled_gain, -np.inf))
     size = tested.table(scores.line / np.sqrt(scores.line**2 + n), np.add, 0.0).clip(-1, 1)

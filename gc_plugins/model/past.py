@@ -51,7 +51,7 @@ def window_means(
     rows : ndarray of shape (n,)
         Rows of the design.
     spans : list of Window
-        The m windows, the nearest first.
+        The m windows, the nearest first, with no lags between them.
     scale : callable
         Maps the design's standard units to those that are averaged.
     nearest : ndarray of shape (n,)
@@ -67,17 +67,20 @@ def window_means(
     values = scale((stretch - design.center[source]) / design.scale[source])
     known = ~np.isnan(values)
     totals = np.concatenate([[0.0], np.where(known, values, 0.0).cumsum()])
-    counts = np.concatenate([[0], known.cumsum()])
+    counts = np.concatenate([[0.0], known.cumsum()])
 
     opens = np.cumsum((0, *series.lengths))
     start = opens[np.searchsorted(opens, now, side="right") - 1] - offset
     now = now - offset
     means = np.empty((len(spans), len(rows)))
-    for mean, (near, deep) in zip(means, spans, strict=True):
-        low = np.maximum(now - deep, start)
-        high = np.maximum(now - near + 1, start)
-        count = counts[high] - counts[low]
-        mean[:] = nearest
-        np.divide(totals[high] - totals[low], count, out=mean, where=count > 0)
-        nearest = mean
+    # Each window begins where the one before it ends.
+    edge = np.maximum(now - spans[0][0] + 1, start)
+    total, count = totals[edge], counts[edge]
+    for mean, (_, deep) in zip(means, spans, strict=True):
+        edge = np.maximum(now - deep, start)
+        earlier_total, earlier_count = totals[edge], counts[edge]
+        size = count - earlier_count
+        np.divide(total - earlier_total, np.maximum(size, 1.0), out=mean)
+        np.copyto(mean, nearest, where=size == 0)
+        nearest, total, count = mean, earlier_total, earlier_count
     return means

@@ -121,8 +121,7 @@ class Pool:
     @cached_property
     def links(self) -> list[frozenset[int]]:
         """The penalties of links and pairs that each term is subject to."""
-        of_column = self.candidates.penalties_of
-        return [frozenset[int]().union(*(of_column[c] for c in t.columns)) for t in self.terms]
+        return [self.candidates.penalties_of(term.columns) for term in self.terms]
 
     @cached_property
     def form_penalties(self) -> Floats:
@@ -131,8 +130,8 @@ class Pool:
 
     def within(self, allowed: Bools) -> Bools:
         """Mark the terms that use only the allowed columns."""
-        marks = allowed.tolist()
-        return np.array([all(marks[c] for c in term.columns) for term in self.terms], dtype=bool)
+        barred = set(np.flatnonzero(~allowed).tolist())
+        return np.array([barred.isdisjoint(term.columns) for term in self.terms], dtype=bool)
 
     def fit(self, variances: Mapping[Term, float], tune: int = 0) -> Fit:
         """Fit some of the terms, starting from the given variances."""

@@ -1,6 +1,6 @@
 """Score tests of every candidate column, conditioned as PCMCI's MCI step is."""
 
-from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -107,29 +107,37 @@ class ScoreTests:
         means = ratio(sums, np.add.reduceat(weights, starts))
         self._actual += (T[at] - means.repeat(sizes, axis=1)) ** 2 @ (pull * pull)
 
-    def against(self, fits: Sequence[Fit], discounts: Sequence[float]) -> list[Scores]:
-        """Test each probe, given each of some models, with its χ² discounted (eq. 18)."""
+    def against(self, fit: Fit, discount: float, columns: Ints, pooled: Ints) -> Scores:
+        """Test some of the columns and pooled features given a model, with χ² discounted (eq. 18).
+
+        Both are given by their places among those that the tests were set up with.
+        """
+        full = self._fit
+        target = self._pool.target
+        width = self._width
+        at = np.concatenate([columns, width + columns, 2 * width + columns, 3 * width + pooled])
+        size, met, unfitted = self._probe_moments[:, at]
+        cross = self._cross[:, at][fit.features]
+        score = (unfitted - fit.coefficients @ cross) * (size > ROUNDING * self._size[at])
+        left = np.maximum(size - (fit.whiten(cross) ** 2).sum(axis=0), ROUNDING**0.5 * size)
+        noise = met * (fit.misfit / full.misfit) + target.tuning.noise_floor
+        noise *= discount * target.n / max(full.gram.n - len(fit.features), 2)
+        z = ratio(score, np.sqrt(np.abs(left) * noise))
+        k = len(columns)
+        return Scores(z[:k], z[k : 2 * k], z[2 * k : 3 * k], z[3 * k :])
+
+    @cached_property
+    def _probe_moments(self) -> Floats:
+        """Each probe's centred size, the noise that it meets, and its product with the target."""
         full = self._fit
         target = self._pool.target
         totals = np.bincount(target.groups, self._pool.weights)
         size = self._size - ratio(self._sums**2, totals[:, None]).sum(axis=0)
-        varies = size > ROUNDING * self._size
-        # The sandwich estimate of the noise that each probe meets.
-        met = ratio(self._actual, self._size if len(totals) == 1 else size)
+        met = ratio(self._actual, self._size if len(totals) == 1 else size)  # a sandwich estimate
         if target.discrete:
             # A probe that met none of the rare events would seem to meet no noise.
             met = np.maximum(met, full.misfit / target.n)
-        unfitted = self._score + full.coefficients @ self._cross[full.features]
-        found = []
-        for fit, discount in zip(fits, discounts, strict=True):
-            cross = self._cross[fit.features]
-            score = unfitted - fit.coefficients @ cross
-            left = np.maximum(size - (fit.whiten(cross) ** 2).sum(axis=0), ROUNDING**0.5 * size)
-            noise = met * (fit.misfit / full.misfit) + target.tuning.noise_floor
-            noise *= discount * target.n / max(full.gram.n - len(fit.features), 2)
-            z = ratio(score * varies, np.sqrt(np.abs(left) * noise))
-            found.append(Scores(*np.split(z, self._width * np.arange(1, 4))))
-        return found
+        return np.array([size, met, self._score + full.coefficients @ self._cross[full.features]])
 
 
 def _probes(block: Block, innovations: Design, warped: bool) -> tuple[Floats, Floats]:

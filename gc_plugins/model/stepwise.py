@@ -1,6 +1,7 @@
 """The search for the best terms of a pool. It sees the Gram matrix, and never the rows."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -81,7 +82,8 @@ class Stepwise:
         fit = self._prune(Fit(self.pool.gram, start, _UPDATES))
         for _ in range(_CYCLES):
             bar = self.pool.score(fit) + _IMPROVEMENT
-            trials = map(self._prune, chain(self._larger(fit), self._replaced(fit)))
+            rivals = chain(self._larger(fit), self._replaced(fit))
+            trials = map(partial(self._prune, pruned=fit), rivals)
             better = next((trial for trial in trials if self.pool.score(trial) > bar), None)
             if better is None:
                 break
@@ -151,7 +153,7 @@ class Stepwise:
         pool = self.pool
         candidates = pool.candidates
         columns = [c for k in fit.prior for c in pool.terms[k].columns]
-        causes = {max(candidates.penalties_of[c]): candidates.variable[c] for c in columns}
+        causes = {max(candidates.penalties_of((c,))): candidates.variable[c] for c in columns}
         if not 1 < len(causes) <= _FEW_CAUSES or not self._nonlinear:
             return
         for link in sorted(k for k, cause in causes.items() if cause != pool.target.effect):
@@ -180,14 +182,15 @@ class Stepwise:
                     left = rest
         return total, added, left
 
-    def _prune(self, fit: Fit) -> Fit:
-        """Drop terms, or all terms of a link, for as long as the score rises."""
-        while True:
+    def _prune(self, fit: Fit, pruned: Fit | None = None) -> Fit:
+        """Drop terms, or all of a link's, until none is idle or those of `pruned` are left."""
+        while pruned is None or fit.prior.keys() != pruned.prior.keys():
             drops = sorted(self._drops(fit))
             smaller = self._without_idle(fit, drops) or self._without_first(fit, drops)
             if smaller is None:
-                return fit
+                break
             fit = smaller
+        return fit
 
     def _without_idle(self, fit: Fit, drops: list[_Drop]) -> Fit | None:
         """Drop all idle terms at once, unless one could come to pay by the others' absence."""

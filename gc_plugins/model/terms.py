@@ -1,6 +1,6 @@
 """The terms that a model is a sum of (eq. 1), and their features."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +71,21 @@ def features(term: Term, block: Block) -> Floats:
         if F.base is None:  # a view costs no memory
             block.cached += F.size
     return F
+
+
+def lend_features(terms: Iterable[Term], lender: Candidates, borrower: Candidates) -> None:
+    """Build once, in `lender`, the features that do not depend on which lags are candidates.
+
+    Both come from one design, and `lender` has lag 1 of all series.
+    """
+    if lender.n > min(lender.block_rows, borrower.block_rows):
+        return
+    for term in terms:
+        if term.of_time:
+            borrower.sample.features[term] = features(term, lender.sample)
+        elif term.kind == "pooled":
+            cause = int(borrower.variable[term.columns[0]])
+            borrower.sample.features["pooled", cause] = pooled_past(lender.sample, cause)
 
 
 def time_features(term: Term, when: times.Times, tuning: Tuning = DEFAULT) -> Floats:

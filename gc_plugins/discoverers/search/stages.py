@@ -15,7 +15,7 @@ from gc_plugins.discoverers.search.spread import spread_model, with_spread
 from gc_plugins.model import clock
 from gc_plugins.model.candidates import Candidates
 from gc_plugins.model.evidence import Evidence, weigh
-from gc_plugins.model.fitting import ROUNDS, Model, fit_target, linear_model, refine
+from gc_plugins.model.fitting import ROUNDS, Model, fit_target, linear_model, refine, search_lines
 from gc_plugins.model.own_past import fit_own_pasts
 from gc_plugins.model.tables import Tables, tabulate
 from gc_plugins.model.target import Target
@@ -133,7 +133,8 @@ def _unrestricted(candidates: Candidates, task: Task) -> Task:
 
 
 def _lagged_residuals(candidates: Candidates, task: Task) -> Floats:
-    return linear_model(candidates, *_unrestricted(candidates, task)).residuals
+    search, fit = search_lines(candidates, *_unrestricted(candidates, task))
+    return np.concatenate([residuals for _, _, residuals in search.pool.passes(fit)])
 
 
 def with_causes_of(

@@ -15,7 +15,7 @@ from gc_plugins.model.pooling import pooled_term
 from gc_plugins.model.screening import products, size_statistics
 from gc_plugins.model.stepwise import Stepwise
 from gc_plugins.model.target import Target, histories
-from gc_plugins.model.terms import Term
+from gc_plugins.model.terms import Term, lend_features
 
 # These bound the work.
 _ROUNDS = 3
@@ -105,6 +105,7 @@ def _set_up(
     parents = [c for c in map(renumbered, model.ranked[:_REFINED]) if target.allowed[c]]
     interest = (1 + size_statistics(block, pull)) * target.allowed
     terms += [term for term, clear in products(block, pull, interest, parents).items() if clear]
+    lend_features([*start, *terms], scanner.base, candidates)
     pool = Pool(candidates, target, [*start, *terms], model.noise.weights)
     return Stepwise(pool), {pool.index[term]: 1.0 for term in start}
 

@@ -68,11 +68,15 @@ class Past:
         spectrum = fft.rfft(_bounded(signal).astype(np.float32), size)
         sums = fft.irfft(spectrum * self._spectra, size)
         half = min(size - T, size // 2)  # beyond this, the correlogram wraps around
-        lags = np.r_[:half, 1 - half : 0]
-        scores = np.square(sums[:, lags])
-        scores /= np.maximum(T - np.abs(lags), T / 4).astype(np.float32)
-        beyond = scores[:, self.reach + 1 : -self.reach].max(axis=1, keepdims=True, initial=0.0)
-        within = scores[:, : self.reach + 1]
+        overlap = np.maximum(T - np.arange(half), T / 4).astype(np.float32)
+        np.abs(sums, out=sums)
+        ahead = sums[:, :half]
+        ahead /= np.sqrt(overlap)
+        behind = sums[:, size - half + 1 : size - self.reach]
+        behind /= np.sqrt(overlap[: self.reach : -1])
+        highest = [part.max(axis=1, initial=0.0) for part in (ahead[:, self.reach + 1 :], behind)]
+        beyond = np.square(np.maximum(*highest))[:, None]
+        within = np.square(ahead[:, : self.reach + 1])
         within = np.where(within > _STANDS_OUT**2 * beyond, within, 0.0)
         return np.asarray(within.reshape(_FORMS, -1, self.reach + 1).max(axis=0), dtype=np.float64)
 

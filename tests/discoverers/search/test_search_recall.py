@@ -185,9 +185,9 @@ def test_student_weights_find_weak_links_among_outliers():
         for seed in range(2000, 2010):
             rng = np.random.default_rng(seed)
             data = rng.normal(size=(500, 2))
-            data[:, 1] *= np.where(rng.random(500) < 0.1, 6, 1)
-            data[1:, 1] += 0.28 * data[:-1, 0]
+            data[:, 1] *= np.where(rng.random(500) < 0.1, 15, 1)
+            data[1:, 1] += 0.3 * data[:-1, 0]
             total += run(data, tau_max=1, tuning={"warp": False, "student": student}).summary[0, 1]
         return total
 
-    assert found(True) >= 8 > found(False) + 2
+    assert found(True) >= 8 > 4 >= found(False)

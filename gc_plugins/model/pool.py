@@ -17,12 +17,13 @@ from gc_plugins.numerics.guards import ratio
 _LEAST_FREEDOM = 1e-6
 # The rows at a time that stay in the processor's cache.
 _CHUNK = 1024
-# Products in single precision err by less than this share of each feature's sum of squares.
-_SINGLE_ERROR = 1e-6
-# That is harmless if all features together leave at least this share of the target.
-_LEAST_NOISE = 1e-3
-# A target whose steps are within this factor of that share will seldom pass.
-_SMOOTH = 5.0
+# Products in single precision err by less than the first share of each feature's sum of squares,
+# or the second where values repeat, since their errors add up.
+_SINGLE_ERRORS = (1e-6, 2e-5)
+# That is harmless if all features together leave so many times that share of the target.
+_SAFETY = 1000
+# A target whose steps have less than this share of its variance seldom does.
+_SMOOTH = 0.005
 # With fewer features, the products are too small a part of the work to gain by it.
 _MANY_FEATURES = 40
 
@@ -59,7 +60,7 @@ class Pool:
         size = int(sizes.sum()) + 1
         moments = None
         worth_trying = candidates.n > 2 * _CHUNK and size > _MANY_FEATURES
-        if worth_trying and target.step_variance > _SMOOTH * _LEAST_NOISE:
+        if worth_trying and target.step_variance > _SMOOTH:
             moments = self._rough_moments(size)
         matrix, self.means = moments or self._moments(size, np.float64)
         matrix[-1, -1] += target.n * target.tuning.noise_floor
@@ -78,11 +79,13 @@ class Pool:
         """
         matrix, means = self._moments(size, np.float32)
         squares = matrix.diagonal() + means**2 @ self._totals
-        matrix[np.diag_indices(size - 1)] += _SINGLE_ERROR * np.maximum(squares[:-1], 1.0)
-        lower, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
-        if failed or not lower[-1, -1] ** 2 > _LEAST_NOISE * squares[-1]:
-            return None
-        return matrix, means
+        ridge = np.diag(np.append(np.maximum(squares[:-1], 1.0), 0.0))
+        for error in _SINGLE_ERRORS:
+            guarded = matrix + error * ridge
+            lower, failed = lapack.dpotrf(guarded.T, lower=True, clean=False)
+            if not failed and lower[-1, -1] ** 2 > _SAFETY * error * squares[-1]:
+                return guarded, means
+        return None
 
     def _moments(self, size: int, precision: type[np.floating]) -> tuple[Floats, Floats]:
         """Return the centred, weighted products (size, size), and the means (size, groups)."""

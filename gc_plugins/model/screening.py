@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 from scipy.sparse import csc_array
 
-from gc_plugins._support.arrays import Bools, Floats
+from gc_plugins._support.arrays import Bools, Floats, Ints
 from gc_plugins.model.candidates import Block, Candidates
 from gc_plugins.model.pooling import nominate_pooled
 from gc_plugins.model.target import Target
@@ -116,7 +116,8 @@ def _curves(
     tuning = target.tuning
     curved = target.allowed & block.owner.curved
     chance = 2 * math.log(target.allowed.sum() + 1)
-    stepped = _binned(block, pull, weights) * curved - _BINS / 2
+    chi2, occupied = _binned(block, pull, weights)
+    stepped = chi2 * curved - _BINS / 2
     parents = [c for c in ranked[:_MOST] if curved[c]]
     shaped = sorted({*_leading(bowed * curved, chance), *_leading(stepped, 2 * chance), *parents})
     terms: Nominees = {}
@@ -126,7 +127,8 @@ def _curves(
             hinted = c in parents and max(bowed[c], stepped[c] - _BINS) > _CLEAR / 2
             terms[Term("curve", (c,))] = hinted or bowed[c] > chance or stepped[c] > 2 * _BINS
     if tuning.ripples:
-        terms |= {Term("ripple", (c,)): True for c in largest(stepped - 2 * _BINS, _RARE)}
+        narrow = (stepped - 2 * _BINS) * (occupied > _BINS / 2)  # a curve can follow a few levels
+        terms |= {Term("ripple", (c,)): True for c in largest(narrow, _RARE)}
     return terms
 
 
@@ -145,12 +147,13 @@ def _best(terms: list[Term], block: Block, pull: Floats) -> Nominees:
     return {terms[k]: chi2[k] > _CLEAR for k in largest(chi2, _FEWEST)}
 
 
-def _binned(block: Block, pull: Floats, weights: Floats) -> Floats:
-    """Sum, over equal bins of each column, how far the squared mean residual exceeds chance."""
+def _binned(block: Block, pull: Floats, weights: Floats) -> tuple[Floats, Ints]:
+    """Test the mean residual in equal bins of each column; return χ² and the occupied bins."""
     bins = _bins(block)
     sums = (bins @ pull).reshape(-1, _BINS)
     sizes = (bins @ weights).reshape(-1, _BINS)
-    return np.asarray(ratio(sums**2, sizes).sum(axis=1) + 0.5 * (sizes == 0).sum(axis=1))
+    empty = (sizes == 0).sum(axis=1)
+    return ratio(sums**2, sizes).sum(axis=1) + 0.5 * empty, _BINS - empty
 
 
 def _bins(block: Block) -> csc_array:

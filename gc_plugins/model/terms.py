@@ -291,6 +291,8 @@ def _beyond_lines(term: Term, block: Block, basis: Callable[[Block], Floats]) ->
         G = sample @ sample.T / sample.shape[1]
         slopes = np.linalg.solve(G[:k, :k] + ROUNDING * np.eye(k), G[:k, k:])
         values, axes = np.linalg.eigh(G[k:, k:] - G[k:, :k] @ slopes)
+        # A column with few values spans few axes.
+        axes = axes[:, values >= min(ROUNDING * values[-1], values[-1])]
         scale = values.sum() ** -0.5 if values.sum() > ROUNDING else 0.0
         owner.bases[term] = scale * np.concatenate([-slopes @ axes, axes]).T
     return np.asarray(owner.bases[term] @ F)

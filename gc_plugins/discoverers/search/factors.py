@@ -43,6 +43,15 @@ class Factors(NamedTuple):
     columns: Floats
     users: Ints
 
+    def with_present(self, residuals: Floats) -> "Factors":
+        """Add the present shocks, as each series sees them in the others' residuals (N, n)."""
+        shocks = residuals / nonzero(residuals.std(axis=1, keepdims=True))
+        N, k = self.weights.shape
+        shared = self.weights.T @ shocks
+        seen = [shared - np.outer(self.weights[j], shocks[j]) for j in range(N)]
+        users = np.append(self.users, np.repeat(np.arange(N), k))
+        return Factors(self.weights, np.concatenate([self.columns, *seen]), users)
+
     def offered_to(self, target: Target, plain: Candidates, candidates: Candidates) -> Target:
         """Carry a target over from the `plain` candidates, and let it use the factors for free."""
         d = len(plain.link)
@@ -160,12 +169,8 @@ def find_factors(candidates: Candidates, residuals: Floats) -> Factors | None:
         at = candidates.source[candidates.lag == lag]
         if len(at) == N:  # a lone delay is no view of the factors
             parts.append(weights.T @ np.nan_to_num(design.causes(at)).T)
-    users = np.full(sum(map(len, parts)), -1)
-    if design.allowed[:, :, 0].any():
-        # Each series sees the present shocks as the others show them.
-        parts += [weights.T @ shocks - np.outer(weights[j], shocks[j]) for j in range(N)]
-        users = np.append(users, np.repeat(np.arange(N), k))
-    return Factors(weights, np.concatenate(parts), users)
+    columns = np.concatenate(parts)
+    return Factors(weights, columns, np.full(len(columns), -1))
 
 
 def _gain(R: Floats, weights: Floats, j: int, n: int, penalty: float) -> float:

@@ -71,12 +71,9 @@ def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) ->
 
     factors = None
     if tuning.factors and may_have_factors(design, targets) and correlate(shocks, tuning):
-        residuals = context.map(partial(_lagged_residuals, candidates), tasks, label="factors")
-        factors = find_factors(candidates, np.array(residuals))
+        factors = _factors(candidates, tasks, context)
     if factors is not None:
-        plain = candidates
-        candidates = Candidates(design, factors.columns, tuning=tuning)
-        tasks = [Task(factors.offered_to(t, plain, candidates), start) for t, start in tasks]
+        candidates, tasks = _with_factors(candidates, tasks, factors)
     views = [candidates]
     if (adjusted := clock.without_time_terms(design, own)) is not None:
         views.append(Candidates(adjusted, candidates.factors, tuning=tuning))
@@ -89,6 +86,27 @@ def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) ->
         factors=factors,
         logged=logged,
     )
+
+
+def _factors(candidates: Candidates, tasks: list[Task], context: Context) -> Factors | None:
+    """Estimate the hidden factors, if there are any, from what linear lagged models leave."""
+
+    def residuals(candidates: Candidates, tasks: list[Task]) -> Floats:
+        return np.array(context.map(partial(_lagged_residuals, candidates), tasks, label="factors"))
+
+    factors = find_factors(candidates, residuals(candidates, tasks))
+    if factors is None or not candidates.design.allowed[:, :, 0].any():
+        return factors
+    # The first models used series as proxies of the factors' past, which their shocks would carry.
+    return factors.with_present(residuals(*_with_factors(candidates, tasks, factors)))
+
+
+def _with_factors(
+    plain: Candidates, tasks: list[Task], factors: Factors
+) -> tuple[Candidates, list[Task]]:
+    candidates = Candidates(plain.design, factors.columns, tuning=plain.tuning)
+    offered = [Task(factors.offered_to(t, plain, candidates), start) for t, start in tasks]
+    return candidates, offered
 
 
 def _task(candidates: Candidates, own: Model, shared: Sequence[Term]) -> Task:

@@ -63,7 +63,8 @@ class _Nodes:
     """Finds the nodes that names and patterns stand for, and notes the deepest lag among them."""
 
     def __init__(self, names: Sequence[str], tau_max: int) -> None:
-        self.names, self.suffix = names, lag_suffix(names)
+        self.names = names
+        self.suffix = lag_suffix(names)
         self.tau_max = self.depth = tau_max
 
     def rules(self, by_node: Iterable[Any], by_pattern: Iterable[Any]) -> list[_Rule]:
@@ -118,7 +119,8 @@ class _Nodes:
 
 def _cells(rules: list[_Rule], shape: tuple[int, int, int]) -> tuple[Bools, Bools]:
     """Mark the links that the rules name at one lag, and those that they name at any lag."""
-    one_lag, any_lag = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
+    one_lag = np.zeros(shape, dtype=bool)
+    any_lag = np.zeros(shape, dtype=bool)
     for causes, effects, by_pattern in rules:
         for effect in (node.series for node in effects if not node.lag):
             for cause, lag in causes:
@@ -139,7 +141,8 @@ def _banned_by_tiers(tiers: dict[_Node, int], closed: set[int], shape: tuple[int
     for (series, lag), number in sorted(tiers.items(), key=lambda item: item[0].lag is not None):
         tier[series, slice(None) if lag is None else lag] = number
         own[series, lag or 0] |= lag is not None
-    cause, effect = tier[:, None, :], tier[None, :, :1]
+    cause = tier[:, None, :]
+    effect = tier[None, :, :1]
     banned = (cause > effect) | ((cause == effect) & np.isin(cause, list(closed)))
     self_lags = np.eye(shape[0], dtype=bool)[:, :, None] & ~own[:, None, :]
     return np.asarray(banned & ~self_lags)

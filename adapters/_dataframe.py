@@ -34,8 +34,10 @@ class _FrameSeries(Series):
 
 def to_series(frame: Any) -> Series:
     """Copy a ``DataFrame`` as it stands now, within any sliding window or bootstrap draw."""
-    names, vectors = _names(frame), _vectors(frame)
-    mask, kinds = _stacked(frame, frame.mask), _stacked(frame, frame.data_type)
+    names = _names(frame)
+    vectors = _vectors(frame)
+    mask = _stacked(frame, frame.mask)
+    kinds = _stacked(frame, frame.data_type)
     discrete = None if kinds is None else tuple(bool(column.all()) for column in kinds.T)
     return _FrameSeries(
         _values(frame, names if vectors is None else range(frame.Ndata)),

@@ -15,7 +15,11 @@ from gc_plugins.result import Result
 
 from ._graphs import OWN_PAG
 
-_TAIL, _ARROW, _CIRCLE, _TAIL_AND_ARROW, _TWO_ARROWS = -1, 1, 2, 4, 5
+_TAIL = -1
+_ARROW = 1
+_CIRCLE = 2
+_TAIL_AND_ARROW = 4
+_TWO_ARROWS = 5
 # The marks at a's and b's end of an edge, and what a result makes of it when both are at time t.
 _MARKS = {
     (_TAIL, _ARROW): "-->",
@@ -107,11 +111,14 @@ def _read_edges(
     ends: Any, nodes: list[str], places: list[tuple[int, int]], n: int, pag: bool
 ) -> Any:
     marks = np.full((n, n, max(lag for _, lag in places) + 1), "", dtype="<U3")
-    changed, past = [], []
+    changed = []
+    past = []
     for pair in np.argwhere(np.triu((ends != 0) | (ends.T != 0))).tolist():
         a, b = sorted(pair, key=lambda node: -places[node][1])
-        (cause, cause_lag), (effect, effect_lag) = places[a], places[b]
-        lag, edge = cause_lag - effect_lag, f"{nodes[a]!r} to {nodes[b]!r}"
+        (cause, cause_lag) = places[a]
+        (effect, effect_lag) = places[b]
+        lag = cause_lag - effect_lag
+        edge = f"{nodes[a]!r} to {nodes[b]!r}"
         mark, exact = _mark(int(ends[a, b]), int(ends[b, a]), _PAG_MARKS if pag else _MARKS)
         if effect_lag:
             past.append((edge, (cause, effect, lag)))

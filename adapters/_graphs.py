@@ -78,7 +78,8 @@ def to_causal_graph(result: Result, *, kind: str = "window") -> Any:
 
     graph = to_general_graph(result, kind=kind)
     causal_graph = CausalGraph(0)  # at any other size it starts by building a complete graph
-    causal_graph.G, causal_graph.result = graph, result
+    causal_graph.G = graph
+    causal_graph.result = result
     causal_graph.sepset = np.empty(graph.graph.shape, dtype=object)
     return causal_graph
 
@@ -90,7 +91,9 @@ def check_kind(kind: object) -> None:
 
 
 def _window(result: Result, unrolled: bool) -> Any:
-    names, pag, marks = result.var_names, is_pag(result), result.graph
+    names = result.var_names
+    pag = is_pag(result)
+    marks = result.graph
     nodes, edges = lay_out(marks, names, unrolled=unrolled)
     links = [(a, b, str(marks[cell])) for a, b, cell in edges]
     if len(nodes) > _MOST_NODES:
@@ -123,7 +126,8 @@ def _window(result: Result, unrolled: bool) -> Any:
 
 def _summary(result: Result) -> Any:
     """Join each pair's links: an arrowhead at any lag stays, then a tail, then a circle."""
-    names, pag = result.var_names, is_pag(result)
+    names = result.var_names
+    pag = is_pag(result)
     links = [(i, j, str(result.graph[i, j, lag])) for i, j, lag in link_cells(result.graph)]
     if own := dict.fromkeys(names[i] for i, j, _ in links if i == j):
         warn(

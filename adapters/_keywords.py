@@ -185,7 +185,8 @@ def _take_threshold(call: Call, passed: dict[str, Any], level_name: str, own: se
         raise InputError(f"{level_name}={level!r} is not valid: give a number from 0 to 1.")
     if "correction" in own and ("fdr_method" in passed or "correction" not in call.keywords):
         call.keywords["correction"] = "none"
-    call.level, call.fdr_method = float(level), passed.pop("fdr_method", None) or "none"
+    call.level = float(level)
+    call.fdr_method = passed.pop("fdr_method", None) or "none"
     if call.fdr_method not in ("none", "fdr_bh"):
         raise InputError(f"fdr_method={call.fdr_method!r} is not valid: give 'none' or 'fdr_bh'.")
     if "alpha" in own:

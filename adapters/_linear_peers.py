@@ -30,7 +30,8 @@ def _granger_lasso(design: Design, context: Context, *, cv: int) -> Findings:
     from causallearn.search.Granger.Granger import Granger
     from sklearn.linear_model import LassoCV
 
-    data, n = _plain_array(design, first_lag=1), design.n_series
+    data = _plain_array(design, first_lag=1)
+    n = design.n_series
     with _library_call("granger_lasso"):
         if data is None:
             return _fit_each(design.regressions(), lambda X, y: LassoCV(cv=cv).fit(X, y).coef_)
@@ -86,7 +87,8 @@ def _causal_order(design: Design, regressions: list[Regression]) -> list[int]:
     if find_cycle(one_way):
         one_way &= design.required[:, :, 0]
     involved = (now | now.T).any(axis=0)
-    one_way, residuals = one_way[np.ix_(involved, involved)], residuals[:, involved]
+    one_way = one_way[np.ix_(involved, involved)]
+    residuals = residuals[:, involved]
     # In causal-learn's prior, [effect, cause] = 1 puts the cause first, and -1 says nothing.
     prior = np.where(one_way.T, 1, -1) if one_way.any() else None
     complete = residuals[~np.isnan(residuals).any(axis=1)]
@@ -108,7 +110,8 @@ def _check_lingam_data(design: Design) -> None:
 
 def _plain_array(design: Design, first_lag: int) -> Floats | None:
     """Return the standardised data if the design is all of it, with every link open."""
-    series, n = design.series, design.n_series
+    series = design.series
+    n = design.n_series
     open_links = n * n * design.tau_max + (0 if first_lag else n * (n - 1))
     unbroken = len(design.rows) == len(series.values) - design.tau_max and len(series.lengths) == 1
     if not unbroken or series.vectors is not None or np.isnan(series.visible("xyz")).any():
@@ -124,7 +127,8 @@ def _fit_each(regressions: list[Regression], estimator: Estimator) -> Findings:
     required = np.zeros(coefficients.shape, dtype=bool)
     for r in regressions:
         required[r.causes, r.effect, r.lags] = r.required
-        given, free = r.restrict(r.required).X, r.restrict(~r.required)
+        given = r.restrict(r.required).X
+        free = r.restrict(~r.required)
         if not len(free.columns):
             continue
         weights = estimator(_project_out(given, free.X), _project_out(given, r.y))

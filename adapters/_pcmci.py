@@ -343,9 +343,11 @@ class PCMCIAdapter(Original):  # type: ignore[misc]
     @contextmanager
     def _replicates(self) -> Iterator[None]:
         """Put the frame back afterwards, which tigramite does not do after an error."""
-        frame, test = self.dataframe, self.cond_ind_test
+        frame = self.dataframe
+        test = self.cond_ind_test
         before = frame.bootstrap, frame.reference_points, test.recycle_residuals
-        self._replicating, test.recycle_residuals = True, False
+        self._replicating = True
+        test.recycle_residuals = False
         try:
             yield
         finally:

@@ -88,7 +88,8 @@ def _run(
 
 def _check_design(design: Design) -> None:
     """Name two limits that are tigramite's own, and that it would report obscurely."""
-    longest, cut = max(design.series.lengths), 2 * design.tau_max
+    longest = max(design.series.lengths)
+    cut = 2 * design.tau_max
     if longest <= cut:
         raise InputError(
             f"tigramite drops the first 2 * tau_max = {cut} time steps of each recording, and the "
@@ -142,7 +143,8 @@ def _link_assumptions(
     adjacent = allowed.copy()
     adjacent[:, :, 0] |= allowed[:, :, 0].T
     for i, j, lag in np.argwhere(adjacent).tolist():
-        forward, backward = allowed[i, j, lag], lag == 0 and allowed[j, i, 0]
+        forward = allowed[i, j, lag]
+        backward = lag == 0 and allowed[j, i, 0]
         middle = "-" if required[i, j, lag] or (backward and required[j, i, 0]) else "?"
         tail = "o" if latent and middle == "?" else "-"
         left, right = "oo" if forward and backward else (tail, ">") if forward else ("<", tail)

@@ -143,7 +143,8 @@ def finite_values(results: Mapping[str, Any], graph: Marks) -> tuple[Any, Any]:
     LPCMCI writes infinities there, and 0 for a series' own present. A test that has no degrees of
     freedom left answers NaN, and ParCorrMult's p can exceed 1.
     """
-    val, p = results.get("val_matrix"), results.get("p_matrix")
+    val = results.get("val_matrix")
+    p = results.get("p_matrix")
     if val is not None:
         val = as_floats("val_matrix", val, graph.shape)
         val = np.where(np.isfinite(val), val, graph != "")
@@ -216,10 +217,8 @@ def by_parent(matrix: Floats) -> ByParent:
 
 def empty_sepsets(result: Result) -> dict[tuple[tuple[int, int], int], list[Any]]:
     """Return tigramite's dictionary of separating sets, with none recorded."""
-    series, lags = (
-        range(len(result.var_names)),
-        range(result.options["tau_min"], result.tau_max + 1),
-    )
+    series = range(len(result.var_names))
+    lags = range(result.options["tau_min"], result.tau_max + 1)
     return {((i, -lag), j): [] for i, j, lag in product(series, series, lags)}
 
 

@@ -170,7 +170,8 @@ def _analyse(
     measured: Series, series: Series, settings: Settings, allowances: list[str], doubts: list[str]
 ) -> Result:
     """Settle which links to look for, run the method, and check what it found."""
-    method, options = settings.method, settings.options
+    method = settings.method
+    options = settings.options
     scope = settle_scope(series, settings)
     context = check_size(series, scope.plan.lags, method, options, settings.context)
     screened = screen(scope.series, scope.knowledge, method, scope.order)

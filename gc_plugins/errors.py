@@ -35,9 +35,11 @@ def warn(message: str) -> None:
 
 def _callers_level() -> int:
     """Count the frames from `warn` up to the first that is outside the package."""
-    frame, level = sys._getframe(1), 1
+    frame = sys._getframe(1)
+    level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("gc_plugins."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     return level
 
 

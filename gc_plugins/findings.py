@@ -139,7 +139,8 @@ class Findings:
             The regressions, and the verdict on each.
         """
         links = np.zeros(design.allowed.shape, dtype=bool)
-        strength, p_values = np.zeros(links.shape), np.ones(links.shape)
+        strength = np.zeros(links.shape)
+        p_values = np.ones(links.shape)
         residuals = np.full(design.Y.shape, np.nan)
         width = np.bincount(design.effect)
         shapes = {}
@@ -194,7 +195,8 @@ def result_fields(findings: Findings, design: Design | None) -> dict[str, Any]:
         fields = _arrays(findings, everything, ~everything)
     else:
         fields = _arrays(findings, design.allowed.copy(), design.required)
-    graph, pairs = fields["graph"], findings.pair_p_values
+    graph = fields["graph"]
+    pairs = findings.pair_p_values
     given = by_cell("shapes", findings.shapes, check_shape, graph.shape)
     shapes = {cell: given[cell] for cell in sorted(given) if graph[cell] not in ("", "<--")}
     if design is not None:
@@ -224,9 +226,12 @@ def _arrays(findings: Findings, allowed: Bools, required: Bools) -> dict[str, An
         values[~allowed | np.isnan(values)] = blank
         return values
 
-    links, val, p = read("links") != 0, read("strength"), read("p_values", 1.0)
+    links = read("links") != 0
+    val = read("strength")
+    p = read("p_values", 1.0)
     required = required & allowed
-    val[required], p[required] = 1.0, 0.0
+    val[required] = 1.0
+    p[required] = 0.0
     # A lag-0 pair that is required both ways keeps the direction that the method gave it.
     required[:, :, 0] &= ~(required[:, :, 0] & links[:, :, 0]).T
     links |= required
@@ -301,7 +306,8 @@ def _leading_direction(links: Bools, val: Floats, p: Floats) -> Bools:
 def _in_data_units(shape: Shape, cell: Cell, design: Design) -> Shape:
     """Undo the design's standardisation of a shape."""
     cause, effect = (design.series.components[node][0][0] for node in cell[:2])
-    center, scale = design.center, design.scale
+    center = design.center
+    scale = design.scale
     return Shape(
         x=center[cause] + scale[cause] * shape.x,
         mean=center[effect] + scale[effect] * shape.mean,
@@ -316,7 +322,8 @@ def _partial_residuals(
 
     For a method that gives no residuals, they are what the sum of the effect's shapes leaves.
     """
-    values, parts = design.series.visible("xyz"), design.series.components
+    values = design.series.visible("xyz")
+    parts = design.series.components
     count = int(np.clip(_MOST_POINTS // max(len(shapes), 1), 30, 200))
     # Not evenly spaced rows, which could keep step with a season.
     sample = np.random.default_rng(0).permutation(len(design.rows))[: 20 * count]

@@ -54,7 +54,8 @@ _ENTRIES_3 = _ENTRIES_2 | {"reasons": (dict,), "margins": (dict,), "same_step_pa
 _ENTRIES = {1: _ENTRIES_1, 2: _ENTRIES_2, 3: _ENTRIES_3}
 # Larger arrays are compressed: writing a million numbers as text takes a second.
 _MOST_LISTED = 100_000
-_LARGEST_FILE, _LARGEST_ARRAYS = 2**30, 2**32
+_LARGEST_FILE = 2**30
+_LARGEST_ARRAYS = 2**32
 _BEST_COMPRESSION = 1032  # zlib's
 
 _to_json = partial(json.dumps, allow_nan=False, ensure_ascii=False)
@@ -268,7 +269,8 @@ class _Decoder:
     def _array(self, value: dict[str, Any]) -> NDArray[Any]:
         if not re.fullmatch(r"[<>|]?([biuf][1248]|U[1-9][0-9]{0,7})", str(value["dtype"])):
             raise ValueError(f"it holds an array of the unknown dtype {value['dtype']!r}")
-        dtype, shape = np.dtype(value["dtype"]), value["shape"]
+        dtype = np.dtype(value["dtype"])
+        shape = value["shape"]
         if len(shape) > 32 or not all(type(length) is int and length >= 0 for length in shape):
             raise ValueError(f"it holds an array of the shape {shape!r}")
         self.bytes_left -= dtype.itemsize * math.prod(max(length, 1) for length in shape)
@@ -276,7 +278,8 @@ class _Decoder:
             raise ValueError("its arrays are too large")
         size = math.prod(shape)
         if "zlib" in value:
-            packed, unpacker = base64.b64decode(value["zlib"]), zlib.decompressobj()
+            packed = base64.b64decode(value["zlib"])
+            unpacker = zlib.decompressobj()
             content = unpacker.decompress(packed, size * dtype.itemsize + 1)
             if not unpacker.eof:  # only at the end is the checksum verified
                 raise ValueError("a compressed array is cut short or longer than its shape")

@@ -48,7 +48,8 @@ def check_graph(graph: ArrayLike, name: str = "graph") -> Marks:
 
 def marks_of(links: Bools) -> Marks:
     """Mark `links` with arrows; at lag 0, a pair that is linked both ways gets ``o-o``."""
-    graph, now = np.zeros(links.shape, dtype="<U3"), links[:, :, 0]
+    graph = np.zeros(links.shape, dtype="<U3")
+    now = links[:, :, 0]
     graph[links] = "-->"
     graph[now.T, 0] = "<--"
     graph[now & now.T, 0] = "o-o"

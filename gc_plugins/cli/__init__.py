@@ -24,7 +24,8 @@ _COMMANDS = {
     "speed": ("cli.speed", "Measure run times and memory beside tigramite's."),
 }
 # As shells report a program that SIGINT or SIGPIPE has ended.
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
 
 
 class _BadInput(click.ClickException):

@@ -85,7 +85,8 @@ def discover(
     """
     from gc_plugins.parallel import cluster
 
-    keywords, options = discover_keywords(flags), parse_pairs(pairs)
+    keywords = discover_keywords(flags)
+    options = parse_pairs(pairs)
     if twice := sorted(options.keys() & {"data", *keywords}):
         raise InputError(f"{twice[0]} is given twice: leave out its --option.")
     check_outputs([output, save, report], files, pictures=[plot])

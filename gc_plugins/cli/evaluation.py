@@ -241,7 +241,8 @@ def benchmark(
     _refuse(flags, "page weight", "with")
     with cluster(scheduler):
         bench = _run_benchmark(flags)
-    form, score = output_form(form, output), flags["score"] or "f1"
+    form = output_form(form, output)
+    score = flags["score"] or "f1"
     try:
         _draw(bench, score, flags["plot"], flags["simplex"])
     finally:

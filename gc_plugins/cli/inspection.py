@@ -38,7 +38,8 @@ def inspect(files: Sequence[str], form: str | None, output: str | None, **flags:
     reading = Reading(**discover_keywords(flags))
     with data_from(files) as data:
         series = convert(data, reading, None)
-    rows, form = [_summary(series, i) for i in range(len(series.names))], output_form(form, output)
+    rows = [_summary(series, i) for i in range(len(series.names))]
+    form = output_form(form, output)
     if form == "json":
         facts = {"lengths": series.lengths, "interval": series.interval, "notes": reading.notes}
         listed = [dict(zip(_COLUMNS, row, strict=True)) for row in rows]

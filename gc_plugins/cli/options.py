@@ -249,7 +249,8 @@ class OpenCommand(click.Command):
             if isinstance(option, click.Option)
             for flag in (*option.opts, *option.secondary_opts)
         }
-        rewritten, rest = [], list(args)
+        rewritten = []
+        rest = list(args)
         while rest and rest[0] != "--":
             word = rest.pop(0)
             flag, equals, value = word.partition("=")

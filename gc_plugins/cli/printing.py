@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 def comparison_text(comparison: "Comparison", form: str, agreement_only: bool) -> str:
     """Return the methods' table and the agreement table; a CSV holds one of them."""
-    table, agreement = comparison.table.reset_index(), comparison.agreement
+    table = comparison.table.reset_index()
+    agreement = comparison.agreement
     if form == "csv":
         return _csv(agreement if agreement_only else table)
     if form == "json":
@@ -52,7 +53,8 @@ def benchmark_text(bench: "Benchmark", form: str, score: str) -> str:
         return _csv(bench.cells) if form == "csv" else _json(_records(bench.cells))
     if bench.cells.empty:
         return "No finished cells."
-    text, means = figures(bench, [score], ".3f"), bench.table(score)
+    text = figures(bench, [score], ".3f")
+    means = bench.table(score)
     if len(common := means.dropna()) > 1:
         label = "mean" if len(common) == len(means) else f"mean of {len(common)} complete rows"
         text.loc[(label, ""), :] = [f"{value:.3f}" for value in common.mean()]

@@ -23,7 +23,9 @@ def for_method(series: Series, method: str, takes_categories: bool) -> Series:
         series = without_text(series, method)
     if not series.categorical:
         return series
-    values, kept, numbers = series.values.copy(), [], []
+    values = series.values.copy()
+    kept = []
+    numbers = []
     for column in series.categorical:
         codes = by_appearance(values[:, column])
         levels = np.fmax.reduce(codes, initial=0) + 1
@@ -64,7 +66,8 @@ def by_appearance(values: Floats) -> Floats:
     >>> by_appearance(np.array([7.0, 3.0, np.nan, 7.0])).tolist()
     [0.0, 1.0, nan, 0.0]
     """
-    codes, known = np.full(len(values), np.nan), ~np.isnan(values)
+    codes = np.full(len(values), np.nan)
+    known = ~np.isnan(values)
     _, first, position = np.unique(values[known], return_index=True, return_inverse=True)
     codes[known] = first.argsort().argsort()[position]
     return codes

@@ -133,7 +133,8 @@ class _Draft:
 
     def __init__(self, names: Sequence[str], lags: Sequence[int]) -> None:
         n = len(names)
-        self.names, self.lags = names, sorted(lags)
+        self.names = names
+        self.lags = sorted(lags)
         self.allowed = np.zeros((n, n, self.lags[-1] + 1), dtype=bool)
         self.allowed[:, :, self.lags] = True
         self.allowed[np.arange(n), np.arange(n), 0] = False
@@ -206,7 +207,8 @@ class _Draft:
 
     def settle(self) -> Knowledge:
         """Check the demands against each other and against the bans."""
-        allowed, arrows = self.allowed, self.arrows
+        allowed = self.allowed
+        arrows = self.arrows
         for cause, effect, lag in np.argwhere(arrows & ~allowed).tolist():
             raise self._contradiction(self._link(cause, effect, lag))
         lagged = slice(1 if self.lags[-1] else 0, None)

@@ -13,7 +13,8 @@ from gc_plugins.errors import InputError
 
 # What is left of a series that was all trend or season is rounding error of about this size.
 _ROUNDING = 1e-13
-_HARMONICS, _MANY_CYCLES = 6, 8
+_HARMONICS = 6
+_MANY_CYCLES = 8
 
 
 def preprocess(
@@ -80,7 +81,8 @@ def _fit(series: Series, x: Floats, period: float, line: bool) -> Floats:
     A mean for each phase would misplace a fractional period, and would copy the noise of one
     cycle into the others where a long period has few cycles. Those get sine waves instead.
     """
-    step, group = series.step, series.recording
+    step = series.step
+    group = series.recording
     terms = [step * 1.0] if line else []
     if period % 1 or (period > 4 * _HARMONICS and max(series.lengths) < _MANY_CYCLES * period):
         angles = np.arange(1, min(period / 2, _HARMONICS + 1))[:, None] * (
@@ -89,7 +91,8 @@ def _fit(series: Series, x: Floats, period: float, line: bool) -> Floats:
         terms += [*np.cos(angles), *np.sin(angles)]
     else:
         group = group * int(period) + step % int(period)
-    fitted, seen = _group_means(x, group), np.where(np.isnan(x), np.nan, 1.0)
+    fitted = _group_means(x, group)
+    seen = np.where(np.isnan(x), np.nan, 1.0)
     if terms:
         centred = np.column_stack([term - _group_means(term * seen, group) for term in terms])
         ends = np.cumsum(series.lengths)[:-1]
@@ -156,7 +159,8 @@ def _difference(series: Series, columns: list[int]) -> Series:
     values[:, columns] -= series.values[rows - 1][:, columns]
     mask = series.mask
     if mask is not None:
-        before, mask = mask[rows - 1], mask[rows]
+        before = mask[rows - 1]
+        mask = mask[rows]
         mask[:, columns] |= before[:, columns]
     return replace(
         series,

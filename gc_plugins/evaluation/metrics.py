@@ -47,11 +47,15 @@ def summary_scores(
     >>> summary_scores([[0, 1], [1, 0]], [[0, 1], [0, 0]])
     {'precision': 0.5, 'recall': 1.0, 'f1': 0.666..., 'fpr': 1.0, 'shd': 1}
     """
-    estimate, true = _summary(found), _summary(truth)
+    estimate = _summary(found)
+    true = _summary(truth)
     _check_sizes(len(estimate), len(true))
     scored = _scored(len(true), targets, pairs)
-    estimate, true = estimate & scored, true & scored
-    hits, n_found, n_true = int((estimate & true).sum()), int(estimate.sum()), int(true.sum())
+    estimate = estimate & scored
+    true = true & scored
+    hits = int((estimate & true).sum())
+    n_found = int(estimate.sum())
+    n_true = int(true.sum())
     n_absent = int(scored.sum()) - n_true
     differs = estimate != true
     both_empty = float(n_found + n_true == 0)
@@ -104,16 +108,20 @@ def lag_scores(
     >>> lag_scores(found, truth)
     {'f1_lagged': 1.0, 'f1_adjacency': 1.0, 'f1_orientation': 0.0}
     """
-    estimate, true = _marks(found), _marks(truth)
+    estimate = _marks(found)
+    true = _marks(truth)
     _check_sizes(len(estimate), len(true))
     scored = _scored(len(true), targets, pairs)
     estimate = _plain(estimate, scored)
     true = _plain(true, scored)
     depth = max(estimate.shape[2], true.shape[2])
-    lagged, true_lagged = _lagged(estimate, depth), _lagged(true, depth)
+    lagged = _lagged(estimate, depth)
+    true_lagged = _lagged(true, depth)
     upper = np.triu_indices(len(true), 1)
-    marks, true_marks = estimate[:, :, 0][upper], true[:, :, 0][upper]
-    adjacent, true_adjacent = marks != "", true_marks != ""
+    marks = estimate[:, :, 0][upper]
+    true_marks = true[:, :, 0][upper]
+    adjacent = marks != ""
+    true_adjacent = true_marks != ""
     counts = int(adjacent.sum()), int(true_adjacent.sum())
     return {
         "f1_lagged": _f1(
@@ -145,7 +153,8 @@ def ranking_scores(
     if true.all() or not true.any():
         return dict.fromkeys(("f1_best_cut", "auprc", "auroc"), float("nan"))
     level = np.unique(-ranks, return_inverse=True)[1]
-    new_hits, new_false = np.bincount(level, true), np.bincount(level, ~true)
+    new_hits = np.bincount(level, true)
+    new_false = np.bincount(level, ~true)
     hits, false = new_hits.cumsum(), new_false.cumsum()  # above each cut, from the top down
     return {
         "f1_best_cut": float(np.max(2 * hits / (hits + false + hits[-1]))),

@@ -208,7 +208,8 @@ def _is_matrix(rows: list[list[Any]], names: list[str]) -> bool:
     """Whether the table is square, with the series' names along its top and down its side."""
     if len(rows) != len(names) + 1 or any(len(row) != len(rows) for row in rows):
         return False
-    top, side = rows[0][1:], [row[0] for row in rows[1:]]
+    top = rows[0][1:]
+    side = [row[0] for row in rows[1:]]
     return top == side and set(top) == set(names) and rows[0][0] not in names
 
 
@@ -229,7 +230,8 @@ def _from_links(rows: Iterable[Any], names: list[str], lags_if_empty: bool = Tru
 def _link(row: Any, names: list[str]) -> tuple[int, int, int | None]:
     if not isinstance(row, list | tuple | np.ndarray) or len(row) not in (2, 3):
         raise InputError(f"A true link is (cause, effect) or (cause, effect, lag); got {row!r}.")
-    cause, effect = _position(row[0], names), _position(row[1], names)
+    cause = _position(row[0], names)
+    effect = _position(row[1], names)
     if len(row) == 2 or row[2] is None or row[2] == "":
         return cause, effect, None
     lag = _whole(row[2])

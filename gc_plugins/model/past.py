@@ -75,12 +75,16 @@ def window_means(
     means = np.empty((len(spans), len(rows)))
     # Each window begins where the one before it ends.
     edge = np.maximum(now - spans[0][0] + 1, start)
-    total, count = totals[edge], counts[edge]
+    total = totals[edge]
+    count = counts[edge]
     for mean, (_, deep) in zip(means, spans, strict=True):
         edge = np.maximum(now - deep, start)
-        earlier_total, earlier_count = totals[edge], counts[edge]
+        earlier_total = totals[edge]
+        earlier_count = counts[edge]
         size = count - earlier_count
         np.divide(total - earlier_total, np.maximum(size, 1.0), out=mean)
         np.copyto(mean, nearest, where=size == 0)
-        nearest, total, count = mean, earlier_total, earlier_count
+        nearest = mean
+        total = earlier_total
+        count = earlier_count
     return means

@@ -54,9 +54,11 @@ def rank_products(
     >>> rank_products(U, U[:, [7]] * U[:, [31]]).pairs.tolist()
     [[[7, 31]]]
     """
-    (n, d), k = U.shape, residuals.shape[1]
+    n, d = U.shape
+    k = residuals.shape[1]
     count = min(count, d * (d - 1) // 2)
-    pairs, chi2 = np.zeros((k, count, 2), dtype=np.intp), np.zeros((k, count))
+    pairs = np.zeros((k, count, 2), dtype=np.intp)
+    chi2 = np.zeros((k, count))
     if not count:
         return Products(pairs, chi2)
     U = np.ascontiguousarray(U, dtype=np.float32)
@@ -80,5 +82,6 @@ def rank_products(
         cells = table[leading].ravel()
         best = np.argpartition(-cells, count - 1)[:count]
         best = best[np.argsort(-cells[best], kind="stable")]
-        pairs[i], chi2[i] = np.column_stack([leading[best // d], best % d]), cells[best]
+        pairs[i] = np.column_stack([leading[best // d], best % d])
+        chi2[i] = cells[best]
     return Products(pairs, chi2)

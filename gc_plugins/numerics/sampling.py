@@ -27,9 +27,11 @@ def quantiles(X: Floats, shares: Sequence[float]) -> Floats:
     >>> quantiles(np.array([4.0, 1.0, 2.0, 3.0]), [0, 0.5]).tolist()
     [1.0, 2.5]
     """
-    ranked, at = np.sort(X.T), np.multiply(shares, len(X) - 1)
+    ranked = np.sort(X.T)
+    at = np.multiply(shares, len(X) - 1)
     below = at.astype(np.intp)
-    low, high = ranked[..., below], ranked[..., np.minimum(below + 1, len(X) - 1)]
+    low = ranked[..., below]
+    high = ranked[..., np.minimum(below + 1, len(X) - 1)]
     return np.asarray((low + (at - below) * (high - low)).T)
 
 

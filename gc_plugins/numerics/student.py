@@ -22,12 +22,14 @@ class Student(NamedTuple):
 
 def fit_student(squares: Floats, penalty: float) -> Student:
     """Fit Student's t to squared errors if it gains `penalty` over a Gaussian, and else that."""
-    n, variance = len(squares), float(squares.mean())
+    n = len(squares)
+    variance = float(squares.mean())
     gaussian = Student(math.inf, np.ones(n), -0.5 * n * (math.log(2 * math.pi * variance) + 1))
     excess_kurtosis = float(squares @ squares) / (n * variance**2) - 3
     if math.isinf(penalty) or excess_kurtosis < math.sqrt(24 / n):
         return gaussian
-    some, nu = squares[spread_rows(n, _SAMPLE)], _DEGREES[:, None]
+    some = squares[spread_rows(n, _SAMPLE)]
+    nu = _DEGREES[:, None]
     scale = np.full_like(nu, 2 * quantiles(some, [0.5])[0])
     for _ in range(5):
         weights = 1 / (nu + some / scale)

@@ -84,7 +84,8 @@ def distribute(
     global _pool, _pool_owner, _pool_size
     if local:  # no more workers than there is work for, but those that are up stay
         n_jobs = min(n_jobs, max(len(parcels), _pool_size * workers_started()))
-        _pool_owner, _pool_size = os.getpid(), n_jobs
+        _pool_owner = os.getpid()
+        _pool_size = n_jobs
     ours = {"inner_max_num_threads": 1, "initializer": _follow, "initargs": (os.getpid(),)}
     with joblib.parallel_config("loky", **ours) if local else nullcontext():
         backend = joblib.parallel.get_active_backend()[0]

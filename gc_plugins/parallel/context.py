@@ -138,7 +138,9 @@ class Context:
         self, function: Callable[[T], R], items: list[T], grouped: bool
     ) -> Generator[Piece, None, None]:
         """Work here until workers are called for, then in them, then here on any that they lost."""
-        left, start, trouble = dict(enumerate(items)), time.perf_counter(), ""
+        left = dict(enumerate(items))
+        start = time.perf_counter()
+        trouble = ""
         elsewhere = None if in_piece() else backend_jobs(self.n_jobs)
         while left and elsewhere is None and not self._wants_workers(len(items), len(left), start):
             position = len(items) - len(left)
@@ -146,7 +148,8 @@ class Context:
         for _ in range(2 if elsewhere else 1):  # a cluster may lose shared arrays with a worker
             if not left or (jobs := elsewhere or count_processes(self)) == 1:
                 break
-            trouble, work = "", list(left.items())
+            trouble = ""
+            work = list(left.items())
             size = 1 + len(work) // (_PARCELS * max(jobs, _cores())) if grouped else 1
             parcels = [work[first : first + size] for first in range(0, len(work), size)]
             try:

@@ -48,7 +48,8 @@ def _checked(findings: object, design: Design, method: Method) -> Findings:
         raise TypeError(f"expected gc_plugins.Findings, got {type(findings).__name__}")
     if method.p_values and findings.p_values is None:
         raise ValueError("it declares p_values=True, but gave none")
-    cube, pairs = design.allowed.shape, design.allowed.shape[:2]
+    cube = design.allowed.shape
+    pairs = design.allowed.shape[:2]
     layout = {
         "links": (cube, bool),
         "strength": (cube, float),

@@ -47,9 +47,12 @@ class Scope(NamedTuple):
 
 def settle_scope(series: Series, settings: Settings) -> Scope:
     """Choose the lags if they were left open, and join them with the targets and the knowledge."""
-    plan, method, names = settings.lags, settings.method, series.names
+    plan = settings.lags
+    method = settings.method
+    names = series.names
     prior = {**settings.given(*PRIOR), "read_foreign": read_knowledge}
-    named, lag_choice = settings.given("targets").get("targets"), settings.given(*LAG_CHOICE)
+    named = settings.given("targets").get("targets")
+    lag_choice = settings.given(*LAG_CHOICE)
     targets = np.isin(np.arange(len(names)), read_targets(named, names))
     delays = np.empty((0, 3), dtype=np.intp)
     diagnostics = {}

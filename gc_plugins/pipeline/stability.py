@@ -58,8 +58,11 @@ def link_stability(
     ndarray of shape (N, N, tau_max + 1)
         For all series, indexed ``[cause, effect, lag]``.
     """
-    design, order = screened.design, screened.order
-    series, rows, knowledge = design.series, design.rows, Knowledge(design.allowed, design.required)
+    design = screened.design
+    order = screened.order
+    series = design.series
+    rows = design.rows
+    knowledge = Knowledge(design.allowed, design.required)
 
     def links_found(number: int) -> Bools:
         """Run the method on one resample. Rows left out still supply lagged values."""

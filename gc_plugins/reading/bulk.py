@@ -12,7 +12,8 @@ from gc_plugins.reading.table import Column
 
 # Below this many characters, importing Arrow takes longer than it saves.
 _LARGE = 1_000_000
-_HEAD, _TAIL = 400, 60
+_HEAD = 400
+_TAIL = 60
 _GAPS = r"^\s*(|NA|N/A|n/a|null|NULL|-|\.|\?)\s*$"
 
 
@@ -47,7 +48,8 @@ def find_middle(text: str) -> slice | None:
     """Return the whole lines between the head and the tail of `text`, if it is large."""
     if len(text) < _LARGE:
         return None
-    start, stop = 0, len(text)
+    start = 0
+    stop = len(text)
     for _ in range(_HEAD):
         start = text.find("\n", start) + 1 or len(text)
     for _ in range(_TAIL):

@@ -43,7 +43,8 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?: [AP]M\b)?)')
 # In columns of fixed width, a negative number may touch the one before it.
 _TOUCHING = re.compile(r"(\.\d+)-(?=\d+\.\d)")
 _PROSE = re.compile(r"[:=]|\b(?:by|of|the|from|with|for|on|and|data|file)\b", re.IGNORECASE)
-_SPACES, _NONE = " ", "\0"
+_SPACES = " "
+_NONE = "\0"
 # Where the header of a very wide table is looked for.
 _TITLE_LINES = 12
 _SAMPLED_NAMES = 100
@@ -56,7 +57,8 @@ def decode(raw: bytes, encoding: str | None) -> str:
     if encoding is None:
         encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and raw[:400].count(0) > len(raw[:400]) / 4:
-        even, odd = raw[:400:2].count(0), raw[1:400:2].count(0)
+        even = raw[:400:2].count(0)
+        odd = raw[1:400:2].count(0)
         if min(even, odd) > max(even, odd) / 4:  # UTF-16 has its zeros on one side
             return _NONE
         encoding = "utf-16-le" if odd > even else "utf-16-be"
@@ -100,7 +102,9 @@ def split_text(text: str, reading: Reading) -> Grid:
 
 
 def _split_lines(numbered: Iterable[tuple[int, str]], reading: Reading) -> tuple[Grid, str]:
-    numbers, lines, comments = [], [], {}
+    numbers = []
+    lines = []
+    comments = {}
     for number, line in numbered:
         if comment := _COMMENT.match(line):
             comments[number] = line[comment.end() :]
@@ -108,7 +112,9 @@ def _split_lines(numbered: Iterable[tuple[int, str]], reading: Reading) -> tuple
             numbers.append(number)
             lines.append(_REMARK.sub(r"\1", line) if "#" in line else line)
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
-        separator, numbers, lines = declared[1], numbers[1:], lines[1:]
+        separator = declared[1]
+        numbers = numbers[1:]
+        lines = lines[1:]
     else:
         separator = _find_separator(lines, reading)
     try:
@@ -194,7 +200,8 @@ def _split(lines: Sequence[str], separator: str) -> tuple[list[list[str]], Seque
         ]
         return rows, range(len(rows))
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    rows, starts = [], [0]
+    rows = []
+    starts = [0]
     for row in reader:
         rows.append(row)
         starts.append(reader.line_num)

@@ -53,7 +53,8 @@ def apply_flags(
                 found[value].append(_Extreme(column, far, sure))
     names = series.column_names
     for value, extremes in found.items():
-        text, doubted = f"{value:.7g}", [e.column for e in extremes if e.far]
+        text = f"{value:.7g}"
+        doubted = [e.column for e in extremes if e.far]
         sure = any(e.sure for e in extremes) or (len(doubted) > 1 and _is_round(value))
         if sure and guess and reading.missing_flag is None:
             for column, _, _ in extremes:
@@ -90,7 +91,8 @@ def _extremes(column: Floats) -> Iterator[tuple[float, bool, bool]]:
     customary = [level for level in (*levels[:3], *levels[-3:]) if _is_customary(level)]
     others = levels[~np.isin(levels, customary)]
     for value in sorted({*customary, *others[:1], *others[-1:]}):
-        rest, count = others[others != value], int(np.sum(column == value))
+        rest = others[others != value]
+        count = int(np.sum(column == value))
         varied = len(rest) >= 8
         if not (value in customary or (count > 2 and varied)):
             continue

@@ -79,7 +79,8 @@ def from_frames(frames: Sequence[Any]) -> Table:
     *outer, inner = (frame.index.get_level_values(k) for k in range(frame.index.nlevels))
     # The outer levels of an index tell the recordings apart, unless they are the time.
     for level in (*outer, inner):
-        name, values = _name(level.name), _from_pandas(level)
+        name = _name(level.name)
+        values = _from_pandas(level)
         if name in table.names and name:
             continue
         dated = any(other.dtype.kind == "M" for other in outer)

@@ -148,7 +148,8 @@ def _stacked(parts: list[Series]) -> Series:
         )
         frames.require_same_names(parts[0].names, parts[k].names, k)
         parts[k] = parts[k].select([parts[k].names.index(name) for name in parts[0].names])
-    values, labels = np.concatenate([part.values for part in parts]), {}
+    values = np.concatenate([part.values for part in parts])
+    labels = {}
     for column in sorted({column for part in parts for column in part.labels or ()}):
         values[:, column], labels[column] = categories(_words(parts, column))
     dates = [part.dates for part in parts if part.dates is not None]

@@ -75,13 +75,15 @@ def find_table(grid: Grid, reading: Reading) -> Table:
     end = layout.last_row(start, layout.next_table(start)) + 1
     names = layout.header(start)
     cells = np.array(layout.body(start, end), dtype=object)
-    columns, numbers = list(cells.T), np.array(lines[start:end])
+    columns = list(cells.T)
+    numbers = np.array(lines[start:end])
     if (middle := grid.middle) and numbers[0] <= middle.after <= numbers[-1]:
         columns, numbers = _with_middle(cells, numbers, middle, reading)
     reading.note("Rows", f"{len(numbers)}, in {grid.noun}s {numbers[0]} to {numbers[-1]}")
     repeated = columns[0] == names[0] if is_time_name(names[0]) else np.False_
     if repeated.any() and not repeated.all():  # a header on every page
-        columns, numbers = [column[~repeated] for column in columns], numbers[~repeated]
+        columns = [column[~repeated] for column in columns]
+        numbers = numbers[~repeated]
     used = [i for i, column in enumerate(columns) if names[i] or _is_filled(column)]
     empty = [line for line, keep in zip(grid.lines, filled, strict=True) if not keep]
     return Table(
@@ -119,7 +121,10 @@ class _Layout:
     """Judges the rows at the top and the bottom by what the columns hold further in."""
 
     def __init__(self, rows: list[list[str]], lines: list[int], grid: Grid, reading: Reading):
-        self.rows, self.lines, self.grid, self.flags = rows, lines, grid, reading.flag_words
+        self.rows = rows
+        self.lines = lines
+        self.grid = grid
+        self.flags = reading.flag_words
         later = rows[len(rows) // 2 :]
         later = later[:: max(len(later) // 15, 1)]
         later = [row for row in later if set(map(self.kind, row[:20])) & _VALUES] or later
@@ -153,11 +158,13 @@ class _Layout:
 
     def first_row(self) -> int:
         """Find the first row of data, be it ever so dirty."""
-        start, clean = None, 0
+        start = None
+        clean = 0
         for i, row in enumerate(self.rows[:_HEAD]):
             values, words = self.count(row)
             if values and not words and len(_trimmed(row)) <= self.width <= len(row):
-                start, clean = i if start is None else start, clean + 1
+                start = i if start is None else start
+                clean = clean + 1
                 if clean == 3:
                     break
             elif words > values and self.spans(row) and start is not None:
@@ -187,7 +194,8 @@ class _Layout:
 
     def is_codes(self, i: int) -> bool:
         """Whether a row of numbers has a label for its time, or is nothing like those below."""
-        row, at = self.rows[i], self.kinds.index("date") if "date" in self.kinds else 0
+        row = self.rows[i]
+        at = self.kinds.index("date") if "date" in self.kinds else 0
         later = [r for r in self.rows[i + 5 : i + 50] if len(r) == len(row)]
         timed = "date" in self.kinds or any(is_time_name(r[0]) for r in self.rows[:i])
         if at < len(row) and (timed or row[0].strip().endswith(":")):
@@ -294,7 +302,8 @@ class _Layout:
         for i in range(start - 1, -1, -1):
             if rows and self.lines[i] < self.lines[i + 1] - 1:
                 break
-            row, spare = self.rows[i], self.grid.spare.get(self.lines[i], [])
+            row = self.rows[i]
+            spare = self.grid.spare.get(self.lines[i], [])
             index = i == start - 1 and i > 1 and len(row) == self.width and len(_trimmed(row)) == 1
             if len(spare) == self.width:
                 row = spare
@@ -363,7 +372,8 @@ class _Layout:
 
     def body(self, start: int, end: int) -> list[list[str]]:
         """Return the rows of data, all of one width."""
-        body, short = self.rows[start:end], []
+        body = self.rows[start:end]
+        short = []
         for i, row in enumerate(body):
             if len(row) == self.width:
                 continue

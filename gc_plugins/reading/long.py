@@ -34,7 +34,8 @@ def pivot(
     With the table come its time axis, its rows' recordings, and the columns that hold series.
     The columns `ids` are no series, but may be what tells the rows of one time apart.
     """
-    table, reading = numbers.table, numbers.reading
+    table = numbers.table
+    reading = numbers.reading
     keys = locate_all(reading.name_column, table.labels, "name_column")
     axis = None if axis is None or axis.counts_rows else axis
     moment = run if axis is None else _combine([run, axis.times])
@@ -59,7 +60,8 @@ def pivot(
         raise unknown_time(table, axis, int(np.isnan(axis.times).argmax()))
     elif moment.max() > 0.9 * len(table) and len(first) > 1:  # sensors that report in turn
         waits = np.diff(np.unique(axis.times[key == np.bincount(key).argmax()]))
-        start, wait = axis.times.min(), np.median(waits) if len(waits) else 1.0
+        start = axis.times.min()
+        wait = np.median(waits) if len(waits) else 1.0
         axis = replace(axis, times=start + wait * np.floor((axis.times - start) / wait + 0.1))
         moment = _combine([run, axis.times])
         warn("The series of this long table have times of their own, rounded down to shared steps.")
@@ -69,7 +71,8 @@ def pivot(
     kept = np.unique(moment * len(first) + key, return_index=True)[1]
     if repeats := len(table) - len(kept):
         warn(f"Duplicate times: {repeats} rows repeat a time and a name. The first was kept.")
-    names, columns = [], []
+    names = []
+    columns = []
     for i in measured:
         block = np.full((len(first), len(rows)), np.nan)
         block[key[kept], moment[kept]] = numbers.require(i)[kept]
@@ -133,7 +136,8 @@ def _value_columns(
     numbers: NumberReader, free: Sequence[int], leader: Ints, keys: Sequence[int]
 ) -> list[int]:
     """Choose the columns of values, or ask. `leader` is the first row with each row's name."""
-    table, reading = numbers.table, numbers.reading
+    table = numbers.table
+    reading = numbers.reading
     measured = []
     for i in free:  # a unit, a latitude or a quality flag is none
         values = numbers.measure(i)[0]

@@ -31,7 +31,8 @@ class NumberReader:
     """Reads a table's columns as numbers, with the decimal mark that the table shows."""
 
     def __init__(self, table: Table, reading: Reading) -> None:
-        self.table, self.reading = table, reading
+        self.table = table
+        self.reading = reading
         self._read: dict[int, tuple[Floats, Bools]] = {}
         self._measured: dict[int, tuple[Floats, Bools]] = {}
         self._treatments: dict[int, list[str]] = {}

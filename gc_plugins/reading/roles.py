@@ -34,7 +34,8 @@ def to_series(table: Table, reading: Reading) -> Series:
         raise InputError(f"The data is empty: it has no rows or no columns. {LAYOUT}.")
     for reshape in (transpose, unfold_months):
         if (reshaped := reshape(table, reading)) is not None:
-            table, reading = reshaped, replace(reading, time_column=None)
+            table = reshaped
+            reading = replace(reading, time_column=None)
     given = [str(name) for name in as_list(reading.var_names)]
     own = len(table.names) - table.from_index
     if len(given) == own and not any(table.names[:own]):

@@ -35,7 +35,8 @@ def transpose(table: Table, reading: Reading) -> Table | None:
     asked = _asks(table, reading, "header")
     if not asked and (reading.time_column is not None or table.recording is not None):
         return None
-    times, numbers = header_times(table.names), NumberReader(table, reading)
+    times = header_times(table.names)
+    numbers = NumberReader(table, reading)
     if asked and not times:
         times = {i: name for i, name in enumerate(table.names) if re.fullmatch(r"[-\d.]+", name)}
         columns = (i for i in range(len(table.names)) if not numbers.read(i)[1].any())
@@ -56,11 +57,13 @@ def transpose(table: Table, reading: Reading) -> Table | None:
                 "time step. To read each row as a series, give time_column='header'."
             )
         return None
-    names, used = [""] * len(table), list[str]()
+    names = [""] * len(table)
+    used = list[str]()
     for i in sorted(labels or others[:1], key=lambda i: len(set(words[i])) < len(table)):
         joined = [f"{name} {word}".strip() for name, word in zip(names, words[i], strict=True)]
         if len(set(joined)) > len(set(names)) or (len(table) == 1 and not used):
-            names, used = joined, [*used, table.labels[i]]
+            names = joined
+            used = [*used, table.labels[i]]
     reading.note("Shape", f"a column per time and a row per series, named by {listing(used)}")
     block = np.column_stack([table.columns[i].astype(object) for i in times]).astype(str)
     if len(names) > 1 and re.search(r"\((?:Labels|Codes)\)", names[0]):  # the labels' own header

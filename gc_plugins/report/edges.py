@@ -135,10 +135,16 @@ def loop(node: Node, outward: Floats, radius: float) -> Floats:
 
 def draw_edges(axes: Axes, routes: Iterable[tuple[Edge, Floats]], size: float = 1.0) -> None:
     """Draw each edge along its points, the strong over the weak, with its marks at the ends."""
-    lines, widths, colours, dashes, heads, head_colours = [], [], [], [], [], []
+    lines = []
+    widths = []
+    colours = []
+    dashes = []
+    heads = []
+    head_colours = []
     for edge, points in sorted(routes, key=lambda route: route[0].weight):
         along = np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1).cumsum()
-        length, gaps = min(size**0.5 * (0.11 + 0.04 * edge.weight), 0.24 * along[-1]), []
+        length = min(size**0.5 * (0.11 + 0.04 * edge.weight), 0.24 * along[-1])
+        gaps = []
         for symbol, tip, inward in ((edge.mark[0], 0.0, 1), (edge.mark[2], along[-1], -1)):
             gaps.append(0.9 * length if symbol in "<>" else 0.04 * size * (symbol != "-"))
             if symbol in "<>":

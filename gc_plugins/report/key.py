@@ -18,7 +18,8 @@ _MARKS = {
     "--x": "cause, with conflicting evidence",
     "o-x": "undecided, with conflicting evidence",
 }
-_SAMPLE, _LINE = 0.55, 0.26
+_SAMPLE = 0.55
+_LINE = 0.26
 
 
 def mark_entries(marks: Iterable[str], colour: str = MUTED) -> list[tuple[Edge, str]]:
@@ -33,16 +34,21 @@ def key_panel(
     """Return a key of sample edges and a colour scale, in lines of at most `width` inches."""
     lengths = [_SAMPLE + lettering.extent(words, 9)[0] + 0.4 for _, words in entries]
     if scale is not None:
-        low, high = f"{scale.name}  {scale.low:.2g}".replace("-", "−"), f"{scale.high:.2g}"
+        low = f"{scale.name}  {scale.low:.2g}".replace("-", "−")
+        high = f"{scale.high:.2g}"
         if scale.name == "size":
-            low, high = "size: falling −1", "+1 rising"
+            low = "size: falling −1"
+            high = "+1 rising"
         indent = lettering.extent(low, 9)[0] + 0.06
         lengths.append(indent + lettering.extent(high, 9)[0] + 1.4)
     width = max([width, *lengths])
-    spots, left, line = [], 0.0, 0
+    spots = []
+    left = 0.0
+    line = 0
     for length in lengths:
         if left + length > width:
-            left, line = 0.0, line + 1
+            left = 0.0
+            line = line + 1
         spots.append((left - width / 2, line))
         left += length
     height = _LINE * (line + 1)

@@ -70,12 +70,14 @@ def _timeline(
     bars = [run for run in arrows if run.last > run.first]
     n = len(labels)
     indent = max(lettering.extent(label, 11)[0] for label in labels) + 0.35
-    across, down = float(np.clip(4.2 / len(lags), 0.55, 1.5)), float(np.clip(3.2 / n, 0.5, 0.95))
+    across = float(np.clip(4.2 / len(lags), 0.55, 1.5))
+    down = float(np.clip(3.2 / n, 0.5, 0.95))
     # Arrows fan out in the last gap, so it is the widest.
     offsets = across * np.arange(len(lags), dtype=float)
     offsets[-1] += max(1.2 + 0.08 * n - across, 0) * (len(lags) > 1)
     bulge = max((_bulge(link, down) for link in links if link.lag == 0), default=0.0) / 2
-    width, height = indent + offsets[-1] + bulge + 0.25, down * (n - 1) + 1.15
+    width = indent + offsets[-1] + bulge + 0.25
+    height = down * (n - 1) + 1.15
     xs = dict(zip(lags, offsets + indent - width / 2, strict=True))
     ys = height / 2 - 0.45 - down * np.arange(n)
     half = np.full(2, 0.1)
@@ -83,7 +85,8 @@ def _timeline(
     nodes = {(i, lag): Node(np.array([xs[lag], ys[i]]), half) for i, lag in busy}
 
     def route(link: Link) -> Floats:
-        start, end = nodes[link.cell[0], link.lag], nodes[link.cell[1], 0]
+        start = nodes[link.cell[0], link.lag]
+        end = nodes[link.cell[1], 0]
         middle = (start.centre + end.centre) / 2
         if link.lag == 0:
             return curve(start, middle + np.array([_bulge(link, down), 0]), end)
@@ -153,14 +156,16 @@ def _grid(links: Sequence[Link], labels: Sequence[str], lettering: Lettering) ->
         scale = Scale.of(links)
         colours = dict.fromkeys(((i, i) for i in range(n)), PAPER)
         for (i, j), group in cells.items():
-            edge, text = scale.edge(group), _cell_text(group)
+            edge = scale.edge(group)
+            text = _cell_text(group)
             colours[i, j] = edge.colour
             ink = "white" if edge.weight > 0.4 else INK
             fitting = min(size - 1, 100 * side / len(text))
             axes.text(j + 0.5, i + 0.53, text, size=fitting, color=ink, ha="center", va="center")
         squares = [[(j, i), (j + 1, i), (j + 1, i + 1), (j, i + 1)] for i, j in colours]
         axes.add_collection(PolyCollection(squares, fc=list(colours.values())), autolim=False)
-        pad, far = 0.06 / side, (indent - 0.12) / side
+        pad = 0.06 / side
+        far = (indent - 0.12) / side
         for k, label in enumerate(labels):
             axes.text(-pad, k + 0.5, label, size=size, ha="right", va="center")
             axes.text(k + 0.5, n + pad, label, size=size, ha="center", va="top", rotation=90)

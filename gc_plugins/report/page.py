@@ -84,7 +84,8 @@ def write_result(
 def write_comparison(comparison: ComparisonView, path: PathLike) -> None:
     """Write the page for a comparison: scores, graphs, agreement, and each method's links."""
     check_writable(path)
-    results, errors = comparison.results, comparison.errors
+    results = comparison.results
+    errors = comparison.errors
     lettering = Lettering([*comparison.var_names, *results, *errors])
     scores = _table(comparison.table.drop(columns="error").reset_index())
     sources: dict[str, list[str]] = {}
@@ -153,7 +154,8 @@ def _details(result: Result, lettering: Lettering) -> dict[str, Any]:
 def _lag_choice(record: Any) -> dict[str, Any] | None:
     if not isinstance(record, Mapping) or not record.get("scores"):
         return None
-    criterion, chosen = record["criterion"], str(record.get("order", record["chosen"]))
+    criterion = record["criterion"]
+    chosen = str(record.get("order", record["chosen"]))
     scores = [[str(lag), _words(score)] for lag, score in record["scores"].items()]
     return {
         "sentence": f"Lag {chosen} was chosen by {_CRITERIA.get(criterion, criterion)}.",

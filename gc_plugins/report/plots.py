@@ -114,7 +114,8 @@ def _same_step_edges(
 
 def _largest_part(result: Result) -> tuple[list[Link], Sequence[str]]:
     """Return the links and series to draw: of very many series, those with the largest links."""
-    links, names = list_links(result), result.var_names
+    links = list_links(result)
+    names = result.var_names
     if len(names) <= _MOST_SERIES:
         return links, names
     ends = dict.fromkeys(end for link in sorted(links, key=rank) for end in link.cell[:2]) or [0]
@@ -152,7 +153,8 @@ def _compared_graphs(
     comparison: ComparisonView, lettering: Lettering
 ) -> list[tuple[list[Edge], str, str]]:
     """Return the edges, title and note of the true graph, if known, and of each method's."""
-    truth, results = comparison.truth, comparison.results
+    truth = comparison.truth
+    results = comparison.results
     titled = zip(lettering.labels(list(results), 36), results.values(), strict=True)
     if truth is None:
         agreed = np.asarray(np.all([result.summary for result in results.values()], axis=0))
@@ -173,7 +175,8 @@ def _judged(result: Result, reference: Bools) -> list[Edge]:
     links = list_links(result)
     edges = []
     for edge in Scale.of(links).summary_edges(links):
-        i, j = edge.cause, edge.effect
+        i = edge.cause
+        j = edge.effect
         agrees = reference[i, j] or (edge.mark[2] != ">" and reference[j, i])
         claims = i != j and edge.mark != "<->"
         look = Edge(i, j, colour=BLUE if agrees else ORANGE) if claims else _SELF

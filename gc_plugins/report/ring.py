@@ -59,7 +59,8 @@ class Ring:
             self.loop_radius = float(halves[0, 0])
             reach = np.abs(self.outward) * (sizes[:, :1] + 0.26) + 0.12
         centres = radius * self.outward
-        low, high = (centres - reach).min(axis=0), (centres + reach).max(axis=0)
+        low = (centres - reach).min(axis=0)
+        high = (centres + reach).max(axis=0)
         self.width, self.height = map(float, high - low)
         self.middle = -(low + high) / 2
         self.nodes = [Node(*box) for box in zip(centres + self.middle, halves, strict=True)]
@@ -95,10 +96,12 @@ class Ring:
 
     def _route(self, edge: Edge, lane: float) -> Floats:
         """Return an edge's points; those of one pair lie side by side, each in its `lane`."""
-        start, end = self.nodes[edge.cause], self.nodes[edge.effect]
+        start = self.nodes[edge.cause]
+        end = self.nodes[edge.effect]
         if edge.cause == edge.effect:
             return loop(start, self.outward[edge.cause], self.loop_radius * (1 + 0.2 * lane))
-        chord, control = end.centre - start.centre, (start.centre + end.centre) / 2
+        chord = end.centre - start.centre
+        control = (start.centre + end.centre) / 2
         length = float(np.linalg.norm(chord))
         inward = self.middle - control
         if not self.few:

@@ -21,7 +21,9 @@ from gc_plugins.result import Result
 # A picture of more shapes than this takes too long to draw, and cannot be read.
 MOST_SHAPES = 200
 
-_NARROWEST, _WIDEST, _HEIGHT = 2.1, 2.7, 2.0
+_NARROWEST = 2.1
+_WIDEST = 2.7
+_HEIGHT = 2.0
 
 
 def shaped_links(result: Result) -> list[Link]:

@@ -21,7 +21,10 @@ GREEN = "#2a8a6b"
 # place(left, top, width, height) adds axes, measured from the panel's top left corner.
 Place: TypeAlias = Callable[[float, float, float, float], Axes]
 
-_MARGIN, _GAP, _TITLE, _NOTE = 0.25, 0.35, 0.27, 0.22
+_MARGIN = 0.25
+_GAP = 0.35
+_TITLE = 0.27
+_NOTE = 0.22
 _MOST_PIXELS = 6000
 _WINDOWLESS = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")
 
@@ -104,7 +107,8 @@ def compose(
 
 def as_svg(rows: Sequence[Sequence[Panel]], lettering: Lettering) -> tuple[bytes, float]:
     """Draw rows of panels as SVG that needs no fonts, and return it with its width."""
-    figure, buffer = compose(rows, lettering), io.BytesIO()
+    figure = compose(rows, lettering)
+    buffer = io.BytesIO()
     with matplotlib.style.context(["default", _style(lettering)]):
         figure.savefig(buffer, format="svg", metadata={"Date": None})
     return buffer.getvalue(), figure.get_figwidth()
@@ -132,7 +136,8 @@ def _has_windows() -> bool:
 
 
 def _full_width(panel: Panel, lettering: Lettering) -> float:
-    title, note = lettering.extent(panel.title, 13)[0], lettering.extent(panel.note, 9)[0]
+    title = lettering.extent(panel.title, 13)[0]
+    note = lettering.extent(panel.note, 9)[0]
     return max(panel.width, panel.room, title, note)
 
 

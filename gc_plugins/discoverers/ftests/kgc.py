@@ -36,7 +36,8 @@ from gc_plugins.plugin import Method, Option
 # decompose(X, width) gives the kernel's components; width counts the larger model's columns.
 Decompose = Callable[[Floats, int], Spectrum]
 
-_MAX_SHARE_OF_ROWS, _MAX_DOUBLINGS = 0.75, 6
+_MAX_SHARE_OF_ROWS = 0.75
+_MAX_DOUBLINGS = 6
 _MAX_MONOMIALS = 2000
 _POLYNOMIAL_CUT = 1e-12
 

@@ -16,7 +16,8 @@ from gc_plugins.numerics.gp_posterior import Hyper, Posterior
 from gc_plugins.numerics.sampling import spread_rows
 
 # These only save time.
-_FEW_ROWS, _THINNING = 300, 5
+_FEW_ROWS = 300
+_THINNING = 5
 _START_NOISE = 0.2
 
 

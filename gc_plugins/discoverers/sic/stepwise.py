@@ -26,7 +26,8 @@ _HASTY_SHARE = 0.5  # of a refit's work
 _LEAST_RISE = 0.01
 
 # These may pass `SicTuning.max_work`, so that all rows count however many they are.
-_MIN_REFITS, _MIN_STEPS = 2, 2
+_MIN_REFITS = 2
+_MIN_STEPS = 2
 
 
 def link_penalties(link: Ints, n_rows: int, tuning: SicTuning = DEFAULT) -> Floats:

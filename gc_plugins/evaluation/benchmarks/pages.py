@@ -46,7 +46,8 @@ class Page:
         if name not in self.names:
             self.names.append(name)
             self._text += f"\n## {heading}\n\n{start}{end}\n"
-        before, after = self._text.partition(start)[0], self._text.partition(end)[2]
+        before = self._text.partition(start)[0]
+        after = self._text.partition(end)[2]
         self._text = f"{before}{start}\n\n{text}\n\n{end}{after}"
 
     def save(self) -> None:

@@ -56,5 +56,6 @@ F1 = {
 
 def published_f1(method: str, system: str, steps: int) -> float:
     """Return the paper's figure, or its best for the system if it did not run `method`."""
-    row, method = F1[steps][system], method.removesuffix("_paper")
+    row = F1[steps][system]
+    method = method.removesuffix("_paper")
     return row[METHODS.index(method)] if method in METHODS else max(row)

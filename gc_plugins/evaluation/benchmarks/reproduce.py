@@ -121,10 +121,8 @@ def update_page(page: Page, benches: Mapping[str, Benchmark], only: Sequence[str
         for block, methods in blocks.items():
             if only and block in page.names and not set(only) & set(methods):
                 continue
-            absent, old = (
-                [m for m in methods if m not in set(bench.cells["method"])],
-                page.get(block),
-            )
+            absent = [m for m in methods if m not in set(bench.cells["method"])]
+            old = page.get(block)
             lost = [m for m in absent if re.search(rf"\| {re.escape(m)}( \||[,:])", old)]
             if lost or (absent == methods and "|" in old):  # never trade figures for nothing
                 names = ", ".join(lost or absent)
@@ -152,7 +150,8 @@ def _labels(name: str) -> list[str]:
 
 def _headline(name: str, bench: Benchmark) -> list[str]:
     """Return a suite's row of the summary, if it has one and our method has cells."""
-    suite, ours = SUITES[name], _labels(name)[0]
+    suite = SUITES[name]
+    ours = _labels(name)[0]
     cells = where(where(bench, "error", ""), "method", ours, "pcmci", "pcmci_plus").cells
     cells = cells[cells["family"] != UNRELATED]
     if not suite.headline or ours not in set(cells["method"]):
@@ -172,7 +171,8 @@ def _across_methods(page: Path, bench: Benchmark) -> list[str]:
     bench = where(finished, "steps", steps := finished.cells["steps"].min())
     boxes, simplexes = (page.with_name(f"{page.stem}-{kind}.png") for kind in ("f1", "simplex"))
     bench.plot(boxes)
-    parts, ran = [f"![F1 over the seeds, {steps} steps](<{boxes.name}>)"], bench.table().notna()
+    parts = [f"![F1 over the seeds, {steps} steps](<{boxes.name}>)"]
+    ran = bench.table().notna()
     pairs = [(a, b) for a, b in _PAIRS if {a, b} <= set(ran) and (ran[a] & ran[b]).sum() > 1]
     if tests := [(a, b, bench.signed_rank(a, b)) for a, b in pairs]:
         simplex_plots(tests, simplexes)

@@ -48,7 +48,8 @@ def _callables(function: Any) -> list[Any]:
 
 @cache
 def _closure(start: str, skipped: tuple[str, ...]) -> list[str]:
-    seen, waiting = {start}, [start]
+    seen = {start}
+    waiting = [start]
     while waiting:
         for name in _read(waiting.pop())[1]:
             # The top of our package only passes names on, and names everything.

@@ -103,7 +103,9 @@ class _Bench:
         self.baseline = baseline
         self.watch = Stopwatch()
         self.failures: list[str] = []
-        self._inputs, self._limit, self._scale = inputs, limit, scale
+        self._inputs = inputs
+        self._limit = limit
+        self._scale = scale
         self._timings: dict[str, Timing] = {}
 
     def close(self) -> None:
@@ -187,10 +189,13 @@ class _Bench:
         )
 
     def likelihood(self) -> str:
-        n, d = self._steps(1000), 15
+        n = self._steps(1000)
+        d = 15
         rng = np.random.default_rng(0)
-        X, y = rng.standard_normal((n, d)), rng.standard_normal(n)
-        hyper, noise = Hyper(np.full(d, 1 / d), 1.0, 0.1), np.full(n, 0.1)
+        X = rng.standard_normal((n, d))
+        y = rng.standard_normal(n)
+        hyper = Hyper(np.full(d, 1 / d), 1.0, 0.1)
+        noise = np.full(n, 0.1)
         covariance = np.asfortranarray(squared_exponential(X / d**0.5, X / d**0.5) + np.diag(noise))
 
         def ours() -> None:

@@ -54,7 +54,8 @@ class Stopwatch:
             command = [*self._python, "-c", f"from {__name__} import serve; serve()"]
             self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         jobs, answers = cast(tuple[IO[bytes], ...], (self._process.stdin, self._process.stdout))
-        alarm, start = threading.Timer(limit or threading.TIMEOUT_MAX, self._process.kill), None
+        alarm = threading.Timer(limit or threading.TIMEOUT_MAX, self._process.kill)
+        start = None
         try:
             _send((contender, data, truth, keywords), jobs)
             pickle.load(answers)  # the imports are done

@@ -11,7 +11,8 @@ from gc_plugins.evaluation.benchmarks.scoreboard import Benchmark
 from gc_plugins.evaluation.benchmarks.unrelated import PLANTED, UNLINKED
 
 # Two families of problems: those with no links, which only false links can score, and others.
-UNRELATED, LINKED_CONDITIONS = "unrelated series", "conditions"
+UNRELATED = "unrelated series"
+LINKED_CONDITIONS = "conditions"
 # A reproduction this far from the paper's figure is marked, and needs an explanation.
 FAR = 0.15
 # From this AUROC up the ranking is good, and what is lost is lost at the cut.
@@ -61,13 +62,15 @@ def by_problem(
 def beside_the_paper(bench: Benchmark) -> str:
     """Tabulate F1 with the paper's figure after the method, or variant, that reproduces it."""
     systems = list(bench.cells["problem"].unique())
-    header, columns = ["System"], [[*systems, "**Mean**"]]
+    header = ["System"]
+    columns = [[*systems, "**Mean**"]]
     for steps in sorted(set(bench.cells["steps"])):
         part = where(bench, "steps", steps)
         ours = part.table().droplevel("steps").dropna(axis=1, how="all")
         text = figures(part, ["f1"]).droplevel("steps").reindex(systems, fill_value=NONE)
         for method in ours.columns:
-            ran, name = ours[method].dropna(), method.removesuffix("_paper")
+            ran = ours[method].dropna()
+            name = method.removesuffix("_paper")
             theirs = pd.Series({s: published.published_f1(method, s, steps) for s in systems})
             some = "" if len(ran) == len(published.F1[steps]) else f" of {len(ran)} systems"
             reproduces = name in published.METHODS and f"{method}_paper" not in ours

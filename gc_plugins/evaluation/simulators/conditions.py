@@ -49,7 +49,8 @@ class _Draw:
 
     def wave(self, period: float) -> Floats:
         """Return a season with two overtones, and a size and phase for each series."""
-        angle, phases = 2 * np.pi * self.time / period, self.rng.uniform(0, 2 * np.pi, (3, self.n))
+        angle = 2 * np.pi * self.time / period
+        phases = self.rng.uniform(0, 2 * np.pi, (3, self.n))
         sizes = self.rng.uniform(1.5, 4, self.n) * [[1], [0.4], [0.2]]
         sizes[1:] *= self.rng.random((2, self.n))
         return np.asarray(sum(sizes[k] * np.sin((k + 1) * angle + phases[k]) for k in range(3)))
@@ -82,7 +83,8 @@ def _shifts(d: _Draw) -> Floats:
 
 def _forced(term: Callable[[_Draw], Floats], d: _Draw, driving: bool = False) -> Simulation:
     """Add a term in time to the measurements, or let it drive the series."""
-    var, forcing = d.var(), term(d)
+    var = d.var()
+    forcing = term(d)
     x = var.run(d.noise() + 0.6 * forcing) if driving else var.run(d.noise()) + forcing
     return _finish(var, x)
 
@@ -109,7 +111,8 @@ def _clean(d: _Draw) -> Simulation:
 
 def _baselines(length: int, d: _Draw) -> Simulation:
     """Cut the rows into recordings whose baselines differ, partly in step across series."""
-    var, count = d.var(), -(-d.steps // length)
+    var = d.var()
+    count = -(-d.steps // length)
     x = var.run(d.rng.normal(size=(count, BURN_IN + length, d.n)))[:, BURN_IN:]
     x += d.rng.normal(size=(count, 1, 1)) * d.signed(0.7, 2) + d.rng.normal(size=(count, 1, d.n))
     lengths = (*[length] * (count - 1), d.steps - length * (count - 1))
@@ -118,7 +121,8 @@ def _baselines(length: int, d: _Draw) -> Simulation:
 
 def _sign_flip(d: _Draw) -> Simulation:
     """Flip half of the links at one time or, with no links, half of the self-lags."""
-    var, noise = d.var(feedback=False), d.noise()
+    var = d.var(feedback=False)
+    noise = d.noise()
     flips = np.where(d.half(), -1, 1)
     after = replace(var, weight=var.weight * flips[: len(var.weight)])
     after.own = var.own if d.linked else var.own * flips
@@ -129,7 +133,8 @@ def _sign_flip(d: _Draw) -> Simulation:
 
 def _changing_noise(shared: bool, d: _Draw) -> Simulation:
     """Let the logarithm of the noise's size wander smoothly."""
-    var, shape = d.var(), (4, 1, 1 if shared else d.n)
+    var = d.var()
+    shape = (4, 1, 1 if shared else d.n)
     cycles = d.rng.uniform(0.5, 8, shape) * d.time / d.steps + d.rng.random(shape)
     log_size = np.sin(2 * np.pi * cycles).sum(axis=0) / np.sqrt(2) * d.rng.uniform(0.5, 0.9)
     return _finish(var, var.run(d.noise() * np.exp(log_size)))
@@ -137,9 +142,12 @@ def _changing_noise(shared: bool, d: _Draw) -> Simulation:
 
 def _spillover(d: _Draw) -> Simulation:
     """Simulate GARCH(1, 1) returns, whose variance also follows their causes' squares."""
-    var, x = d.var(own=(0.05, 0.15), feedback=False), d.noise()
+    var = d.var(own=(0.05, 0.15), feedback=False)
+    x = d.noise()
     var.weight = np.abs(var.weight) * 0.6
-    A, memory, variance = var.matrix, d.rng.uniform(0.3, 0.6, d.n), np.ones(d.n)
+    A = var.matrix
+    memory = d.rng.uniform(0.3, 0.6, d.n)
+    variance = np.ones(d.n)
     for t in range(_ORDER, len(x)):
         variance = 0.1 + memory * variance + x[t - _ORDER : t].ravel() ** 2 @ A
         x[t] *= np.sqrt(variance)
@@ -148,7 +156,8 @@ def _spillover(d: _Draw) -> Simulation:
 
 def _multiplicative_noise(d: _Draw) -> Simulation:
     """Let the causes, and a series' own past, set the size of its noise."""
-    var, x = d.var(), d.noise()
+    var = d.var()
+    x = d.noise()
     A = var.matrix
     for t in range(_ORDER, len(x)):
         x[t] = var.own * x[t - 1] + x[t] * np.exp(np.tanh(x[t - _ORDER : t].ravel()) @ A)
@@ -161,8 +170,11 @@ def _categories(d: _Draw) -> Simulation:
     A series' input is its value, or the score of its state. A state's log odds are the weighted
     inputs times a second score, so that no one numbering orders both roles.
     """
-    var, x, chosen = d.var(), d.noise(), np.flatnonzero(d.half())
-    A, codes = var.matrix, np.zeros(x.shape)
+    var = d.var()
+    x = d.noise()
+    chosen = np.flatnonzero(d.half())
+    A = var.matrix
+    codes = np.zeros(x.shape)
     levels = {j: np.linspace(-1.5, 1.5, d.rng.integers(3, 6)) for j in chosen}
     scores = {j: (d.rng.permutation(v), d.rng.permutation(v)) for j, v in levels.items()}
     for t in range(_ORDER, len(x)):
@@ -179,7 +191,8 @@ def _categories(d: _Draw) -> Simulation:
 
 def _filled(run: Simulation, lost: Bools, hold: bool) -> Simulation:
     """Fill lost cells with a straight line or the last value, and round as a logger would."""
-    x, t = run.data.copy(), np.arange(len(run.data))
+    x = run.data.copy()
+    t = np.arange(len(run.data))
     for j, kept in enumerate(~lost.T | (t == 0) | (t == t[-1])):
         last = np.maximum.accumulate(t * kept)
         x[:, j] = x[last, j] if hold else np.interp(t, t[kept], x[kept, j])
@@ -217,7 +230,8 @@ def _noisy_sensor(d: _Draw) -> Simulation:
 
 def _hidden_driver(d: _Draw) -> Simulation:
     """Let an unrecorded AR(1) series drive two or three others, at different lags."""
-    var, shocks = d.var(), d.noise()
+    var = d.var()
+    shocks = d.noise()
     driver = replace(d, n=1, linked=False).var(own=(0.5, 0.9)).run(d.noise()[:, :1])[:, 0]
     for lag, j in enumerate(d.rng.permutation(d.n)[: d.rng.integers(2, 4)], start=1):
         shocks[lag:, j] += d.signed(0.6, 1.2)[j] * driver[:-lag]

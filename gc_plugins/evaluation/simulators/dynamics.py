@@ -46,7 +46,9 @@ class Var:
 
     def run(self, shocks: Floats, past: Floats | None = None) -> Floats:
         """Respond to shocks of shape (..., T, N), from rest or after the rows of `past`."""
-        A, order, runs = self.matrix, self.order, shocks.shape[:-2]
+        A = self.matrix
+        order = self.order
+        runs = shocks.shape[:-2]
         start = np.zeros((*runs, order, len(self.own))) if past is None else past[-order:]
         x = np.concatenate([start, shocks], axis=-2)
         for t in range(order, x.shape[-2]):
@@ -66,7 +68,8 @@ def draw_var(
     pairs = np.transpose(np.triu_indices(n, 1))
     sizes = sizes[: len(pairs)]
     forward = rng.permutation(n)[rng.choice(pairs, len(sizes), replace=False).T]
-    lag, weight = rng.integers(1, order + 1, len(sizes)), sizes * rng.choice([-1, 1], len(sizes))
+    lag = rng.integers(1, order + 1, len(sizes))
+    weight = sizes * rng.choice([-1, 1], len(sizes))
     backward = feedback & (rng.random(len(sizes)) < 0.5)
     while True:
         cause, effect = np.where(backward, forward[::-1], forward)

@@ -100,7 +100,8 @@ def _stochastic_linear(x: Floats, e: Floats) -> ArrayLike:
 
 
 def _stochastic_nonlinear(x: Floats, e: Floats) -> ArrayLike:
-    (a, b), earlier = x[-1], x[-2, 0]
+    (a, b) = x[-1]
+    earlier = x[-2, 0]
     return [
         3.4 * a * (1 - a**2) * np.exp(-(earlier**2)) + sqrt(0.4) * e[0],
         3.4 * b * (1 - b**2) * np.exp(-(b**2)) + earlier * b / 2 + sqrt(0.4) * e[1],
@@ -129,7 +130,8 @@ def _redundant(x: Floats, e: Floats) -> ArrayLike:
 
 
 def _moran(x: Floats, e: Floats) -> ArrayLike:
-    adults, weather = x[-1, 2:4], x[-1, 4]
+    adults = x[-1, 2:4]
+    weather = x[-1, 4]
     recruits = adults * (1 - adults) * [3.4, 2.9] * np.exp(-weather * np.array([0.5, 0.6]))
     return [*recruits, *(adults * [0.4, 0.35] + np.maximum(x[-5, :2], 0)), e[4]]
 
@@ -140,7 +142,9 @@ def _five(power: int, feedback: float) -> _Equations:
     noise = np.array([1.0, 1.0, 0.01, 1.0, 1.0])
 
     def step(x: Floats, e: Floats) -> ArrayLike:
-        drive, d, f = 0.5 * x[-2, 0] ** power, x[-1, 3], x[-1, 4]
+        drive = 0.5 * x[-2, 0] ** power
+        d = x[-1, 3]
+        f = x[-1, 4]
         mean = [
             _oscillator(x),
             drive,

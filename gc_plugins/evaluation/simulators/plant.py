@@ -19,12 +19,19 @@ from gc_plugins.evaluation.simulators.simulation import Simulation, System, one_
 
 STEP_SECONDS = 15.0
 AREA = 207.0
-PK1, PK2 = 6.35, 10.25
+PK1 = 6.35
+PK2 = 10.25
 # (wa, wb) of the acid, buffer and base streams.
 STREAMS = np.array([[3e-3, 0.0], [-3e-2, 3e-2], [-3.05e-3, 5e-5]])
-ACID, BUFFER, BASE, LEVEL, PH = 16.6, 0.55, 15.6, 14.0, 7.0
-LEVEL_GAIN, LEVEL_RESET = 4.0, 0.15
-PH_GAIN, PH_RESET = 1.0, 0.25
+ACID = 16.6
+BUFFER = 0.55
+BASE = 15.6
+LEVEL = 14.0
+PH = 7.0
+LEVEL_GAIN = 4.0
+LEVEL_RESET = 0.15
+PH_GAIN = 1.0
+PH_RESET = 0.25
 BURN_IN = 200
 
 _PH_GRID = np.linspace(0.0, 14.0, 2801)
@@ -75,10 +82,14 @@ def ph_plant(steps: int, rng: np.random.Generator, *, mode: str = "servo") -> Si
 
 
 def _operate(noise: Floats, servo: bool) -> Floats:
-    acid, set_point, wander = ACID, PH, 0.0
+    acid = ACID
+    set_point = PH
+    wander = 0.0
     base = ph_command = BASE
     outflow = level_command = ACID + BUFFER + BASE
-    level, level_error, ph_error = LEVEL, 0.0, 0.0
+    level = LEVEL
+    level_error = 0.0
+    ph_error = 0.0
     invariants = np.array([ACID, BUFFER, BASE]) @ STREAMS / outflow
     record = np.empty_like(noise)
     for t, e in enumerate(noise):
@@ -95,10 +106,12 @@ def _operate(noise: Floats, servo: bool) -> Floats:
 
         level_command = _pi(level_command, level - LEVEL, level_error, LEVEL_GAIN, LEVEL_RESET)
         ph_command = _pi(ph_command, set_point - ph, ph_error, PH_GAIN, PH_RESET)
-        level_error, ph_error = level - LEVEL, set_point - ph
+        level_error = level - LEVEL
+        ph_error = set_point - ph
         level_command += 0.05 * e[1]
         ph_command += 0.05 * e[4]
-        outflow, base = max(level_command + 0.2 * e[2], 0.0), max(ph_command + 0.1 * e[5], 0.0)
+        outflow = max(level_command + 0.2 * e[2], 0.0)
+        base = max(ph_command + 0.1 * e[5], 0.0)
         driver = set_point if servo else acid
         record[t] = level, level_command, outflow, ph, ph_command, base, driver
     return record

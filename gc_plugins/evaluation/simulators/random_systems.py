@@ -180,7 +180,8 @@ def _iterate(step: Callable[[Floats, Floats], Floats], noise: Floats, order: int
             runs[order + t] = step(runs[t : t + order], shocks[t])
         x[order : order + blocks * BLOCK, :, 0] = np.vstack([*runs[order:].transpose(2, 0, 1)])
     for start in range(0, steps, BLOCK):
-        agreed, guessed = 0, start < blocks * BLOCK
+        agreed = 0
+        guessed = start < blocks * BLOCK
         for t in range(start, min(start + BLOCK, steps)):
             now = step(x[t : t + order], noise[t, :, None])
             agreed = agreed + 1 if guessed and (now == x[t + order]).all() else 0

@@ -39,7 +39,8 @@ class Simulation:
     categorical: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
-        data, graph = np.array(self.data, dtype=float), np.array(self.graph, dtype="<U3")
+        data = np.array(self.data, dtype=float)
+        graph = np.array(self.graph, dtype="<U3")
         if data.ndim != 2 or graph.ndim != 3 or graph.shape[:2] != (data.shape[1],) * 2:
             raise InputError(
                 "A simulation needs (T, N) data and an (N, N, tau_max + 1) graph; "

@@ -27,7 +27,8 @@ def cao_ratios(history: Floats) -> Floats:
         # A neighbour must be at some distance, so points that coincide count once.
         distinct = np.unique(history[:, -1 - d : -1].round(9), axis=0, return_index=True)[1]
         if len(distinct) > 1:
-            points, following = history[distinct, -1 - d : -1], history[distinct, -1]
+            points = history[distinct, -1 - d : -1]
+            following = history[distinct, -1]
             distances, neighbours = KDTree(points).query(points, k=2, p=np.inf)
             apart = np.abs(following - following[neighbours[:, 1]])
             growth[d - 1] = np.maximum(apart / distances[:, 1], 1.0).mean()

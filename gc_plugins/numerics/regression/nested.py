@@ -35,7 +35,8 @@ _MIN_PARTNERS = 5
 _MAX_PRODUCTS = 256
 _RIDGE = 1e-12
 # A batch fits the cache if it can, but must be wide enough to repay reading the model's directions.
-_BATCH_CELLS, _BATCH_DIRECTIONS = 2**16, 96
+_BATCH_CELLS = 2**16
+_BATCH_DIRECTIONS = 96
 
 # Directions that are tested together, in parts of shape (g, q, n).
 Directions = list[Floats]

@@ -19,7 +19,8 @@ _SAMPLE = LONG // 2
 # More rows would not overturn a p-value this small.
 _SETTLED = 1e-20
 # Pruning k links takes a few times k fits of k columns, so k² · rows is bounded. 10 always fit.
-_MAX_WORK, _FEWEST_LINKS = 2e5, 10
+_MAX_WORK = 2e5
+_FEWEST_LINKS = 10
 _MAX_UNSETTLED = 4  # the links that all rows may add to those that the sample has settled
 
 

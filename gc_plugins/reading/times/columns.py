@@ -48,7 +48,9 @@ class TimeFinder:
     """
 
     def __init__(self, numbers: NumberReader, run: Ints) -> None:
-        self.table, self.reading, self.numbers = numbers.table, numbers.reading, numbers
+        self.table = numbers.table
+        self.reading = numbers.reading
+        self.numbers = numbers
         self.run = run
         self.steps = partial(differences, run=run, rows=np.argsort(run, kind="stable"))
         self.keys = [normalised(name) for name in self.table.names]

@@ -252,7 +252,8 @@ def from_digits(values: Floats) -> Floats | None:
     limits = {"month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
     limits = dict(list((limits | {"second": (0, 59)}).items())[:fields])
     parts = {name: values // 100 ** (fields - 1 - k) % 100 for k, name in enumerate(limits)}
-    parts["year"], limits["year"] = values // 100**fields, (1600, 2300)
+    parts["year"] = values // 100**fields
+    limits["year"] = (1600, 2300)
     if any((parts[k] < low).any() or (parts[k] > high).any() for k, (low, high) in limits.items()):
         return None
     return from_parts(parts)

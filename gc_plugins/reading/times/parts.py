@@ -106,7 +106,8 @@ def read_part(numbers: NumberReader, i: int) -> Floats:
 
 def _ticks(values: Floats, steps: Floats) -> bool:
     """Whether the values move by one amount, as no water level or switch does."""
-    moving, known = steps[steps != 0], values[np.isfinite(values)]
+    moving = steps[steps != 0]
+    known = values[np.isfinite(values)]
     switch = set(known[:1000]) == {0, 1}
     even = len(np.unique(moving)) <= 2 or evenness(moving, 0.3) > 0.6
     return even and not switch and len(known) > len(values) / 2
@@ -186,7 +187,9 @@ def since_midnight(values: Floats) -> Floats:
     if len(ticks) < 2 or 1 < ticks[-1] <= 24:
         return values * 3600
     digits = values * 100 if ticks[-1] <= 2400 else values
-    hour, minute, second = digits // 10_000, digits // 100 % 100, digits % 100
+    hour = digits // 10_000
+    minute = digits // 100 % 100
+    second = digits % 100
     if ticks[-1] >= 100 and not ((hour > 24) | (minute > 59) | (second > 59)).any():
         return hour * 3600 + minute * 60 + second
     return np.asarray(values * DAY / (np.ptp(ticks) + np.median(np.diff(ticks))))

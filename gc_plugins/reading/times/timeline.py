@@ -16,7 +16,8 @@ from gc_plugins.reading.times.years import with_mended_years
 # How far, in steps, a time may be off the grid: months are up to 8% off, and loggers jitter.
 _JITTER = 0.25
 # Markets close for up to a week, and on up to about this share of the working days.
-_LONGEST_HOLIDAY, _MOST_HOLIDAYS = 7, 0.12
+_LONGEST_HOLIDAY = 7
+_MOST_HOLIDAYS = 0.12
 
 Interval = tuple[float, str] | None
 
@@ -42,7 +43,8 @@ def arrange(table: Table, series: Series, run: Ints, axis: TimeAxis | None) -> S
         closed = _working_days(axis.times[filled], np.diff(run[filled]) == 0, axis.day)
         rows = rows if closed is None else filled
     within = np.diff(run[rows]) == 0
-    steps, interval = np.ones(len(rows), dtype=np.int64), None
+    steps = np.ones(len(rows), dtype=np.int64)
+    interval = None
     if within.any():
         steps[1:][within], interval = _count_steps(table, axis, rows, within)
     opens = np.concatenate([[True], ~within])

@@ -83,7 +83,7 @@ class _Nodes:
             self.depth = max(self.depth, lagged[1])
             return _Node(*lagged)
         raise InputError(
-            f"background_knowledge names the unknown node {name!r}. The series are "
+            f"background_knowledge names the unknown node {quoted(name)}. The series are "
             f"{listing(self.names)}; one lag of a series is {self.names[0] + self.suffix + '1'!r}."
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 from causallearn.graph.GeneralGraph import GeneralGraph
 
 from gc_plugins._support.marks import FORWARD, MIRROR
-from gc_plugins._support.names import listing
+from gc_plugins._support.names import listing, quoted
 from gc_plugins._support.window import lag_suffix, split_lag, window_names
 from gc_plugins.errors import InputError, warn
 from gc_plugins.result import Result
@@ -103,7 +103,9 @@ def _own_series(nodes: list[str]) -> list[str]:
     stems = [re.sub(r"(?<=.)(_lag[0-9]{1,4})+\Z", "", node) for node in nodes]
     names = list(dict.fromkeys([*(node for node in nodes if node in stems), *stems]))
     if odd := [node for node in nodes if node not in names and not split_lag(node, names, "_lag")]:
-        raise InputError(f"Cannot tell the series and lag of the node {odd[0]!r}: give var_names.")
+        raise InputError(
+            f"Cannot tell the series and lag of the node {quoted(odd[0])}: give var_names."
+        )
     return names
 
 
@@ -115,10 +117,10 @@ def _read_edges(
     past = []
     for pair in np.argwhere(np.triu((ends != 0) | (ends.T != 0))).tolist():
         a, b = sorted(pair, key=lambda node: -places[node][1])
-        (cause, cause_lag) = places[a]
-        (effect, effect_lag) = places[b]
+        cause, cause_lag = places[a]
+        effect, effect_lag = places[b]
         lag = cause_lag - effect_lag
-        edge = f"{nodes[a]!r} to {nodes[b]!r}"
+        edge = f"{quoted(nodes[a])} to {quoted(nodes[b])}"
         mark, exact = _mark(int(ends[a, b]), int(ends[b, a]), _PAG_MARKS if pag else _MARKS)
         if effect_lag:
             past.append((edge, (cause, effect, lag)))

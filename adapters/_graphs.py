@@ -110,7 +110,9 @@ def _window(result: Result, unrolled: bool) -> Any:
         nodes = [nodes[k] for k in kept]
         links = [(place[a], place[b], mark) for a, b, mark in links]
     now = [link for link in links if link[1] < len(names)]
-    if conflicts := [f"{nodes[a]!r} {mark} {nodes[b]!r}" for a, b, mark in now if "x" in mark]:
+    if conflicts := [
+        f"{quoted(nodes[a])} {mark} {quoted(nodes[b])}" for a, b, mark in now if "x" in mark
+    ]:
         written = "with circles" if pag else "as <->, which here does not mean a hidden cause"
         warn(
             "causal-learn has no mark for conflicting directions (x-x), so these are written "

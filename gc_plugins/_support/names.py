@@ -73,6 +73,6 @@ def check_names(given: Iterable[object] | None, count: int) -> tuple[str, ...]:
     if repeated := [name for name, times in Counter(names).items() if times > 1]:
         raise InputError(
             f"Duplicate names: more than one series is called {listing(repeated)}. Rename them, "
-            f"or give var_names= that do not hold {repeated[0]!r} twice."
+            f"or give var_names= that do not hold {quoted(repeated[0])} twice."
         )
     return names

@@ -139,8 +139,8 @@ def _position(key: Any, names: Sequence[str], option: str) -> int:
         return int(key)
     hint = f" A number is an index: write {str(key)!r} for the name." if str(key) in names else ""
     raise InputError(
-        f"{option} names the unknown series {key!r}. The series are {listing(names)}, or by index "
-        f"0 to {len(names) - 1}.{hint}"
+        f"{option} names the unknown series {quoted(key)}. The series are {listing(names)}, "
+        f"or by index 0 to {len(names) - 1}.{hint}"
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gc_plugins._support.arrays import Floats
-from gc_plugins._support.names import listing, locate
+from gc_plugins._support.names import listing, locate, quoted
 from gc_plugins.data.series import Series
 from gc_plugins.effects.paths import Dynamics, Paths
 from gc_plugins.effects.record import Record
@@ -144,7 +144,7 @@ def read_known(known: Any, series: Series, steps: int) -> Floats:
         cells = list(given) if np.ndim(given) else [given] * steps
         if len(cells) > steps:
             raise InputError(
-                f"known= has {len(cells)} values of {name!r} for {steps} steps. Give no more "
+                f"known= has {len(cells)} values of {quoted(name)} for {steps} steps. Give no more "
                 "values than steps."
             )
         values[: len(cells), column] = [
@@ -163,7 +163,7 @@ def read_value(given: Any, series: Series, column: int, option: str) -> float:
     if words := (series.labels or {}).get(column):
         if str(given) not in words:
             raise InputError(
-                f"{name!r} has no category {given!r}: give {option}= one of {listing(words)}."
+                f"{quoted(name)} has no category {given!r}: give {option}= one of {listing(words)}."
             )
         return float(words.index(str(given)))
     try:
@@ -171,11 +171,13 @@ def read_value(given: Any, series: Series, column: int, option: str) -> float:
     except (TypeError, ValueError):
         value = np.nan
     if not np.isfinite(value):
-        raise InputError(f"{option}= has {given!r} for {name!r}: give a finite number.")
+        raise InputError(f"{option}= has {given!r} for {quoted(name)}: give a finite number.")
     values = series.values[:, column]
     if column in series.categorical and value not in values:
         codes = listing(np.unique(values[~np.isnan(values)]).tolist())
-        raise InputError(f"{name!r} has no category {given!r}: give {option}= one of {codes}.")
+        raise InputError(
+            f"{quoted(name)} has no category {given!r}: give {option}= one of {codes}."
+        )
     return value
 
 

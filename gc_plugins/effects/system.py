@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gc_plugins._support.files import PathLike
-from gc_plugins._support.names import listing, locate
+from gc_plugins._support.names import listing, locate, quoted
 from gc_plugins.effects.explosion import warn_if_explosive
 from gc_plugins.effects.forecast import Forecast, coming_dates, read_known, read_value
 from gc_plugins.effects.paths import Dynamics
@@ -243,8 +243,8 @@ class FittedSystem:
         name = series.names[index]
         if index not in dynamics.equations:
             raise InputError(
-                f"{name!r} is constant or nearly all gaps, so the data cannot say what a push on "
-                "it would do. Choose another cause."
+                f"{quoted(name)} is constant or nearly all gaps, so the data cannot say what a "
+                "push on it would do. Choose another cause."
             )
         ending = ", held" if hold else ""
         if index in series.categorical:
@@ -259,7 +259,11 @@ class FittedSystem:
             amount = read_value(size, series, index, "size")
         outside = (values + amount < values.min()) | (values + amount > values.max())
         if np.mean(outside) > _FAR and abs(amount) > spread * (len(np.unique(values)) == 2):
-            what = f"the changes of {name!r}" if self._record.differenced[index] else repr(name)
+            what = (
+                f"the changes of {quoted(name)}"
+                if self._record.differenced[index]
+                else quoted(name)
+            )
             warn(
                 f"A push of {amount:g} takes {what} outside the observed range, from "
                 f"{values.min():.4g} to {values.max():.4g}, at {np.mean(outside):.0%} of the "

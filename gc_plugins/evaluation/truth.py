@@ -12,6 +12,7 @@ import numpy as np
 from gc_plugins._support.arrays import Bools
 from gc_plugins._support.files import as_path, from_spreadsheet_text
 from gc_plugins._support.marks import MIRROR, Marks
+from gc_plugins._support.names import quoted
 from gc_plugins.data.statements import read_targets
 from gc_plugins.errors import InputError
 from gc_plugins.evaluation.graphs import graph_of, summary_of
@@ -249,7 +250,7 @@ def _position(series: object, names: list[str]) -> int:
     index = _whole(series)
     if index is None or index >= len(names):
         raise InputError(
-            f"The truth names {series!r}, which is not in the data. "
+            f"The truth names {quoted(series)}, which is not in the data. "
             f"Use {', '.join(names)}, or positions from 0."
         )
     return index

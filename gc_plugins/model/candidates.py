@@ -66,7 +66,8 @@ class Layout(NamedTuple):
         order = max(int(design.series.step[design.rows].min()), NEAR_LAGS)
         single = design.allowed.copy()
         single[:, :, order + 1 :] &= ~runs[:, :, order:] | design.required[:, :, order + 1 :]
-        wanted = single.any(axis=1)[design.variable, design.lag] | (design.lag <= order)
+        opened = np.asarray(single.any(axis=1))
+        wanted = opened[design.variable, design.lag] | (design.lag <= order)
         return cls(np.flatnonzero(wanted), runs.sum(axis=2).max(axis=1))
 
 

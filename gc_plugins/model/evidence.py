@@ -109,7 +109,7 @@ class _Tested:
         singly = combine(least.min(axis=1), counts.sum(axis=1))
         N = self.shape[0]
         degrees = np.bincount(self.pooled_cause[pooled], minlength=N).astype(float)
-        chi2 = np.bincount(self.pooled_cause[pooled], scores.pooled**2, minlength=N)
+        chi2 = np.bincount(self.pooled_cause[pooled], scores.pooled**2, minlength=N).astype(float)
         of_lines = np.bincount(self.cause[columns], scores.line**2, minlength=N)
         together = either(singly, block_p(chi2, degrees), self._tuning.pooled_share)
         p = np.ones(self.shape)
@@ -179,7 +179,8 @@ def weigh(
                 found.doubts[part.cause] = doubt
         else:
             cell = tested.cell[part.link]
-            _enter_link(found, cell, float(gains[k]), math.sqrt(shares[k]), without[k].p[cell])
+            p = float(without[k].p[cell])
+            _enter_link(found, cell, float(gains[k]), math.sqrt(shares[k]), p)
 
     links = [part.link for part in parts if part.link is not None]
     for link, effect in describe(pool, fit, model, links if described else []).items():

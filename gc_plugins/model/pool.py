@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.linalg import lapack
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
@@ -11,10 +12,8 @@ from gc_plugins.model.candidates import Block, Candidates
 from gc_plugins.model.target import Target
 from gc_plugins.model.terms import Term, features
 from gc_plugins.numerics.gram import Fit, Gram
-from gc_plugins.numerics.guards import ratio
+from gc_plugins.numerics.guards import LEAST_FREEDOM, ratio
 
-# A row that the model fits all by itself keeps this share of its error.
-_LEAST_FREEDOM = 1e-6
 # The rows at a time that stay in the processor's cache.
 _CHUNK = 1024
 # Products in single precision err by less than the first share of each feature's sum of squares,
@@ -70,7 +69,7 @@ class Pool:
     @cached_property
     def _totals(self) -> Floats:
         """The weight of each group of rows."""
-        return np.bincount(self.target.groups, self.weights)
+        return np.asarray(np.bincount(self.target.groups, self.weights), dtype=float)
 
     def _rough_moments(self, size: int) -> tuple[Floats, Floats] | None:
         """Work as `_moments` does, in single precision; None if the target is too exact for that.
@@ -87,7 +86,7 @@ class Pool:
                 return guarded, means
         return None
 
-    def _moments(self, size: int, precision: type[np.floating]) -> tuple[Floats, Floats]:
+    def _moments(self, size: int, precision: DTypeLike) -> tuple[Floats, Floats]:
         """Return the centred, weighted products (size, size), and the means (size, groups)."""
         matrix = np.zeros((size, size))
         sums = np.zeros((size, len(self._totals)))
@@ -106,9 +105,7 @@ class Pool:
         means = ratio(sums, self._totals)
         return matrix - sums @ means.T, means
 
-    def _chunks(
-        self, terms: list[Term], precision: type[np.floating]
-    ) -> Iterator[tuple[Ints, Floats]]:
+    def _chunks(self, terms: list[Term], precision: DTypeLike) -> Iterator[tuple[Ints, Floats]]:
         """Yield some rows at a time, with a fresh array of the features and then the target."""
         for block in self.candidates.blocks():
             parts = [features(term, block) for term in terms]
@@ -189,7 +186,7 @@ class Pool:
             Z = whitening @ F[:-1].astype(precision, copy=False)
             leverage[rows] = np.einsum("ij,ij->j", Z, Z)
         plain *= self.target.known
-        return plain, plain / np.maximum(1 - self.weights * leverage, _LEAST_FREEDOM)
+        return plain, plain / np.maximum(1 - self.weights * leverage, LEAST_FREEDOM)
 
     def holding(self, fit: Fit, links: Iterable[int]) -> Ints:
         """List those of a fit's features that depend on any of the links."""

@@ -74,7 +74,8 @@ def pooled_excess(block: Block, target: Target, pull: Floats) -> tuple[Floats, I
     depth = np.zeros(len(target.depth), dtype=np.intp)
     if not len(causes):
         return excess, depth
-    chi2 = (pooled_features(block) @ pull.astype(np.float32)) ** 2 / max(np.count_nonzero(pull), 1)
+    scores = pooled_features(block) @ pull.astype(np.float32)
+    chi2 = scores**2 / max(int(np.count_nonzero(pull)), 1)
     totals = np.concatenate([[0.0], (chi2 - 2).cumsum()])
     first = np.searchsorted(causes, causes)
     running = totals[1:] - totals[first]
@@ -121,7 +122,7 @@ def carrying_runs(pool: Pool, fit: Fit, cause: int) -> list[LagRun]:
     def score(first: int, last: int) -> float:
         at = slice(first * width, (last + 1) * width)
         chi2 = mean[at] @ np.linalg.lstsq(covariance[at, at], mean[at], rcond=None)[0]
-        return float(np.copysign(np.sqrt(max(chi2, 0.0)), mean[at].sum()))
+        return float(np.copysign(np.sqrt(max(float(chi2), 0.0)), mean[at].sum()))
 
     z = np.array([score(k, k) for k in range(len(spans))])
     bar = min(pool.target.tuning.carrying_z, np.abs(z).max())

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.special import chdtrc, ndtr
 
 from gc_plugins._support.arrays import Floats, Ints
@@ -13,7 +14,7 @@ from gc_plugins.model.pool import Pool
 from gc_plugins.model.pooling import pooled_features
 from gc_plugins.model.tuning import Tuning
 from gc_plugins.numerics.gram import Fit
-from gc_plugins.numerics.guards import ROUNDING, ratio
+from gc_plugins.numerics.guards import ALMOST_ONE, ROUNDING, ratio
 
 SMALLEST_P = 1e-300
 # An innovation has this share of its column added, so that a cause without noise can be tested.
@@ -150,8 +151,9 @@ def _probes(block: Block, innovations: Design, warped: bool) -> tuple[Floats, Fl
         fresh = innovations.causes(owner.source, block.rows).T
         # An indicator, or a value whose parents are not known, is tested as it is.
         fresh[np.isnan(fresh) | ~np.isnan(owner.levels[:, None])] = 0.0
-        parts = [line, fresh + _TRACE * line, block.squared, pooled_features(block)]
-        T = np.concatenate(parts, dtype=np.float32 if line.size > _MANY_CELLS else np.float64)
+        parts = (line, fresh + _TRACE * line, block.squared, pooled_features(block))
+        precision: DTypeLike = np.float32 if line.size > _MANY_CELLS else np.float64
+        T: Floats = np.concatenate(parts, dtype=precision)
         block.features[key] = (innovations, T, T * T)
     probes: tuple[Floats, Floats] = block.features[key][1:]
     return probes
@@ -159,7 +161,7 @@ def _probes(block: Block, innovations: Design, warped: bool) -> tuple[Floats, Fl
 
 def combine(least: Floats, count: Floats | float) -> Floats:
     """Return Šidák's p-value for the least of `count` p-values; 1 if there are none."""
-    p = -np.expm1(count * np.log1p(-np.minimum(least, 1 - np.finfo(float).eps)))
+    p = -np.expm1(count * np.log1p(-np.minimum(least, ALMOST_ONE)))
     return np.where(np.asarray(count) > 0, np.maximum(p, SMALLEST_P), 1.0)
 
 

@@ -87,7 +87,7 @@ def waves(times: Times, period: float, first: int, last: int) -> Floats:
     steps = times.calendar
     whole = period == int(period) and period < len(steps)
     # A whole period repeats its values, so one cycle is enough to compute.
-    angles = 2 * np.pi / period * (np.arange(int(period)) if whole else steps)
+    angles: Floats = np.asarray(2 * np.pi / period * (np.arange(int(period)) if whole else steps))
     turns = _powers(angles, last)[first - 1 :]
     turns *= np.sqrt(first / np.arange(first, last + 1))[:, None]
     table = np.concatenate([turns.real, turns.imag])
@@ -108,7 +108,7 @@ def variation(times: Times, by: str, period: float, tuning: Tuning) -> Floats:
     if by == "season":
         return waves(times, period, 1, tuning.slow_harmonics)
     if by == "recording":
-        return (times.recording == np.arange(len(times.offsets))[:, None]).astype(float)
+        return np.asarray(times.recording == np.arange(len(times.offsets))[:, None], dtype=float)
     orders = np.arange(1, tuning.segments + 1)[:, None]
     return np.asarray(_powers(np.pi * times.position, tuning.segments).real / orders)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gc_plugins._support.arrays import Floats
+from gc_plugins.numerics.guards import ROUNDING
 from gc_plugins.numerics.sampling import quantiles
 from gc_plugins.numerics.ties import NEGLIGIBLE
 
@@ -71,7 +72,7 @@ class Warp(NamedTuple):
 
 def nonzero(sd: Floats) -> Floats:
     """Replace vanishing standard deviations by 1, so that constant columns can be divided."""
-    return np.where(sd > 1e-12, sd, 1.0)
+    return np.where(sd > ROUNDING, sd, 1.0)
 
 
 def bumps(position: Floats, segments: int) -> Floats:

@@ -8,6 +8,9 @@ from gc_plugins.numerics.gp_posterior import Gaussian, Gradient, Hyper, Posterio
 from gc_plugins.numerics.kernels import squared_exponential
 from gc_plugins.numerics.lowrank import Factor
 
+# The share of the diagonal, for each feature, that covers the rounding of a factorisation.
+_JITTER = 1e-12
+
 
 class FeatureModel(Gaussian):
     """y = F β + noise with β ~ N(0, variance · I), solved by Woodbury's identity in O(n·r²).
@@ -28,7 +31,7 @@ class FeatureModel(Gaussian):
         A = features.T @ features + ridge * np.eye(r)
         self._root, failed = lapack.dpotrf(A, lower=1)
         if failed:  # rounding in the Gram matrix has swamped the ridge
-            self._root, _ = lapack.dpotrf(A + np.diag(1e-12 * r * A.diagonal()), lower=1)
+            self._root, _ = lapack.dpotrf(A + np.diag(_JITTER * r * A.diagonal()), lower=1)
         self._mean = lapack.dpotrs(self._root, y @ features, lower=1)[0]
         left = y - features @ self._mean
         self.alpha = left / noise

@@ -9,6 +9,10 @@ from gc_plugins._support.arrays import Floats
 TINY = 1e-150
 # What is left of a product of standardised columns, below this share of it, is rounding error.
 ROUNDING = 1e-11
+# A row that a model fits all by itself keeps this share of its error.
+LEAST_FREEDOM = 1e-6
+# The largest share whose complement still has a logarithm.
+ALMOST_ONE = 1 - float(np.finfo(float).eps)
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:

@@ -12,6 +12,9 @@ Kernel = Callable[[Floats, Floats], Floats]
 
 _BLOCK = 64
 _SPACING = (np.arange(_BLOCK) + 0.5) / _BLOCK
+# What is left of a unit kernel below these, as a variance and as its root, is rounding error.
+_LEAST_TOLERANCE = 1e-13
+_LEAST_PIVOT = 1e-7
 
 
 class Factor(NamedTuple):
@@ -81,9 +84,9 @@ def pivoted_cholesky(
         block = kernel(Z[proposed], Z[proposed])
         np.fill_diagonal(block, 1.0)  # or rounding would choose the first pivot
         block -= known @ known.T
-        root, order, count, _ = lapack.dpstrf(block, tol=max(tolerance, 1e-13), lower=1)
+        root, order, count, _ = lapack.dpstrf(block, tol=max(tolerance, _LEAST_TOLERANCE), lower=1)
         count = min(count, max_rank - rank)
-        if count == 0 or root[0, 0] <= 1e-7:
+        if count == 0 or root[0, 0] <= _LEAST_PIVOT:
             break
         new = proposed[order[:count] - 1]
         columns = kernel(Z[new], Z).T

@@ -3,9 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import blas
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins.numerics.guards import ROUNDING, ratio
+
+# This share of its size keeps a product that is constant, up to rounding, from dividing by 0.
+_SLACK = 1e-4
 
 
 class Products(NamedTuple):
@@ -24,7 +29,7 @@ class Products(NamedTuple):
 
 
 def rank_products(
-    U: Floats, residuals: Floats, count: int = 1, allowed: Bools | None = None
+    U: NDArray[np.floating], residuals: Floats, count: int = 1, allowed: Bools | None = None
 ) -> Products:
     """Rank all products of two columns by how well they explain each residual.
 
@@ -64,10 +69,9 @@ def rank_products(
     U = np.ascontiguousarray(U, dtype=np.float32)
     squares = U * U
     size = squares.T @ squares
-    # The small share keeps a product that is constant, up to rounding, from dividing by 0.
-    scale = np.triu(1 / (size * 1.0001 - (U.T @ U) ** 2 / n + 1e-12), 1)
+    scale = np.triu(1 / (size * (1 + _SLACK) - (U.T @ U) ** 2 / n + ROUNDING), 1)
     for i, e in enumerate((residuals - residuals.mean(axis=0)).T):
-        weights = np.sqrt(np.abs(e) / (e.std() + 1e-300)).astype(np.float32)
+        weights = np.sqrt(ratio(np.abs(e), e.std())).astype(np.float32)
         sums = np.zeros((d, d), dtype=np.float32, order="F")
         for sign, rows in ((1.0, e >= 0), (-1.0, e < 0)):
             if rows.any():

@@ -42,7 +42,7 @@ class LagSample:
     """
 
     def __init__(self, series: Series) -> None:
-        wanted = ~np.isnan(series.visible("y")).all(axis=1)
+        wanted = ~np.asarray(np.isnan(series.visible("y")).all(axis=1))
         if series.target_rows is not None:
             wanted &= series.target_rows
         back = max((k for part in series.components for _, k in part), default=0)

@@ -15,6 +15,8 @@ from gc_plugins.parallel import Context, one_thread
 from gc_plugins.plugin import Method
 
 _KINDS = ("rising", "falling", "curved", "joint", "changing", "spread", "categorical")
+# A method's p-values and sizes may pass 1 by this much, through rounding.
+_SLACK = 1e-9
 
 
 def run_method(
@@ -74,9 +76,9 @@ def _checked(findings: object, design: Design, method: Method) -> Findings:
         if kind is bool and not np.isin(array, (0, 1)).all():
             raise ValueError(f"{name} must hold True or False")
         # Strengths may be signed, as tigramite's and causal-learn's coefficients are.
-        if name.endswith("p_values") and ((array < 0) | (array > 1 + 1e-9)).any():
+        if name.endswith("p_values") and ((array < 0) | (array > 1 + _SLACK)).any():
             raise ValueError(f"{name} must lie between 0 and 1")
-        if name == "effect_sizes" and (np.abs(array) > 1 + 1e-9).any():
+        if name == "effect_sizes" and (np.abs(array) > 1 + _SLACK).any():
             raise ValueError(f"{name} must lie between -1 and 1")
         arrays[name] = array.astype(kind)
     if "minor" in arrays and (arrays["minor"] & arrays["links"]).any():

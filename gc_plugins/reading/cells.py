@@ -8,6 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from gc_plugins._support.arrays import Floats
+from gc_plugins._support.names import quoted
 from gc_plugins.errors import warn
 from gc_plugins.reading.table import Column
 
@@ -83,7 +84,10 @@ def categories(column: Column, flags: Iterable[str] = ()) -> tuple[Floats, tuple
     for word in codes:
         twin = plain.setdefault(unicodedata.normalize("NFKC", word).casefold().rstrip("."), word)
         if twin != word and len(word) > 2 and len(codes) < len(cells) / 4:
-            warn(f"{twin!r} and {word!r} are read as different. If they are one, spell them alike.")
+            warn(
+                f"{quoted(twin)} and {quoted(word)} are read as different. If they are one, "
+                "spell them alike."
+            )
             break
     known = {cell: codes[word] for cell, word in words.items() if word in codes}
     return np.array([known.get(cell, math.nan) for cell in cells], dtype=float), tuple(codes)

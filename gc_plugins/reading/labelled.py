@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gc_plugins._support.names import listing
+from gc_plugins._support.names import listing, quoted
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading import limits
 from gc_plugins.reading.cells import cell_text
@@ -126,7 +126,7 @@ def _is_series(dim: Hashable) -> bool:
 
 def _too_many_axes(field: Any, time: Hashable) -> InputError:
     others = [dim for dim in field.dims if dim != time]
-    found = f"The data has the axes {listing(field.dims)}, of which {time!r} is the time."
+    found = f"The data has the axes {listing(field.dims)}, of which {quoted(time)} is the time."
     if len(others) > 2:
         return InputError(
             f"{found} Only two more can be read, for the series and the recordings. Reduce the "
@@ -151,7 +151,7 @@ def _columns(
         return {name: values.ravel()}
     places = _labels(data, field.dims[-1])
     if len(set(places)) < len(places):
-        raise InputError(f"Duplicate names along the axis {field.dims[-1]!r}. Rename them.")
+        raise InputError(f"Duplicate names along the axis {quoted(field.dims[-1])}. Rename them.")
     series = values.reshape(-1, len(places)).T
     return {f"{name} {place}".strip(): x for place, x in zip(places, series, strict=True)}
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from gc_plugins._support.names import quoted
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.bulk import Middle
 from gc_plugins.reading.cells import MISSING, SWITCHES, is_number, number
@@ -273,7 +274,7 @@ class _Layout:
             row = self.rows[last]
             labels = [cell.strip() for cell in row if self.kind(cell) == "text"]
             if labels and _SUMMARY.fullmatch(labels[0]) and labels[0] not in self.rows[last - 1]:
-                warn(f"{self.name(last)} was left out: {labels[0]!r} marks it as a summary.")
+                warn(f"{self.name(last)} was left out: {quoted(labels[0])} marks it as a summary.")
             elif not self.is_note(last) and (self.count(row)[0] or not labels or self.spans(row)):
                 return last
         return start

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gc_plugins._support.names import as_list, listing
+from gc_plugins._support.names import as_list, listing, quoted
 from gc_plugins.errors import InputError, warn
 from gc_plugins.reading.cells import cell_text
 from gc_plugins.reading.frames import from_columns
@@ -40,7 +40,7 @@ def from_named_arrays(held: Mapping[str, Any], reading: Reading) -> tuple[object
     along = {n: a if len(a) == length else a.T for n, a in picked.items() if length in a.shape}
     matrices = [name for name, a in along.items() if a.ndim > 1]
     if picked is arrays and len(matrices) > 1:
-        shapes = listing((f"{name!r} {arrays[name].shape}" for name in matrices), quote=False)
+        shapes = listing((f"{quoted(name)} {arrays[name].shape}" for name in matrices), quote=False)
         raise InputError(f"The file holds the arrays {shapes}. Choose, as with columns={main!r}.")
     if left := [name for name in numeric if name not in along]:
         warn(f"The arrays {listing(left)} do not have {length} rows, and were left out.")
@@ -83,7 +83,7 @@ def gridded(name: str, dims: tuple[Any, ...], time: object) -> InputError:
     """Return the refusal of a field that varies in space."""
     space = [dim for dim in dims if dim != time]
     return InputError(
-        f"{name!r} is a gridded field over {listing(dims)}. Reduce it to a few series first, such "
-        f"as means over regions. With xarray: dataset[{name!r}].mean({space!r}), after "
-        ".sel(...) has chosen a region."
+        f"{quoted(name)} is a gridded field over {listing(dims)}. Reduce it to a few series "
+        f"first, such as means over regions. With xarray: dataset[{name!r}].mean({space!r}), "
+        "after .sel(...) has chosen a region."
     )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 
 from gc_plugins._support.marks import may_cause
-from gc_plugins._support.names import listing
+from gc_plugins._support.names import listing, quoted
 from gc_plugins._support.window import lay_out
 from gc_plugins.errors import InputError, warn
 from gc_plugins.links import Link, link_columns, list_links
@@ -53,7 +53,9 @@ def _unrolled(result: "Result") -> Any:
             graph.add_edge(nodes[a], nodes[b], **attributes[cause, effect, lag])
         if lag == 0 and causal[effect, cause, 0]:
             graph.add_edge(nodes[b], nodes[a], **attributes[cause, effect, lag])
-    if unsure := [f"{k.cause!r} {k.mark} {k.effect!r}" for k in links if k.mark != "-->"]:
+    if unsure := [
+        f"{quoted(k.cause)} {k.mark} {quoted(k.effect)}" for k in links if k.mark != "-->"
+    ]:
         warn(
             f"These links are not plain arrows: {listing(dict.fromkeys(unsure), quote=False)}. An "
             "open direction is written both ways, and a hidden driver is left out, so the graph "

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
+from gc_plugins.numerics.guards import ROUNDING
 from gc_plugins.report.edges import TOGETHER, Edge, Node, curve, draw_edges, loop
 from gc_plugins.report.labels import half_size, write_labels
 from gc_plugins.report.lettering import Lettering
@@ -106,7 +107,7 @@ class Ring:
         inward = self.middle - control
         if not self.few:
             # Even neighbours are joined by a bow, which has room for an arrowhead.
-            depth = max(float(np.linalg.norm(inward)), 1e-9)
+            depth = max(float(np.linalg.norm(inward)), ROUNDING)
             control = control + inward * min(0.75, (0.35 + 0.4 * length) / depth)
         elif len(self.nodes) > 6 and any(
             node.distance(curve(start, control, end)).min() < 0.12
@@ -119,7 +120,7 @@ class Ring:
         return curve(start, control, end)
 
     def _write_radially(self, axes: Axes, at: Floats, outward: Floats, label: str) -> None:
-        flipped = outward[0] < -1e-9
+        flipped = outward[0] < -ROUNDING
         angle = np.degrees(np.arctan2(outward[1], outward[0])) + 180 * flipped
         text = axes.text(at[0], at[1], label, size=self.font_size, rotation=angle)
         text.set(ha="right" if flipped else "left", va="center", rotation_mode="anchor")
@@ -150,6 +151,6 @@ def _radius_for(outward: Floats, halves: Floats) -> float:
     if n == 1:
         return 0.0
     first, second = np.triu_indices(n, 1)
-    apart = np.maximum(np.abs(outward[first] - outward[second]), 1e-9)
+    apart = np.maximum(np.abs(outward[first] - outward[second]), ROUNDING)
     needed = (halves[first] + halves[second] + 0.55) / apart
     return max(float(needed.min(axis=1).max()), 0.8 + 0.11 * n)

@@ -22,6 +22,7 @@ from gc_plugins.discoverers.verdicts import pair_factor
 from gc_plugins.errors import InputError
 from gc_plugins.findings import Findings
 from gc_plugins.hookspecs import hookimpl
+from gc_plugins.numerics.guards import ALMOST_ONE
 from gc_plugins.numerics.kernels import squared_exponential
 from gc_plugins.numerics.regression.components import (
     Spectrum,
@@ -107,7 +108,7 @@ def filtered_test(
         residuals = residualise(Y, P)
         total = np.sum(residuals**2, axis=0)
         total[total < n * TRUNCATION_FLOOR] = np.inf  # nothing is left to explain
-        squares = np.minimum((W.T @ residuals) ** 2 / total, 1 - 1e-16)
+        squares = np.minimum((W.T @ residuals) ** 2 / total, ALMOST_ONE)
         each = 2 * stdtr(free, -np.sqrt(free * squares / (1 - squares))) * W.shape[1]
         p_values[row] = each.min(axis=0, initial=1.0)
         index[row] = np.sum(squares, axis=0, where=each <= level)

@@ -19,6 +19,9 @@ from gc_plugins.numerics.regression.nested import ROUNDING_FLOOR, Smoother, f_te
 from gc_plugins.parallel import Context
 from gc_plugins.plugin import Method, Option
 
+# Points whose squared distances all lie below this are one point.
+_COINCIDENT = 1e-20
+
 
 def run(
     design: Design,
@@ -86,7 +89,7 @@ def _spread_out(X: Floats, count: int, rng: np.random.Generator) -> Floats:
     distances = np.full(len(X), np.inf)
     while len(picks) < count:
         distances = np.minimum(distances, np.sum((X - X[picks[-1]]) ** 2, axis=1))
-        if distances.max() < 1e-20:
+        if distances.max() < _COINCIDENT:
             break
         picks.append(rng.choice(len(X), p=distances / distances.sum()))
     return X[picks]

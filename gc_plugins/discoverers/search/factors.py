@@ -183,7 +183,7 @@ def _gain(R: Floats, weights: Floats, j: int, n: int, penalty: float) -> float:
     for factor in range(N, N + k):
         C = _condition(C, factor)
     with_factors = _sparse_score(C[:N, :N], j, n, penalty) - k * penalty
-    return with_factors - _sparse_score(R, j, n, penalty)
+    return float(with_factors - _sparse_score(R, j, n, penalty))
 
 
 def _condition(C: Floats, i: int) -> Floats:

@@ -72,7 +72,7 @@ def _suspects(candidates: Candidates, errors: Floats, columns: Ints) -> list[int
     chi2 = np.maximum(at_once, size_statistics(sample, lingering[sample.rows]))[columns]
     if chi2.max() < 2 * math.log(len(columns)) + _CLEAR:
         return []
-    return columns[largest(chi2, _NOMINEES)].tolist()
+    return [int(columns[k]) for k in largest(chi2, _NOMINEES)]
 
 
 def with_spread(mean: Evidence, spread: Evidence, target: Target) -> Evidence:

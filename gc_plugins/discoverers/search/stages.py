@@ -77,7 +77,7 @@ def prepare(design: Design, context: Context, penalty: float, tuning: Tuning) ->
     views = [candidates]
     if (adjusted := clock.without_time_terms(design, own)) is not None:
         views.append(Candidates(adjusted, candidates.factors, tuning=tuning))
-    explained = design.allowed.any(axis=(0, 2))
+    explained = np.asarray(design.allowed.any(axis=(0, 2)))
     return Workload(
         views=tuple(views),
         tasks=[task for task in tasks if explained[task.target.effect]],
@@ -159,7 +159,7 @@ def with_causes_of(
     effects: Sequence[int], tables: Tables, workload: Workload, context: Context
 ) -> Tables:
     """Add the evidence on what drives the causes of `effects`, where those were not explained."""
-    wanted = tables.fitted[:, effects].any(axis=(1, 2))
+    wanted = np.asarray(tables.fitted[:, effects].any(axis=(1, 2)))
     tasks = [
         _unrestricted(workload.views[0], t) for t in workload.others if wanted[t.target.effect]
     ]

@@ -112,7 +112,7 @@ def _objections(
     if not isinstance(min_effect, str):
         yield from wherever(np.abs(tables.size) < min_effect, "its size is below min_effect")
     elif tuning.minor_links:
-        linked = found.supported.any(axis=2)
+        linked = np.asarray(found.supported.any(axis=2))
         for pair, stronger in side_effects(tables.pair_gain, linked, misfitting, tuning).items():
             cause, effect = (quoted(design.names[k]) for k in stronger)
             yield pair, found.supported[pair], f"explained by {cause} → {effect}"

@@ -14,7 +14,8 @@ from gc_plugins.numerics.regression.components import centre
 
 # These estimates only choose which refits are made, and where they start.
 _SQUASH = 0.6  # curves and products are built on tanh of this times a column, which bounds them
-_SHORTLIST_NOISE, _SHORTLIST_GAIN = 1e-3, 1.0  # the least of each
+_SHORTLIST_NOISE = 1e-3  # the least of each
+_SHORTLIST_GAIN = 1.0
 _MAX_START = 0.5  # a column that starts with a larger relevance can settle on mimicking noise
 _BLOCK_CELLS = 250_000  # columns are screened in blocks of about this many values
 

@@ -100,7 +100,7 @@ def _stochastic_linear(x: Floats, e: Floats) -> ArrayLike:
 
 
 def _stochastic_nonlinear(x: Floats, e: Floats) -> ArrayLike:
-    (a, b) = x[-1]
+    a, b = x[-1]
     earlier = x[-2, 0]
     return [
         3.4 * a * (1 - a**2) * np.exp(-(earlier**2)) + sqrt(0.4) * e[0],

@@ -24,7 +24,7 @@ def two_layers(
 ) -> Simulation:
     """Simulate independent series, and as many again that depend on some of them at lag 1."""
     one_of("trait", trait, tuple(_TRAITS))
-    (count, function) = _TRAITS[trait]
+    count, function = _TRAITS[trait]
     shape = (steps, whole_number("n_series", n_series, 6))
     shocks = rng.standard_t(2, shape) if trait == "outliers" else rng.standard_normal(shape)
     none = np.zeros(0, dtype=np.intp)

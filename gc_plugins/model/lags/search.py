@@ -116,7 +116,7 @@ def _candidates(scanner: Scanner, own: Model, values: Iterable[Value]) -> tuple[
     target = scanner.target
     wanted = np.zeros(scanner.allowed.shape, dtype=bool)
     for series, lag in values:
-        if lag < wanted.shape[1]:
+        if lag < len(scanner.bar):
             wanted[series, lag] = scanner.allowed[series, lag]
     wanted[target.effect, 1] = True
     layout = Layout(np.flatnonzero(wanted[design.variable, design.lag]), target.depth)

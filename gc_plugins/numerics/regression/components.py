@@ -10,6 +10,11 @@ from gc_plugins.numerics.lowrank import Kernel, pivoted_cholesky
 
 # Eigenvalues of a Gram matrix below this share of the largest are rounding error.
 ROUNDING = 1e-13
+# For each row, what is rounding error in a kernel matrix, and in a product of features.
+_LEAST_EIGENVALUE = 1e-15
+_LEAST_VARIANCE = 1e-24
+# The ratio of eigenvalues below which eigenvectors from FᵀF are no longer orthogonal.
+_ILL_CONDITIONED = 1e-10
 
 
 class Spectrum(NamedTuple):
@@ -38,7 +43,7 @@ class Spectrum(NamedTuple):
         """Write the leading eigenvectors into the columns of `U`, which is column-major."""
         count = U.shape[1]
         np.matmul(self.W[:, :count].T, self.F.T, out=U.T)
-        if count and self.values[count - 1] < 1e-10 * self.values[0]:
+        if count and self.values[count - 1] < _ILL_CONDITIONED * self.values[0]:
             # Squaring F cost the last columns their orthogonality; Gram-Schmidt restores it.
             blas.dtrmm(1.0, inverse_root(U.T @ U).T, U, side=1, overwrite_b=True)
 
@@ -71,7 +76,7 @@ def principal_components(F: Floats, *, cut: float = ROUNDING, floor: float = 0.0
     cut, floor : float
         Keep eigenvalues above `cut` times the largest, and above `floor`.
     """
-    V, values = _leading(F.T @ F, cut, max(floor, 1e-24 * len(F)))
+    V, values = _leading(F.T @ F, cut, max(floor, _LEAST_VARIANCE * len(F)))
     return Spectrum(F, V / np.sqrt(values), values)
 
 
@@ -104,7 +109,7 @@ def kernel_spectrum(
         K = centre(centre(kernel(Z, Z)).T)
         largest = float(np.sum(known * (K @ known), axis=0).max(initial=0.0))
         K = residualise(residualise(K, known).T, known)
-        U, values = _leading(K, cut, max(cut * largest, 1e-15 * n))
+        U, values = _leading(K, cut, max(cut * largest, _LEAST_EIGENVALUE * n))
         return Spectrum(U, np.eye(len(values)), values)
     # The largest eigenvalue is about n times a column's variance, and the error must stay
     # well under the cut for the last components to be right.
@@ -117,7 +122,7 @@ def kernel_spectrum(
     largest = float((inside**2).sum(axis=1).max(initial=0.0))
     if inside.size:
         L = blas.dgemm(-1.0, known, inside, beta=1.0, c=L, overwrite_c=True)
-    return principal_components(L, cut=cut, floor=max(cut * largest, 1e-15 * n))
+    return principal_components(L, cut=cut, floor=max(cut * largest, _LEAST_EIGENVALUE * n))
 
 
 def _leading(S: Floats, cut: float, floor: float) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from scipy.linalg import blas
 from scipy.special import fdtrc
 
 from gc_plugins._support.arrays import Floats, Ints
-from gc_plugins.numerics.guards import TINY
+from gc_plugins.numerics.guards import ALMOST_ONE, LEAST_FREEDOM, TINY
 from gc_plugins.numerics.lowrank import Kernel
 from gc_plugins.numerics.regression.components import (
     centre,
@@ -210,7 +210,7 @@ class Restricted:
         free = n - 1 - self._ranks
         used = added.cumsum(axis=1)
         tests = f_test(after + gains / inflation, after, added, free - used, floor)
-        smallest = np.fmin.reduce(tests, axis=1, initial=1 - 1e-16)
+        smallest = np.fmin.reduce(tests, axis=1, initial=ALMOST_ONE)
         p_values = -np.expm1(np.maximum((tests >= 0).sum(axis=1), 1) * np.log1p(-smallest))
         chance = np.minimum(np.maximum(used - 1, 0) / np.maximum(free, 1), 0.999)
         share = np.maximum(1 - after / before / (1 - chance), 0)
@@ -277,7 +277,7 @@ def _inflation(Q: Floats, weights: Floats, member: Floats, residuals: Floats) ->
     squares = (residuals - (upto * weights.transpose(0, 2, 1)) @ Q) ** 2
     np.square(Q, out=Q)
     leverage = member @ Q
-    rest = np.maximum(1 - upto @ Q, 1e-6)
+    rest = np.maximum(1 - upto @ Q, LEAST_FREEDOM)
     noise = leverage.sum(axis=2) * squares.sum(axis=2) / len(residuals)
     squares /= rest * np.sqrt(rest)  # between the HC2 and HC3 estimates
     carried = np.einsum("gbn,gbn->gb", leverage, squares)

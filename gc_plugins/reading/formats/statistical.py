@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gc_plugins._support.names import listing
+from gc_plugins._support.names import listing, quoted
 from gc_plugins._support.readers import is_instance
 from gc_plugins.errors import warn
 from gc_plugins.reading import limits
@@ -96,7 +96,7 @@ def read_r(raw: bytes, reading: Reading) -> tuple[object, Reading]:
         return pd.DataFrame({name: f.iloc[:, 0] for name, f in frames.items()}), reading
     if len(frames) > 1:
         warn(
-            f"Of the tables {listing(frames)}, the largest, {largest!r}, was read. To read "
+            f"Of the tables {listing(frames)}, the largest, {quoted(largest)}, was read. To read "
             "another, save it alone with saveRDS."
         )
     # R's NA is a NaN that raises a warning in any arithmetic, so it is replaced.

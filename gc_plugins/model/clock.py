@@ -15,7 +15,7 @@ from gc_plugins.model.pool import Pool
 from gc_plugins.model.target import Target, histories
 from gc_plugins.model.terms import Term, time_features
 from gc_plugins.model.times import Times
-from gc_plugins.numerics.gram import FREE
+from gc_plugins.numerics.gram import FREE, Fit
 from gc_plugins.numerics.guards import ROUNDING, ratio
 from gc_plugins.numerics.sampling import spread_rows
 from gc_plugins.numerics.seasons import covers, seasonal_periods, shift_steps
@@ -67,7 +67,21 @@ def own_model(candidates: Candidates, target: Target, found: Sequence[Term] = ()
         found = [term for term in pool.variances(fit) if term.of_time]
         if before.issuperset(found):
             break
+    if found and _only_undoes_time(search.pool, fit):
+        search, fit = search_lines(candidates, replace(alone, time_terms={}), past)
     return model_of(search, fit)._replace(target=target)
+
+
+def _only_undoes_time(pool: Pool, fit: Fit) -> bool:
+    """Whether a series that stays near its last value was given a negative slope on that value.
+
+    Smooth functions ring around the jumps of a series with ties, and its past then cancels that.
+    """
+    target = pool.target
+    if not target.discrete or target.step_variance > target.tuning.small_steps:
+        return False
+    last = pool.candidates.link[target.allowed & (pool.candidates.lag == 1)].tolist()
+    return bool(fit.coefficients[pool.holding(fit, last)].sum() < 0)
 
 
 def _found_earlier(design: Design, target: Target) -> tuple[Term, ...] | None:

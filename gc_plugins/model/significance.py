@@ -149,8 +149,12 @@ def _probes(block: Block, innovations: Design, warped: bool) -> tuple[Floats, Fl
         owner = block.owner
         line = block.warped if warped else block.straight
         fresh = innovations.causes(owner.source, block.rows).T
-        # An indicator, or a value whose parents are not known, is tested as it is.
-        fresh[np.isnan(fresh) | ~np.isnan(owner.levels[:, None])] = 0.0
+        fresh[~np.isnan(owner.levels)] = 0.0  # an indicator is tested as it is
+        if (unknown := np.isnan(fresh)).any():
+            # Where a value's parents are not known, its regression on the value stands in.
+            fresh[unknown] = 0.0
+            slopes = ratio((fresh * line).sum(axis=1), (line * line * ~unknown).sum(axis=1))
+            fresh += slopes[:, None] * line * unknown
         parts = (line, fresh + _TRACE * line, block.squared, pooled_features(block))
         precision: DTypeLike = np.float32 if line.size > _MANY_CELLS else np.float64
         T: Floats = np.concatenate(parts, dtype=precision)

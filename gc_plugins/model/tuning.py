@@ -52,6 +52,7 @@ class Tuning:
     minor_share: float = 0.45  # of the gain of the links that account for a minor one
     reverse_share: float = 0.1  # and of the gain of the reverse link
     precedence: float = 3.0  # how much stronger a lagged link must be, to contradict an arrow
+    lead_share: float = 0.05  # of that link's gain, which such an arrow's margin must add
     lag_share: float = 0.02  # of a series' one-step variance, for a further lag to be opened
 
     # Conventions.
@@ -65,6 +66,7 @@ class Tuning:
     monotone: float = 0.6  # the share of a shape's rises and falls that makes a direction
     least_change: float = 0.1  # of a link's variance, for a varying slope to make it "changing"
     most_ties: float = 0.25  # the share of ties that makes a target discrete
+    small_steps: float = 0.1  # their share of the variance, in a series that follows its last value
     noiseless: float = 0.01  # noise below this share of the variance of a series' steps is none
     nearly_noiseless: float = 0.02  # below this share of its own variance, a joint kernel is tried
     noise_floor: float = 1e-7  # the least noise, as a share of the target's variance

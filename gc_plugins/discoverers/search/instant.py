@@ -112,11 +112,12 @@ def _arrows(
     """Decide which arrows are firm. The margins can be taken as they are only where models fit."""
     doubtful = {m.target.effect for m in models if _is_doubtful(views[m.target.view], m)}
     contradicted = _contradicted(views[0], surveys)
-    least = views[0].tuning.arrow_margin
+    tuning = views[0].tuning
+    least = tuning.arrow_margin
     firm = set()
     for edge, margin in margins.items():
         if doubtful.isdisjoint(edge):
-            needed = least
+            needed = least + tuning.lead_share * contradicted.get(edge, 0.0)
         elif edge in contradicted:
             needed = math.inf
             margins[edge] = 0.0
@@ -179,8 +180,8 @@ def _local_score(
     return LocalScore(views[target.view], *survey, neighbours, others)
 
 
-def _contradicted(candidates: Candidates, surveys: Sequence[_Survey]) -> set[Edge]:
-    """List the arrows whose effect, when lag 0 is left out, clearly leads their cause.
+def _contradicted(candidates: Candidates, surveys: Sequence[_Survey]) -> dict[Edge, float]:
+    """Find the arrows whose effect, without lag 0, clearly leads their cause, and by what gain.
 
     What acts within a step has mostly begun before it. Averaging over time, and noise that follows
     the seasons, can make the reverse arrow fit better all the same.
@@ -191,7 +192,7 @@ def _contradicted(candidates: Candidates, surveys: Sequence[_Survey]) -> set[Edg
         np.maximum.at(lead[:, alone.target.effect], candidates.variable[alone.ranked], alone.losses)
     penalty = surveys[0].alone.target.link_penalty
     against = candidates.tuning.precedence * np.maximum(lead, penalty) < lead.T
-    return {(i, j) for i, j in np.argwhere(against).tolist()}
+    return {(i, j): float(lead[j, i]) for i, j in np.argwhere(against).tolist()}
 
 
 def _is_doubtful(candidates: Candidates, model: Model) -> bool:

@@ -115,6 +115,28 @@ def test_averaging_over_time_draws_no_reversed_arrow():
     assert set(marks) <= {"-->", "o-o"}
 
 
+def test_an_averaged_chain_draws_no_reversed_arrow():
+    marks = []
+    for seed in SEEDS:
+        x = np.random.default_rng(seed).normal(size=(3, 3200))
+        for k, memory in enumerate((0.7, 0.6, 0.5)):
+            push = 0.6 * np.roll(x[k - 1], 1) if k else 0.0
+            x[k] = lfilter([1], [1, -memory], x[k] + push)
+        graph = run(x.T.reshape(-1, 4, 3).mean(axis=1), "gp_search_plus", 2).graph
+        marks += graph[[0, 1, 0], [1, 2, 2], 0].tolist()
+    assert marks.count("o-o") >= 12
+    assert marks.count("<--") <= 1
+
+
+@pytest.mark.parametrize(("period", "jump"), [(24, 40), (52, 48), (60, 25)])
+def test_a_counter_that_jumps_each_cycle_follows_its_last_value(period, jump):
+    steps = np.arange(5 * period)
+    counter = steps + jump * (steps // period)
+    noise = np.random.default_rng(2000).normal(size=len(steps))
+    result = run(np.column_stack([counter, noise]), tau_max=3)
+    assert "falling" not in result.links.query("cause == effect and lag == 1").kind.tolist()
+
+
 def test_an_arrow_has_its_margin():
     data = np.random.default_rng(2000).normal(size=(300, 4))
     data[:, 1] += 0.8 * data[:, 0]

@@ -25,6 +25,7 @@ nav:
   - Output:
       - Results: results.md
       - Warnings and stability: trust.md
+      - Effects and forecasts: effects.md
   - Other libraries:
       - tigramite: tigramite.md
       - causal-learn: causal-learn.md
@@ -38,7 +39,6 @@ nav:
       - Peers: methods/peers.md
       - KernelCI: methods/kernel_ci.md
   - Comparing:
-      - Effects and forecasts: effects.md
       - Comparing methods: compare.md
       - Simulated systems: systems.md
       - Running a benchmark: benchmarking.md

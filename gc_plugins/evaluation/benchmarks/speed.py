@@ -38,6 +38,8 @@ _ON_FILES = ("cases", "defaults", "methods")
 _ON_SIMULATIONS = ("peers", "likelihood", "scaling", "large", "long", "wide", "workers")
 PARTS = (*_ON_FILES, *_ON_SIMULATIONS, "startup", "release")
 _FEWEST_STEPS = 40
+# A peer that was stopped sooner than so many times our own time would tell us nothing.
+_LEAST_RATIO = 2
 
 
 def choose_parts(parts: Sequence[str], have_cases: bool, have_baseline: bool = False) -> list[str]:
@@ -73,7 +75,8 @@ def measure(
     tau_max : int, optional
         The lag for data files, and a cap on that of cases; 3 by default.
     limit : float, default 60
-        The seconds after which any method but `gp_search` and `gp_search_plus` is stopped.
+        The seconds after which any method but `gp_search` and `gp_search_plus` is stopped. In
+        the part ``cases``, PCMCI has at least twice our time.
     scale : float, default 1
         The share of each simulation's size to use.
     baseline : str, optional
@@ -117,7 +120,7 @@ class _Bench:
         races = []
         for case in self._inputs:
             ours = self._time("gp_search", case, lag0=case.lag0)
-            peer = self._time(PCMCI, case, lag0=case.lag0)
+            peer = self._time(PCMCI, case, lag0=case.lag0, at_least=_LEAST_RATIO * ours.seconds)
             lags = f"{int(not case.lag0)}–{case.lag}"
             rows.append([case.name, case.size, lags, ours, peer, time_ratio(peer, ours)])
             races.append(Race(ours, peer, case.measured))
@@ -298,11 +301,12 @@ class _Bench:
         lag0: bool = False,
         fresh: bool = False,
         watch: Stopwatch | None = None,
+        at_least: float = 0.0,
         **keywords: Any,
     ) -> Timing:
         contender = Contender(method, method) if isinstance(method, str) else method
         to_the_end = contender.label.startswith("gp_search") or "n_jobs" in keywords
-        limit = None if to_the_end else self._limit
+        limit = None if to_the_end else max(self._limit, math.floor(at_least))
         contender = contender.lag0_form() if lag0 else contender
         keywords = {"tau_max": run.lag, "n_jobs": 1, **keywords}
         watch = watch or self.watch

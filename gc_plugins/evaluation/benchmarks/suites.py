@@ -173,7 +173,7 @@ _GP_SYSTEMS = (
 )
 _GPDC = {"cond_ind_test": "gpdc"}
 _LAG0_METHODS = _methods(
-    *("gp_search_plus", "gp_sic_plus", _as_published("gp_sic_plus"), "pcmci_plus"),
+    *("gp_search_plus", "gp_sic_plus", _as_published("gp_sic_plus"), "kpcr_plus", "pcmci_plus"),
     Contender("pcmci_plus_gpdc", "pcmci_plus", _GPDC),
 )
 _THREE_SCORES = ("f1_lagged", "f1_adjacency", "f1_orientation")

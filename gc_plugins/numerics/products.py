@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from scipy.linalg import blas
 
 from gc_plugins._support.arrays import Bools, Floats, Ints
-from gc_plugins.numerics.guards import ROUNDING, ratio
+from gc_plugins.numerics.bases import nonzero
+from gc_plugins.numerics.guards import ROUNDING
 
 # This share of its size keeps a product that is constant, up to rounding, from dividing by 0.
 _SLACK = 1e-4
@@ -71,7 +72,7 @@ def rank_products(
     size = squares.T @ squares
     scale = np.triu(1 / (size * (1 + _SLACK) - (U.T @ U) ** 2 / n + ROUNDING), 1)
     for i, e in enumerate((residuals - residuals.mean(axis=0)).T):
-        weights = np.sqrt(ratio(np.abs(e), e.std())).astype(np.float32)
+        weights = np.sqrt(np.abs(e) / nonzero(e.std())).astype(np.float32)
         sums = np.zeros((d, d), dtype=np.float32, order="F")
         for sign, rows in ((1.0, e >= 0), (-1.0, e < 0)):
             if rows.any():

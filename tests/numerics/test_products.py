@@ -31,3 +31,10 @@ def test_ranking_is_that_of_the_squared_correlations():
 def test_too_few_columns_and_nothing_to_explain():
     assert rank_products(columns(1), np.ones((150, 2)), 5).pairs.shape == (2, 0, 2)
     assert rank_products(columns(3), np.ones((150, 1)), 5).chi2.tolist() == [[0, 0, 0]]
+
+
+def test_a_constant_residual_favours_no_product():
+    U = np.random.default_rng(0).standard_normal((300, 4))
+    with np.errstate(all="raise", under="ignore"):
+        found = rank_products(U, np.full((300, 1), 0.1))
+    assert found.chi2[0, 0] < 1e-6

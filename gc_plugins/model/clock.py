@@ -93,8 +93,7 @@ def _found_earlier(design: Design, target: Target) -> tuple[Term, ...] | None:
 
 def _without(pool: Pool, terms: Sequence[Term]) -> Floats:
     """Return the target less its least-squares fit on some functions of time; shape (n,)."""
-    passes = pool.passes(pool.fit(dict.fromkeys(terms, FREE)))
-    return np.concatenate([residuals for _, _, residuals in passes])
+    return pool.plain_residuals(pool.fit(dict.fromkeys(terms, FREE)))
 
 
 def _nominees(

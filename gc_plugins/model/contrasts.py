@@ -38,7 +38,9 @@ class Contrasts:
         place[fit.features] = np.arange(len(fit.features))
         for change, rival in zip(self._changes, rivals, strict=True):
             change[place[rival.features]] -= rival.coefficients
-        self._complexity = _complexity(pool, fit) - np.array([_complexity(pool, r) for r in rivals])
+        self._complexity = np.zeros(len(rivals))
+        if self._target.counts is not None:
+            self._complexity += [_complexity(pool, fit) - _complexity(pool, r) for r in rivals]
         self._window = int(self._target.n ** (1 / 3)) + 1
 
         k = len(rivals)

@@ -74,6 +74,8 @@ class _Tested:
     pooled, pooled_cause : ndarray of shape (m,)
         The features of the pooled pasts.
     cell : dict of link to (cause, lag)
+    everything : tuple of two ndarray
+        The places of all columns and of all pooled features, as `of_causes` gives those of some.
     """
 
     def __init__(self, candidates: Candidates, target: Target) -> None:
@@ -86,6 +88,7 @@ class _Tested:
         self.pooled_cause = pooled_cells(candidates)[0, self.pooled]
         cells = zip(self.cause.tolist(), self.lag.tolist(), strict=True)
         self.cell = dict(zip(self.link.tolist(), cells, strict=True))
+        self.everything = np.arange(len(self.columns)), np.arange(len(self.pooled))
         self._tuning = target.tuning
 
     def table(
@@ -160,8 +163,7 @@ def weigh(
     falls = np.array([_merit(pool, fit) - _merit(pool, rival) for rival in rivals])
     gains = contrasts.discounted(falls)
     shares = contrasts.shares
-    everything = np.arange(len(tested.columns)), np.arange(len(tested.pooled))
-    present = tests.against(fit, 1.0, *everything)
+    present = tests.against(fit, 1.0, *tested.everything)
     found = _of_absent_links(model, candidates, tested, present, fit.gram.n)
     # The weights were fitted along with the links, and so flatter them.
     flattery = model.noise.overstatement**2
@@ -235,7 +237,7 @@ def _of_absent_links(
             due = sum(penalty[cell] for cell in fresh)
             for cell in fresh:
                 gain[cell] = max(gain[cell], value - due + penalty[cell])
-    tests = tested.tests(scores, np.arange(len(tested.columns)), np.arange(len(tested.pooled)))
+    tests = tested.tests(scores, *tested.everything)
     pooled_gain = block_gain(tests.chi2, tests.degrees) - target.tuning.form_penalty / 2
     pair_gain = np.maximum(gain.max(axis=1), np.where(tests.degrees > 1, pooled_gain, -np.inf))
     size = tested.table(scores.line / np.sqrt(scores.line**2 + n), np.add, 0.0).clip(-1, 1)

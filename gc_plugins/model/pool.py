@@ -63,11 +63,11 @@ class Pool:
             moments = self._rough_moments(size)
         matrix, self.means = moments or self._moments(size, np.float64)
         matrix[-1, -1] += target.n * target.tuning.noise_floor
-        freedom = max(target.n - int(np.count_nonzero(self._totals)), 1)
+        freedom = max(target.n - int(np.count_nonzero(self.totals)), 1)
         self.gram = Gram(matrix, sizes, freedom / target.inflation)
 
     @cached_property
-    def _totals(self) -> Floats:
+    def totals(self) -> Floats:
         """The weight of each group of rows."""
         return np.asarray(np.bincount(self.target.groups, self.weights), dtype=float)
 
@@ -77,7 +77,7 @@ class Pool:
         A ridge as large as the rounding error keeps the matrix positive definite.
         """
         matrix, means = self._moments(size, np.float32)
-        squares = matrix.diagonal() + means**2 @ self._totals
+        squares = matrix.diagonal() + means**2 @ self.totals
         ridge = np.diag(np.append(np.maximum(squares[:-1], 1.0), 0.0))
         for error in _SINGLE_ERRORS:
             guarded = matrix + error * ridge
@@ -89,20 +89,20 @@ class Pool:
     def _moments(self, size: int, precision: DTypeLike) -> tuple[Floats, Floats]:
         """Return the centred, weighted products (size, size), and the means (size, groups)."""
         matrix = np.zeros((size, size))
-        sums = np.zeros((size, len(self._totals)))
+        sums = np.zeros((size, len(self.totals)))
         plain = (self.weights == 1).all()
         for rows, F in self._chunks(self.terms, precision):
             root = np.sqrt(self.weights[rows]).astype(precision, copy=False)
             if not plain:
                 F *= root
             matrix += F @ F.T
-            if len(self._totals) == 1:
+            if len(self.totals) == 1:
                 sums[:, 0] += F @ root
             else:
                 groups = self.target.groups[rows]
                 members = groups[:, None] == np.arange(groups[0], groups[-1] + 1)
                 sums[:, groups[0] : groups[-1] + 1] += F @ (members * root[:, None])
-        means = ratio(sums, self._totals)
+        means = ratio(sums, self.totals)
         return matrix - sums @ means.T, means
 
     def _chunks(self, terms: list[Term], precision: DTypeLike) -> Iterator[tuple[Ints, Floats]]:
@@ -172,6 +172,10 @@ class Pool:
             F = self.centred(fit, block)
             residuals = F[-1] - fit.coefficients @ F[:-1]
             yield block, F[:-1], residuals * self.target.known[block.rows]
+
+    def plain_residuals(self, fit: Fit) -> Floats:
+        """Return the residuals alone, without the cost of leaving rows out; shape (n,)."""
+        return np.concatenate([residuals for _, _, residuals in self.passes(fit)])
 
     def residuals(self, fit: Fit) -> tuple[Floats, Floats]:
         """Return the residuals, and those of predicting each row from the others."""

@@ -132,7 +132,7 @@ class ScoreTests:
         """Each probe's centred size, the noise that it meets, and its product with the target."""
         full = self._fit
         target = self._pool.target
-        totals = np.bincount(target.groups, self._pool.weights)
+        totals = self._pool.totals
         size = self._size - ratio(self._sums**2, totals[:, None]).sum(axis=0)
         met = ratio(self._actual, self._size if len(totals) == 1 else size)  # a sandwich estimate
         if target.discrete:

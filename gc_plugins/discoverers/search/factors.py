@@ -150,8 +150,7 @@ def find_factors(candidates: Candidates, residuals: Floats) -> Factors | None:
     series clearly better than a few of the other series do.
     """
     design = candidates.design
-    shocks = residuals / nonzero(residuals.std(axis=1, keepdims=True))
-    N, n = shocks.shape
+    N, n = residuals.shape
     R, members = _correlations(residuals, candidates.tuning)
     axes = _components(R, n, candidates.tuning)
     k = axes.shape[1]

@@ -152,7 +152,7 @@ def _unrestricted(candidates: Candidates, task: Task) -> Task:
 
 def _lagged_residuals(candidates: Candidates, task: Task) -> Floats:
     search, fit = search_lines(candidates, *_unrestricted(candidates, task))
-    return np.concatenate([residuals for _, _, residuals in search.pool.passes(fit)])
+    return search.pool.plain_residuals(fit)
 
 
 def with_causes_of(
